@@ -1,0 +1,10 @@
+"""Names for the array types that pass between the layers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ranks = NDArray[np.int32]
+Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]

@@ -1,0 +1,11 @@
+"""Random streams named by their purpose, so that no result depends on the order of the work."""
+
+import hashlib
+
+import numpy as np
+
+
+def stream(seed: int, *purpose: int | str) -> np.random.Generator:
+    """A generator that depends on `seed` and `purpose` alone."""
+    digest = hashlib.blake2b(ascii((seed, *purpose)).encode(), digest_size=16).digest()
+    return np.random.default_rng(int.from_bytes(digest))
