@@ -1,0 +1,105 @@
+"""Rank correlation from exact integer sums, and each row's influence on it."""
+
+import numpy as np
+
+from polvine.arrays import Floats, Ranks
+from polvine.kernels.jit import helper, inner, kernel
+
+
+@inner
+def _product_sum(first: Ranks, second: Ranks) -> float:
+    """The sum of products of values no larger than 2 n, in chunks that cannot overflow int64."""
+    n = first.size
+    chunk = (2**63 - 1) // (4 * n * n)
+    total = 0.0
+    for start in range(0, n, chunk):
+        exact = 0
+        for row in range(np.uint64(start), np.uint64(min(start + chunk, n))):
+            exact += np.int64(first[row]) * np.int64(second[row])
+        total += exact
+    return total
+
+
+@helper
+def _centre(values: Ranks, centred: Ranks) -> tuple[float, float]:
+    """Subtract a whole number next to the mean. Returns the mean left, and the sum of squares."""
+    n, total = values.size, 0
+    for row in range(n):
+        total += np.int64(values[row])
+    shift = total // n
+    for row in range(n):
+        centred[row] = values[row] - shift
+    mean = (total - shift * n) / n
+    return mean, _product_sum(centred, centred) - n * (mean * mean)
+
+
+@kernel
+def centre_into(values: Ranks, column: int, centred: Ranks, moments: Floats) -> None:
+    """Store `values` as one `column` of the input of `correlate`."""
+    moments[column, 0], moments[column, 1] = _centre(values, centred[column])
+
+
+@kernel
+def correlate(centred: Ranks, moments: Floats, start: int, step: int, matrix: Floats) -> None:
+    """Pearson correlations of columns start, start + step, ... with all earlier ones.
+
+    A constant column correlates 0 with everything.
+    """
+    columns, n = centred.shape
+    for i in range(start, columns, step):
+        for j in range(i):
+            scale = np.sqrt(moments[i, 1] * moments[j, 1])
+            product = _product_sum(centred[i], centred[j]) - n * (moments[i, 0] * moments[j, 0])
+            matrix[i, j] = matrix[j, i] = product / scale if scale > 0.0 else 0.0
+
+
+@kernel
+def rho_influence(
+    first: Ranks, second: Ranks, unit: int, tie_share: float, scratch: Floats
+) -> tuple[float, float]:
+    """The correlation of two rank columns, and the sum of its squared influence values.
+
+    Ranks count `unit` a row, and `tie_share` of a row for each tied one. `scratch` holds
+    (2 unit + 1) n + 2 numbers, and the influence values are left in the first n. They are
+    12 times the integral of the multiplier process of Hobæk Haff and Segers, with the terms that
+    ties add for the two variances. Both results are NaN if a column is constant.
+    """
+    n = first.size
+    halves = scratch[:n].view(np.int32)
+    centred_a, centred_b = halves[:n], halves[n:]
+    mean_a, squares_a = _centre(first, centred_a)
+    mean_b, squares_b = _centre(second, centred_b)
+    if squares_a <= 0.0 or squares_b <= 0.0:
+        return np.nan, np.nan
+    rho = (_product_sum(centred_a, centred_b) - n * (mean_a * mean_b)) / np.sqrt(
+        squares_a * squares_b
+    )
+    rho = min(1.0, max(-1.0, rho))
+    mean_a += first[0] - centred_a[0]
+    mean_b += second[0] - centred_b[0]
+    per_sd_a, per_sd_b = np.sqrt(n / squares_a), np.sqrt(n / squares_b)
+
+    # A row moves every rank at or above its own: two cumulative sums.
+    size = unit * n + 1
+    above_a, above_b = scratch[n : n + size], scratch[n + size : n + 2 * size]
+    for value in range(size):
+        above_a[value] = above_b[value] = 0.0
+    for row in range(n):
+        a, b = (first[row] - mean_a) * per_sd_a, (second[row] - mean_b) * per_sd_b
+        above_a[np.uint32(first[row])] += b - rho * a
+        above_b[np.uint32(second[row])] += a - rho * b
+    total_a = total_b = 0.0
+    for value in range(size - 1, -1, -1):
+        own_a, own_b = above_a[value], above_b[value]
+        above_a[value] = (total_a + tie_share * own_a) * (unit * per_sd_a)
+        above_b[value] = (total_b + tie_share * own_b) * (unit * per_sd_b)
+        total_a += own_a
+        total_b += own_b
+    squares = 0.0
+    for row in range(n):
+        a, b = (first[row] - mean_a) * per_sd_a, (second[row] - mean_b) * per_sd_b
+        influence = a * b - 0.5 * rho * (a * a + b * b)
+        influence += above_a[np.uint32(first[row])] + above_b[np.uint32(second[row])]
+        scratch[row] = influence
+        squares += influence * influence
+    return rho, squares

@@ -1,0 +1,121 @@
+"""Empirical copula counts: how many rows lie at or below a point in both columns."""
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.kernels.counter import count_below, new_counter, toggle
+from polvine.kernels.jit import helper, kernel
+from polvine.kernels.ranks import placed, slots_of
+
+
+@helper
+def dominance_counts(first: Ranks, second: Ranks) -> Ranks:
+    """For each row t, the number of rows s with first[s] <= first[t] and second[s] <= second[t]."""
+    n = first.size
+    slots = slots_of(first)
+    # Lay everything out in sweep order first, so that the sweep itself never waits for memory.
+    ends, limits = placed(first, slots), placed(second, slots)
+    members = slots_of(limits)
+    bits, counts = new_counter(n)
+    added = 0
+    for place in range(n):
+        while added < ends[place]:
+            toggle(bits, counts, members[added], 1)
+            added += 1
+        limits[place] = count_below(bits, counts, limits[place])
+    for row in range(n):
+        slots[row] = limits[np.uint32(slots[row])]
+    return slots
+
+
+@kernel
+def copula_at_rows(first: Ranks, second: Ranks) -> Floats:
+    """The empirical copula at each row, for each sample: one sample a row of the matrices."""
+    samples, n = first.shape
+    copula = np.empty((samples, n))
+    for sample in range(samples):
+        dominated = dominance_counts(first[sample], second[sample])
+        for row in range(n):
+            copula[sample, row] = dominated[row] / n
+    return copula
+
+
+@kernel
+def independence_statistic(first: Ranks, second: Ranks) -> float:
+    """The Cramér-von Mises statistic: the sum over rows of (C_n(U, V) - U V)^2."""
+    n = first.size
+    dominated = dominance_counts(first, second)
+    per_row, per_cell = 1.0 / n, 1.0 / (n + 1.0) ** 2
+    total = 0.0
+    for row in range(n):
+        total += (dominated[row] * per_row - np.float64(first[row]) * second[row] * per_cell) ** 2
+    return total
+
+
+@kernel
+def permutation_statistics(orders: Ranks) -> Floats:
+    """`independence_statistic` of 1..n against each row of `orders`, a permutation of 0..n-1."""
+    samples, n = orders.shape
+    statistics = np.empty(samples)
+    per_row, per_cell = 1.0 / n, 1.0 / (n + 1.0) ** 2
+    for sample in range(samples):
+        bits, counts = new_counter(n)
+        total = 0.0
+        for row in range(n):
+            value = orders[sample, row]
+            dominated = count_below(bits, counts, value) + 1
+            toggle(bits, counts, value, 1)
+            total += (dominated * per_row - (row + 1.0) * (value + 1.0) * per_cell) ** 2
+        statistics[sample] = total
+    return statistics
+
+
+@kernel
+def kendall_tau(first: Ranks, second: Ranks) -> float:
+    """Kendall's tau-b; 0 if a column is constant."""
+    n = first.size
+    dominated = dominance_counts(first, second)
+    block = np.zeros(n + 1, np.int32)
+    for row in range(n):
+        block[second[row]] += 1
+    # Highest ranks of the reversed column.
+    reverse = np.zeros(n, np.int32)
+    for row in range(n):
+        reverse[row] = n - second[row] + block[second[row]]
+    opposed = dominance_counts(first, reverse)
+    # Tied pairs count equally in both sums, and cancel.
+    balance, untied_first, untied_second = 0, 0, 0
+    for row in range(n):
+        balance += np.int64(dominated[row]) - np.int64(opposed[row])
+        untied_first += n - np.int64(first[row])
+        untied_second += n - np.int64(second[row])
+    if untied_first == 0 or untied_second == 0:
+        return 0.0
+    return balance / np.sqrt(np.float64(untied_first) * np.float64(untied_second))
+
+
+@kernel
+def weighted_corners(
+    enters: Ints, row_level: Ints, point_level: Ints, levels: int, weights: Floats
+) -> Floats:
+    """For each row of `weights`, the weight of the data rows that lie at or below each point.
+
+    Data rows and points both come sorted by the first coordinate, and `enters[p]` rows are at or
+    below point p in it. The second coordinate is given as a level below `levels`.
+    """
+    sums = np.zeros((weights.shape[0], enters.size))
+    for sample in range(weights.shape[0]):
+        fenwick = np.zeros(levels + 1)
+        row = 0
+        for point in range(enters.size):
+            while row < enters[point]:
+                node = row_level[row] + 1
+                while node <= levels:
+                    fenwick[node] += weights[sample, row]
+                    node += node & -node
+                row += 1
+            node = point_level[point] + 1
+            while node > 0:
+                sums[sample, point] += fenwick[node]
+                node -= node & -node
+    return sums

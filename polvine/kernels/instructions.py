@@ -1,0 +1,56 @@
+"""Two operations that compile to single processor instructions, and their plain meaning."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, type_callable
+
+from polvine.arrays import Ranks
+
+LANES = 16
+
+
+def popcount(word: np.uint64) -> int:
+    """The number of set bits."""
+    return int(word).bit_count()
+
+
+def add_to_later_lanes(counts: Ranks, index: np.uint64, change: int) -> None:
+    """Add `change` to the entries after `index` in its aligned group of `LANES`."""
+    counts[int(index) + 1 : (int(index) | (LANES - 1)) + 1] += change
+
+
+@type_callable(popcount)
+def _popcount_type(context: Any) -> Any:
+    return lambda word: types.int64
+
+
+@lower_builtin(popcount, types.uint64)
+def _popcount_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.ctpop(args[0])
+
+
+@type_callable(add_to_later_lanes)
+def _lanes_type(context: Any) -> Any:
+    return lambda counts, index, change: types.none
+
+
+@lower_builtin(add_to_later_lanes, types.Array, types.uint64, types.Integer)
+def _lanes_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    counts, index, change = args
+    int32 = ir.IntType(32)
+    vector = ir.VectorType(int32, LANES)
+
+    def broadcast(scalar: Any) -> Any:
+        first = builder.insert_element(vector(None), builder.trunc(scalar, int32), int32(0))
+        return builder.shuffle_vector(first, first, vector(None))
+
+    data = context.make_array(signature.args[0])(context, builder, counts).data
+    lane = builder.and_(index, index.type(LANES - 1))
+    group = builder.bitcast(builder.gep(data, [builder.sub(index, lane)]), vector.as_pointer())
+    later = builder.icmp_signed(">", vector(list(range(LANES))), broadcast(lane))
+    added = builder.select(later, broadcast(change), vector(None))
+    builder.store(builder.add(builder.load(group, align=4), added), group, align=4)
+    return context.get_dummy_value()

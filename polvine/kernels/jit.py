@@ -1,0 +1,52 @@
+"""How kernels are compiled: without the GIL, on first use, and cached where a disk allows."""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` for calls from Python, on any thread.
+
+    `parallel=True` is avoided: it aborts under concurrent callers and breaks forked children.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the package nor the home folder is writable.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile `function` for calls from kernels only, which spares building a Python wrapper."""
+    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
+
+
+def inner(function: Function) -> Function:
+    """Like `helper`, for the body of a hot loop: no allocation, so no reference counting."""
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, numba.extending.register_jitable(**options)(function))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explain the wait, once, when a kernel of ours is not in the cache."""
+
+    def __init__(self) -> None:
+        self._unsaid = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("polvine.") and sys.stderr and self._unsaid.acquire(blocking=False):
+            print("polvine: compiling kernels on first use; this takes a moment", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires this hook; the end of a compilation needs no notice."""
+
+
+event.register("numba:compile", _CompileNotice())
