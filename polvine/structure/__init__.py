@@ -1,0 +1,1 @@
+"""Regular vines as pure combinatorics: edges, rules, spanning trees and matrices."""
