@@ -1,0 +1,35 @@
+"""How the columns of a dataframe depend on each other, without choosing a copula family.
+
+Importing polvine adds the `vine` namespace to polars frames. The method is the empirical
+pair-copula of Hobæk Haff and Segers, "Nonparametric estimation of pair-copula constructions with
+the empirical pair-copula".
+"""
+
+from polvine.errors import PolvineError, PolvineWarning
+from polvine.namespace import VineNamespace
+from polvine.verbs.indep_test import indep_test
+from polvine.verbs.pair_copula import pair_copula
+from polvine.verbs.pseudo_obs import pseudo_obs
+from polvine.verbs.select import select
+from polvine.verbs.simplifying_test import simplifying_test
+from polvine.verbs.spearman import spearman
+from polvine.verbs.structures import cvine, dvine, from_matrix, to_matrix, to_pyvinecopulib
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PolvineError",
+    "PolvineWarning",
+    "VineNamespace",
+    "cvine",
+    "dvine",
+    "from_matrix",
+    "indep_test",
+    "pair_copula",
+    "pseudo_obs",
+    "select",
+    "simplifying_test",
+    "spearman",
+    "to_matrix",
+    "to_pyvinecopulib",
+]

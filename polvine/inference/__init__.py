@@ -1,0 +1,1 @@
+"""Statistics of one edge, from its two rank columns."""

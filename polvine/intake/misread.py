@@ -1,0 +1,140 @@
+"""Signs that a file was misread, which the default choice of columns would otherwise hide."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from polvine.errors import listed, quoted
+from polvine.notes import Note
+
+_MOST_INSPECTED = 1_000
+_MINUS = "\N{MINUS SIGN}"
+_GAPS = "\\s'\N{RIGHT SINGLE QUOTATION MARK}"
+_SYMBOLS = "%$€£¥"
+_PADDING = f"[\\s{_SYMBOLS}]*"
+_NUMBER = re.compile(
+    f"[-+{_MINUS}(<>]?{_PADDING}[-+{_MINUS}]?([.,]?\\d[\\d.,{_GAPS}]*)([eE][-+]?\\d+)?{_PADDING}[-)]?"
+)
+_DATE = re.compile(r"\d{1,4}\.\d{1,2}\.\d{1,4}\.?")
+_GROUPED_BY_COMMAS = re.compile(r"[^.]*\d,\d{3}(\.\d+)?\D*")
+_MISSING = {"na", "n/a", "nan", "null", "none", "nil", "missing", "n.a.", "-", "--", ".", "?", ""}
+_INDEX_NAME = re.compile(
+    r"|unnamed: ?\d+|index|__index_level_\d+__|idx|id|row(_?(nr|id|number|names?))?|\.\.\.1"
+)
+
+
+def text_notes(columns: Iterable[pl.Series]) -> list[Note]:
+    """A note for the text columns that look like numbers, and one for those that are empty."""
+    numeric, empty = [], []
+    for column in columns:
+        if column.len() and column.null_count() == column.len():
+            empty.append(column.name)
+        elif remedy := number_remedy(column):
+            numeric.append(f"{column.name!r} ({remedy})")
+    notes = []
+    if numeric:
+        message = f"Left out as text, though they look like numbers: {listed(numeric, 20)}."
+        notes.append(Note("text", message))
+    if empty:
+        message = (
+            f"Left out, since they hold only nulls: {quoted(empty)}. Drop them, or check the file."
+        )
+        notes.append(Note("empty", message))
+    return notes
+
+
+def number_remedy(column: pl.Series) -> str | None:
+    """How to turn a text column into the numbers it looks like; None if it does not."""
+    present = column.drop_nulls()
+    spaced = present.gather_every(present.len() // _MOST_INSPECTED + 1)
+    values: list[str] = spaced.cast(pl.String).to_list()
+    numbers = [value for value in values if _is_number(value.strip())]
+    others = [value for value in values if not _is_number(value.strip())]
+    words = [
+        value for value in others if value.strip().lower() not in _MISSING and value[:1] != "#"
+    ]
+    if not numbers or len(words) > len(numbers):
+        return None
+    if spaced.len() < present.len() and not others:  # The odd one out may have been skipped.
+        text = present.cast(pl.String)
+        others = text.filter(~text.str.contains(r"\d")).unique(maintain_order=True).to_list()
+
+    options, steps, text_of_all = [], "", "".join(value.strip() for value in numbers)
+    if words and words == values[: len(words)] and len(words) <= 3:
+        options.append("skip_rows= or skip_rows_after_header=, for the text above the numbers")
+    elif others:
+        options.append(f"null_values={sorted(set(others))[:5]!r}")
+    if any(value != value.strip() for value in numbers):
+        steps += ".str.strip_chars()"
+    if marks := "".join(sorted(set(re.findall(f"[{_GAPS}{_SYMBOLS}]", text_of_all)))):
+        steps += f".str.replace_all({f'[{marks}]'!r}, '')"
+    if _MINUS in text_of_all:
+        steps += f".str.replace('{_MINUS}', '-')"
+    if any(value.strip()[0] == "(" for value in numbers):
+        steps += r".str.replace(r'^\((.*)\)$', '-$1')"
+    if any(value.strip()[-1] == "-" for value in numbers):
+        steps += ".str.replace('^(.*)-$', '-$1')"
+    if "<" in text_of_all or ">" in text_of_all:
+        steps += ".str.strip_chars('<> ')"
+    caveat = ""
+    if with_comma := [value for value in numbers if "," in value]:
+        if all(_GROUPED_BY_COMMAS.fullmatch(value) for value in with_comma):
+            steps += ".str.replace_all(',', '')"
+            if "." not in text_of_all:
+                caveat = "; but read_csv(decimal_comma=True) if the comma is a decimal mark"
+        elif "." in text_of_all:
+            steps += ".str.replace_all('.', '', literal=True).str.replace(',', '.')"
+        elif steps:
+            steps += ".str.replace(',', '.')"
+        else:
+            options.append("decimal_comma=True")
+
+    remedies = [f"read_csv({', '.join(options)})"] if options else []
+    if steps or not options:
+        to_text = "" if column.dtype == pl.String else ".cast(pl.String)"
+        remedies.append(f"pl.col({column.name!r}){to_text}{steps}.cast(pl.Float64)")
+    example = next((v for v in numbers if not re.fullmatch(r"[-\d.]+", v)), (others or numbers)[0])
+    return f"holds {example!r}; use {' and '.join(remedies)}{caveat}"
+
+
+def _is_number(text: str) -> bool:
+    is_date = _DATE.fullmatch(text) and not re.fullmatch(r"\d{1,3}(\.\d{3})+", text)
+    return bool(_NUMBER.fullmatch(text)) and not is_date
+
+
+def layout_hint(names: list[str]) -> str:
+    """For a frame with too few numeric columns: the `read_csv` option that its header points to."""
+    header = "".join(names)
+    if "\x00" in header or "\ufffd" in header:
+        return " The header is garbled: give read_csv the file's encoding=, such as 'utf-16'."
+    if header.lower().startswith("sep="):
+        return " The file opens with a 'sep=' line: use read_csv(skip_rows=1, separator=...)."
+    for separator in ";\t| " if len(names) == 1 else ";\t":
+        if separator in header:
+            return f" The header was not split: use read_csv(separator={separator!r})."
+    return ""
+
+
+def index_notes(columns: Iterable[pl.Series]) -> list[Note]:
+    """A note for numeric columns that count the rows."""
+    counters = [column.name for column in columns if _counts_rows(column)]
+    if not counters:
+        return []
+    message = (
+        f"Column {quoted(counters)} looks like a row index, and was analysed as a variable. "
+        f"Leave it out with .drop({counters[0]!r}), or name the columns to use."
+    )
+    return [Note("index", message)]
+
+
+def _counts_rows(column: pl.Series) -> bool:
+    n = column.len()
+    if n < 5 or column.null_count():
+        return False
+    is_named_so = _INDEX_NAME.fullmatch(column.name.lower())
+    if is_named_so and column.dtype.is_integer():  # Also after filtering or sorting.
+        return column.n_unique() == n
+    return abs(column[n - 1] - column[0]) == n - 1 and bool(
+        (column.cast(pl.Float64).diff().abs().drop_nulls() == 1).all()
+    )

@@ -1,0 +1,50 @@
+"""From a column of any ordered dtype to an array with the same order."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from polvine.arrays import Flags, Floats, Ints
+from polvine.errors import PolvineError
+from polvine.intake.misread import number_remedy
+
+_NARROW = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.Boolean)
+
+
+class Values(NamedTuple):
+    """A column's values, and which of them are null or NaN (None if there are none)."""
+
+    array: Floats | Ints
+    missing: Flags | None
+
+    def take(self, rows: Ints) -> "Values":
+        return Values(self.array[rows], None if self.missing is None else self.missing[rows])
+
+
+def ordered_values(column: pl.Series) -> Values:
+    """float64 or int64 values that rank as the column does: a view of its Arrow buffer, if that is
+    one chunk of either type without nulls."""
+    dtype = column.dtype
+    if dtype.is_float() or dtype == pl.Null:
+        array = (column if dtype == pl.Float64 else column.cast(pl.Float64)).to_numpy()
+        is_nan = np.isnan(array)
+        return Values(array, is_nan if is_nan.any() else None)
+    if not (dtype.is_numeric() or dtype.is_temporal() or dtype in (pl.Boolean, pl.Enum)):
+        raise PolvineError(f"Column {column.name!r} has dtype {dtype}, {_remedy(column)}.")
+    physical = column.to_physical()
+    if physical.dtype not in _NARROW:  # A cast to float would tie large integers.
+        physical = physical.rank("dense")
+    missing = column.is_null().to_numpy() if column.null_count() else None
+    return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
+
+
+def _remedy(column: pl.Series) -> str:
+    if column.dtype not in (pl.String, pl.Categorical):
+        return "which has no order. Leave it out, or derive a numeric column from it"
+    if remedy := number_remedy(column):
+        return f"not a numeric one: it {remedy}"
+    return (
+        "which has no meaningful order. Cast it to pl.Enum([...]) with its levels in order, or to "
+        "a numeric dtype; or pass it as by= to analyse each group"
+    )

@@ -1,0 +1,48 @@
+"""`df.vine`: the public functions as methods of polars frames."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import polars as pl
+
+from polvine.verbs.indep_test import indep_test
+from polvine.verbs.pair_copula import pair_copula
+from polvine.verbs.pseudo_obs import pseudo_obs
+from polvine.verbs.select import select
+from polvine.verbs.simplifying_test import simplifying_test
+from polvine.verbs.spearman import spearman
+from polvine.verbs.structures import to_matrix, to_pyvinecopulib
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _method(
+    function: Callable[Concatenate[Any, Arguments], Result],
+) -> Callable[Concatenate["VineNamespace", Arguments], Result]:
+    @wraps(function)
+    def method(
+        self: "VineNamespace", /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        return function(self._frame, *args, **kwargs)
+
+    return method
+
+
+@pl.api.register_dataframe_namespace("vine")
+@pl.api.register_lazyframe_namespace("vine")
+class VineNamespace:
+    """Each method is the `polvine` function of the same name, with the frame as first argument."""
+
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame) -> None:
+        self._frame = frame
+
+    select = _method(select)
+    spearman = _method(spearman)
+    indep_test = _method(indep_test)
+    pair_copula = _method(pair_copula)
+    pseudo_obs = _method(pseudo_obs)
+    simplifying_test = _method(simplifying_test)
+    to_matrix = _method(to_matrix)
+    to_pyvinecopulib = _method(to_pyvinecopulib)

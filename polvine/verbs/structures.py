@@ -1,0 +1,132 @@
+"""Edge tables from an order or a matrix, and back."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, get_args
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from polvine import tables
+from polvine.arguments import check_choice
+from polvine.errors import PolvineError, quoted
+from polvine.intake.frames import Table, as_eager
+from polvine.structure.edges import Edge, variables_of
+from polvine.structure.matrix import decode, encode
+from polvine.structure.rules import as_vine
+
+if TYPE_CHECKING:
+    from pyvinecopulib import RVineStructure
+
+Convention = Literal["vinecopulib", "VineCopula"]
+
+
+def dvine(order: Iterable[str]) -> pl.DataFrame:
+    """The D-vine whose first tree is the path through `order`.
+
+    Examples
+    --------
+    >>> dvine(["a", "b", "c"]).rows()
+    [(1, 'a', 'b', []), (1, 'b', 'c', []), (2, 'a', 'c', ['b'])]
+    """
+    names = _names("order", order)
+    edges = [
+        Edge(names[start], names[start + tree], names[start + 1 : start + tree])
+        for tree in range(1, len(names))
+        for start in range(len(names) - tree)
+    ]
+    return tables.build(tables.KEYS, edges)
+
+
+def cvine(order: Iterable[str]) -> pl.DataFrame:
+    """The C-vine whose tree k is a star around the k-th name of `order`.
+
+    Examples
+    --------
+    >>> cvine(["a", "b", "c"]).rows()
+    [(1, 'a', 'b', []), (1, 'a', 'c', []), (2, 'b', 'c', ['a'])]
+    """
+    names = _names("order", order)
+    edges = [Edge(hub, other, names[:k]) for k, hub in enumerate(names) for other in names[k + 1 :]]
+    return tables.build(tables.KEYS, edges)
+
+
+def from_matrix(
+    matrix: ArrayLike, names: Iterable[str], convention: Convention = "vinecopulib"
+) -> pl.DataFrame:
+    """The edge table of an R-vine matrix in which `names[k]` is labelled k + 1.
+
+    `var1` is the variable on the diagonal. See `to_matrix` for the conventions.
+
+    Examples
+    --------
+    >>> from_matrix([[2, 3, 3], [3, 2, 0], [1, 0, 0]], ["a", "b", "c"]).rows()
+    [(1, 'a', 'b', []), (1, 'b', 'c', []), (2, 'a', 'c', ['b'])]
+    """
+    check_choice("convention", convention, get_args(Convention))
+    labelled = _names("names", names)
+    d = len(labelled)
+    try:
+        labels = np.asarray(matrix, float)
+    except (TypeError, ValueError):
+        labels = np.empty(0)
+    if labels.shape != (d, d) or not np.isin(labels, np.arange(d + 1)).all():
+        raise PolvineError(
+            f"For {d} names, matrix must be {d} x {d}, of whole numbers from 0 to {d}."
+        )
+    upright = labels[::-1] if convention == "VineCopula" else labels
+    trees = decode(upright.astype(np.int64), labelled)
+    return tables.build(tables.KEYS, [edge for tree in trees for edge in tree])
+
+
+def to_matrix(
+    edges: Table, names: Iterable[str], convention: Convention = "vinecopulib"
+) -> NDArray[np.uint64]:
+    """The R-vine matrix of an edge table, with `names[k]` labelled k + 1.
+
+    In the "vinecopulib" convention, with tree t and column e from 0, the edge is
+    M[d-1-e, e], M[t, e] | M[:t, e]. "VineCopula" is that matrix with its rows reversed. The trees
+    that a truncated vine lacks are zeros. A matrix keeps neither `pruned` nor which of an edge's
+    two variables is `var1`.
+
+    Examples
+    --------
+    >>> to_matrix(dvine(["a", "b", "c"]), ["a", "b", "c"]).tolist()
+    [[2, 3, 3], [3, 2, 0], [1, 0, 0]]
+    """
+    check_choice("convention", convention, get_args(Convention))
+    labelled = _names("names", names)
+    trees = as_vine(tables.read_edges(as_eager(edges, "edges")))
+    if odd := sorted(set(labelled).symmetric_difference(variables_of(trees))):
+        raise PolvineError(
+            f"names must be the vine's variables, in the order of the data's columns; "
+            f"{quoted(odd)} is in only one of the two."
+        )
+    matrix = encode(trees, labelled)
+    return np.asfortranarray(matrix[::-1]) if convention == "VineCopula" else matrix
+
+
+def to_pyvinecopulib(edges: Table, names: Iterable[str]) -> "RVineStructure":
+    """The `pyvinecopulib.RVineStructure` of an edge table, for data with columns `names`.
+
+    Examples
+    --------
+    >>> to_pyvinecopulib(dvine(["a", "b", "c"]), ["a", "b", "c"]).dim
+    3
+    """
+    try:
+        import pyvinecopulib
+    except ImportError as error:
+        raise ImportError("to_pyvinecopulib needs a package: pip install pyvinecopulib") from error
+    return pyvinecopulib.RVineStructure.from_matrix(to_matrix(edges, names))
+
+
+def _names(argument: str, value: Iterable[str]) -> tuple[str, ...]:
+    is_ordered = isinstance(value, Iterable) and not isinstance(value, str | set | frozenset)
+    names = tuple(value) if is_ordered else ()
+    if len(names) < 2 or not all(isinstance(name, str) for name in names):
+        raise PolvineError(f"{argument} must be a list of at least 2 column names, not {value!r}.")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise PolvineError(f"{argument} names {quoted(repeated)} more than once.")
+    return tuple(map(str, names))

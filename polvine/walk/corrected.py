@@ -1,0 +1,94 @@
+"""The default estimator. docs/method.md describes it, and why it departs from the paper."""
+
+import zlib
+
+import numpy as np
+from scipy.special import ndtri
+
+from polvine.arrays import Floats, Ranks
+from polvine.intake.sample import Sample
+from polvine.kernels.ranks import mid_ranks_doubled, refine_order, reorder
+from polvine.kernels.windows import MIN_HALF_WINDOW, corrected_conditional
+from polvine.randomness import stream
+from polvine.walk.margins import Margin
+from polvine.walk.strata import Cells, blocks_of, crossed, runs_of
+
+
+class Corrected:
+    """Ties broken at random, trends removed, symmetric windows, every level a permutation."""
+
+    def __init__(self, sample: Sample, half_window: int, seed: int) -> None:
+        self._sample, self._seed = sample, seed
+        self._half_window = max(half_window, MIN_HALF_WINDOW)
+        self._scores = normal_scores(sample.n)
+        self._one_run = (np.array([0, sample.n], np.int64), np.zeros(1, bool))
+        self._blocks: dict[str, Cells | None] = {}
+        # Rows are sorted, so without this one seed would break the ties of like samples alike,
+        # and a test's level over many samples would hang on that one draw.
+        self._fingerprint = 0
+        for ranks in sample.ranks.values() if sample.tied else ():
+            self._fingerprint = zlib.crc32(ranks.data, self._fingerprint)
+
+    def ground(self, name: str) -> Margin:
+        ranks = self._sample.ranks[name]
+        if name not in self._sample.tied:
+            return Margin(name, ranks)
+        self._blocks[name] = blocks_of(ranks, self._half_window)
+        broken = refine_order(ranks, self._shuffled(name, 0))
+        return Margin(name, broken, mid_ranks=mid_ranks_doubled(ranks))
+
+    def condition(self, target: Margin, on: Margin) -> Margin:
+        n, depth = self._sample.n, target.depth + 1
+        blocks = self._blocks.get(on.variable)
+        cells = crossed(on.cells, blocks, self._half_window) if on.depth else blocks
+        if _determines(on.ranks, target.ranks):
+            # Nothing of the target is left, and a constant is independent of everything.
+            return Margin(
+                target.variable, self._shuffled(target.variable, depth), depth, cells=cells
+            )
+
+        places, covariate, (starts, is_flat) = on.ranks, self._scores, self._one_run
+        if cells is not None:
+            runs = runs_of(cells, blocks)
+            places = refine_order(runs.labels, on.ranks)
+            sizes = np.bincount(runs.labels, minlength=runs.is_flat.size)
+            starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
+            is_flat = runs.is_flat[sizes > 0]
+        if on.mid_ranks is not None:
+            middle = reorder(on.mid_ranks, places)
+            covariate = 0.5 * (self._scores[middle // 2 - 1] + self._scores[(middle - 1) // 2])
+        elif cells is not None:
+            covariate = self._scores[reorder(on.ranks, places) - 1]
+
+        ranks, scratch = np.empty(n, np.int32), np.empty(2 * n, np.uint64)
+        fitted = corrected_conditional(
+            target.ranks,
+            places,
+            covariate,
+            starts,
+            is_flat,
+            self._scores,
+            self._half_window,
+            scratch,
+            ranks,
+        )
+        freedom = target.freedom * (1 - fitted / n)
+        return Margin(target.variable, ranks, depth, freedom=freedom, cells=cells)
+
+    def _shuffled(self, name: str, depth: int) -> Ranks:
+        position = self._sample.names.index(name)
+        draws = np.arange(1, self._sample.n + 1)
+        stream(self._seed, "ties", self._fingerprint, position, depth).shuffle(draws)
+        return draws.astype(np.int32)
+
+
+def normal_scores(n: int) -> Floats:
+    """The standard normal quantiles of 1 / (n + 1), ..., n / (n + 1), exactly symmetric."""
+    lower = ndtri(np.arange(1, n // 2 + 1) / (n + 1))
+    return np.concatenate([lower, np.zeros(n % 2), -lower[::-1]])
+
+
+def _determines(first: Ranks, second: Ranks) -> bool:
+    if first[0] == second[0] and np.array_equal(first, second):
+        return True
+    return bool(first[0] + second[0] == first.size + 1 and (first + second == first.size + 1).all())
