@@ -65,9 +65,9 @@ def rho_columns(
         low, high = np.maximum(rho - spread.below, -1.0), np.minimum(rho + spread.above, 1.0)
         return {"se": spread.se, "rho": rho, "ci_low": low, "ci_high": high}
     # On Fisher's scale the error is close to normal even near 1. The standard error is itself
-    # estimated, from fourth moments, so the normal quantile gives way to Student's.
+    # estimated, so the normal quantile gives way to Student's.
     level = 0.5 + confidence / 2
-    widening = stdtrit(max((n - 3) / 4, 1.0), level) / ndtri(level)
+    widening = stdtrit(n - 2, level) / ndtri(level)
     # A perfect correlation has no spread to measure: take half a swap of neighbours less.
     is_perfect = np.abs(rho) > 1 - 1e-15
     inside = np.where(is_perfect, rho * (1 - max(6 / (n**3 - n), 1e-15)), rho)

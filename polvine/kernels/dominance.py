@@ -29,15 +29,16 @@ def dominance_counts(first: Ranks, second: Ranks) -> Ranks:
 
 
 @kernel
-def copula_at_rows(first: Ranks, second: Ranks) -> Floats:
-    """The empirical copula at each row, for each sample: one sample a row of the matrices."""
+def copula_and_tau(first: Ranks, second: Ranks) -> tuple[Floats, Floats]:
+    """The empirical copula at each observation, and Kendall's tau-b: one sample a row."""
     samples, n = first.shape
-    copula = np.empty((samples, n))
+    copula, tau = np.zeros((samples, n)), np.zeros(samples)
     for sample in range(samples):
         dominated = dominance_counts(first[sample], second[sample])
         for row in range(n):
             copula[sample, row] = dominated[row] / n
-    return copula
+        tau[sample] = _tau(first[sample], second[sample], dominated)
+    return copula, tau
 
 
 @kernel
@@ -73,8 +74,12 @@ def permutation_statistics(orders: Ranks) -> Floats:
 @kernel
 def kendall_tau(first: Ranks, second: Ranks) -> float:
     """Kendall's tau-b; 0 if a column is constant."""
+    return _tau(first, second, dominance_counts(first, second))
+
+
+@helper
+def _tau(first: Ranks, second: Ranks, dominated: Ranks) -> float:
     n = first.size
-    dominated = dominance_counts(first, second)
     block = np.zeros(n + 1, np.int32)
     for row in range(n):
         block[second[row]] += 1

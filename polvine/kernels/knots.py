@@ -1,7 +1,7 @@
 """Choosing the knots of a trend from the data. docs/method.md gives the recipe and its reasons.
 
 The rows, in conditioning order, are halved again and again into a binary tree of cells, kept in
-heap order. Each cell is summarised by a few sums, so all the choosing costs O(sqrt(n)).
+heap order. A few sums stand for each cell, so all the choosing costs O(sqrt(n)).
 """
 
 import numpy as np
@@ -11,12 +11,13 @@ from polvine.kernels.jit import helper, inner
 
 MIN_JUDGED_ROWS = 5
 MIN_CELL_ROWS = 2
-CELL_PENALTY = 8.0
-MAX_RISE = 0.5
+SPREAD_PENALTY = 10.0
+TREND_PENALTY = 8.0
+RISE_BUDGET = 0.8
 VARIANCE_FLOOR = 1e-12
 
 # Columns of the table of sums, with t the conditioning score and y the conditioned one.
-START, COUNT, T, TT, Y, TY, YY = range(7)
+START, COUNT, WEIGHT, T, TT, Y, TY, YY = range(8)
 
 
 @helper
@@ -25,7 +26,7 @@ def cell_sums(t: Floats, y: Floats) -> Floats:
     rows, leaves = t.size, 1
     while 2 * leaves < rows and leaves * leaves < 36 * rows:
         leaves *= 2
-    sums = np.zeros((2 * leaves, 7))
+    sums = np.zeros((2 * leaves, 8))
     start = 0
     for node in range(leaves, 2 * leaves):
         share = (node + 1 - leaves) / leaves
@@ -39,70 +40,120 @@ def cell_sums(t: Floats, y: Floats) -> Floats:
             sum_y += y[row]
             sum_ty += t[row] * y[row]
             sum_yy += y[row] * y[row]
-        sums[node, START], sums[node, COUNT] = start, stop - start
+        sums[node, START] = start
+        sums[node, COUNT] = sums[node, WEIGHT] = stop - start
         sums[node, T], sums[node, TT] = sum_t, sum_tt
         sums[node, Y], sums[node, TY], sums[node, YY] = sum_y, sum_ty, sum_yy
         start = stop
-    for node in range(leaves - 1, 0, -1):
-        for column in range(7):
-            sums[node, column] = sums[2 * node, column] + sums[2 * node + 1, column]
-        sums[node, START] = sums[2 * node, START]
+    _add_up(sums)
     return sums
 
 
-@inner
-def line_fit(sums: Floats, node: int) -> tuple[float, float]:
-    """The slope and the residual variance of the least-squares line in a cell."""
-    count = sums[node, COUNT]
-    tt = sums[node, TT] - sums[node, T] * sums[node, T] / count
-    ty = sums[node, TY] - sums[node, T] * sums[node, Y] / count
-    yy = sums[node, YY] - sums[node, Y] * sums[node, Y] / count
-    slope = ty / tt if tt > 1e-12 * count else 0.0
-    return slope, abs(yy - slope * ty) / (count - 2.0) + VARIANCE_FLOOR
+@helper
+def weigh_by_spread(sums: Floats) -> Ints:
+    """Find the pieces in which one line with one variance fits, and weigh each by its precision.
+
+    Returns the pieces from left to right.
+    """
+    nodes = sums.shape[0]
+    cost, precision = np.zeros(nodes), np.zeros(nodes)
+    for node in range(1, nodes):
+        count = sums[node, COUNT]
+        cost[node] = np.inf
+        if count >= MIN_JUDGED_ROWS:
+            precision[node] = 1.0 / (_line(sums, node)[1] / (count - 2.0) + VARIANCE_FLOOR)
+            cost[node] = SPREAD_PENALTY - count * np.log(precision[node])
+    is_split = _cheapest_partition(cost)
+    for node in range(2, nodes):
+        if not is_split[node >> 1]:
+            precision[node] = precision[node >> 1]
+    for node in range(nodes // 2, nodes):
+        for column in range(WEIGHT, 8):
+            sums[node, column] *= precision[node]
+    _add_up(sums)
+    return _left_to_right(is_split)
 
 
 @helper
-def choose_cells(t: Floats, sums: Floats) -> tuple[Ints, Ints]:
-    """The spline's cells from left to right, and for each the piece that it is a part of.
+def choose_cells(t: Floats, sums: Floats) -> Ints:
+    """The spline's cells from left to right, given weighted sums.
 
-    Pieces are the coarsest cells in which one line with one variance fits. Bias harms a test far
-    more than noise does, so each piece is then cut finer than a best fit would be.
+    It starts from the longest stretches in which a line fits. Bias harms a test far more than
+    noise does, so these are then cut finer than a best fit would be.
     """
-    leaves = sums.shape[0] // 2
-    cost, is_split = np.zeros(2 * leaves), np.zeros(2 * leaves, np.int64)
-    for node in range(2 * leaves - 1, 0, -1):
-        cost[node] = np.inf
-        if sums[node, COUNT] >= MIN_JUDGED_ROWS:
-            cost[node] = sums[node, COUNT] * np.log(line_fit(sums, node)[1]) + CELL_PENALTY
-            if node < leaves and cost[2 * node] + cost[2 * node + 1] < cost[node]:
-                cost[node], is_split[node] = cost[2 * node] + cost[2 * node + 1], 1
+    nodes = sums.shape[0]
+    cost = np.zeros(nodes)
+    for node in range(1, nodes):
+        is_judged = sums[node, COUNT] >= MIN_JUDGED_ROWS
+        cost[node] = TREND_PENALTY + _line(sums, node)[1] if is_judged else np.inf
+    is_split = _cheapest_partition(cost)
+    # Uneven gaps between the rows put one error into every column that follows them. It grows
+    # with the whole climb and with each cell's rise, and must stay small beside sqrt(n).
+    climb = 1e-9
+    for node in _left_to_right(is_split):
+        climb += _rise(t, sums, node, node)
+    most_rise = RISE_BUDGET * np.sqrt(t.size) / climb
 
-    cells, pieces = np.zeros(leaves, np.int64), np.zeros(leaves, np.int64)
-    found, node, piece = 0, np.int64(1), np.int64(0)
-    while node > 0:
-        if piece == 0:
-            piece = 0 if is_split[node] else node
-        if piece == 0 or (node < leaves and _should_halve(t, sums, node, piece)):
-            node *= 2
+    stretch = np.zeros(nodes, np.int64)
+    for node in range(1, nodes // 2):
+        if is_split[node] or (node > 1 and not is_split[node >> 1]):
             continue
-        cells[found], pieces[found] = node, piece
-        found += 1
-        while node & 1:  # Climb out of finished right halves.
-            node >>= 1
-        if node <= piece:
-            piece = 0
-        if node > 0:
-            node += 1
-    return cells[:found], pieces[:found]
+        own = stretch[node] = stretch[node >> 1] if stretch[node >> 1] else node
+        if sums[2 * node, COUNT] >= MIN_CELL_ROWS and sums[2 * node + 1, COUNT] >= MIN_CELL_ROWS:
+            is_split[node] = node == own or _rise(t, sums, node, own) > most_rise
+    return _left_to_right(is_split)
 
 
 @inner
-def _should_halve(t: Floats, sums: Floats, node: int, piece: int) -> bool:
-    if sums[2 * node, COUNT] < MIN_CELL_ROWS or sums[2 * node + 1, COUNT] < MIN_CELL_ROWS:
-        return False
-    if node < (2 if piece == 1 else 4 * piece):  # Every piece is quartered; a lone one, halved.
-        return True
-    slope, variance = line_fit(sums, piece)
+def _add_up(sums: Floats) -> None:
+    for node in range(sums.shape[0] // 2 - 1, 0, -1):
+        for column in range(8):
+            sums[node, column] = sums[2 * node, column] + sums[2 * node + 1, column]
+        sums[node, START] = sums[2 * node, START]
+
+
+@inner
+def _line(sums: Floats, node: int) -> tuple[float, float]:
+    """The slope of the least-squares line in a cell, and its sum of squared residuals."""
+    mean_t, mean_y = sums[node, T] / sums[node, WEIGHT], sums[node, Y] / sums[node, WEIGHT]
+    tt = sums[node, TT] - sums[node, T] * mean_t
+    ty = sums[node, TY] - sums[node, T] * mean_y
+    slope = ty / tt if tt > 1e-12 * sums[node, WEIGHT] else 0.0
+    return slope, abs(sums[node, YY] - sums[node, Y] * mean_y - slope * ty)
+
+
+@inner
+def _rise(t: Floats, sums: Floats, node: int, stretch: int) -> float:
+    """How many residual standard deviations the stretch's line moves across a cell."""
     start = int(sums[node, START])
-    rise = slope * (t[start + int(sums[node, COUNT]) - 1] - t[start])
-    return bool(rise * rise > MAX_RISE**2 * variance)
+    width = t[start + int(sums[node, COUNT]) - 1] - t[start]
+    per_sd = np.sqrt(sums[node, WEIGHT] / sums[node, COUNT])
+    return float(abs(_line(sums, stretch)[0]) * width * per_sd)
+
+
+@helper
+def _cheapest_partition(cost: Floats) -> Ints:
+    """Which cells are split in the partition of the least total cost."""
+    is_split = np.zeros(cost.size, np.int64)
+    for node in range(cost.size // 2 - 1, 0, -1):
+        if cost[2 * node] + cost[2 * node + 1] < cost[node]:
+            cost[node], is_split[node] = cost[2 * node] + cost[2 * node + 1], 1
+    for node in range(2, cost.size):
+        is_split[node] &= is_split[node >> 1]
+    return is_split
+
+
+@helper
+def _left_to_right(is_split: Ints) -> Ints:
+    cells = np.zeros(is_split.size // 2, np.int64)
+    found, node = 0, 1
+    while True:
+        while is_split[node]:
+            node *= 2
+        cells[found] = node
+        found += 1
+        while node & 1:  # Climb out of finished right halves.
+            node >>= 1
+        if node == 0:
+            return cells[:found]
+        node += 1

@@ -11,14 +11,28 @@ _MAGNITUDE = 2**63 - 1
 
 def max_ranks(values: Floats | Ints) -> tuple[Ranks, int]:
     """The number of values at or below each value, and the number of distinct values."""
+    ranks, distinct = max_ranks_by_row(values[None])
+    return ranks[0], int(distinct[0])
+
+
+def max_ranks_by_row(values: Floats | Ints) -> tuple[Ranks, Ints]:
+    """`max_ranks` of each row of a matrix."""
     # One read-only, contiguous signature: every other kind of array would compile anew.
     bits = np.ascontiguousarray(values).view(np.int64)
     bits.flags.writeable = False
-    ranks = np.empty(values.size, np.int32)
-    return ranks, _rank(bits, values.dtype.kind == "f", np.empty(3 * bits.size, np.uint64), ranks)
+    ranks, scratch = np.empty(bits.shape, np.int32), np.empty(3 * bits.shape[1], np.uint64)
+    return ranks, _rank_rows(bits, values.dtype.kind == "f", scratch, ranks)
 
 
 @kernel
+def _rank_rows(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> Ints:
+    distinct = np.zeros(bits.shape[0], np.int64)
+    for sample in range(bits.shape[0]):
+        distinct[sample] = _rank(bits[sample], is_float, scratch, ranks[sample])
+    return distinct
+
+
+@helper
 def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
     n = bits.size
     keys, items, spare = scratch[:n], scratch[n : 2 * n], scratch[2 * n :]

@@ -14,15 +14,16 @@ from polvine.kernels.knots import (
     START,
     TT,
     TY,
+    WEIGHT,
     T,
     Y,
     cell_sums,
     choose_cells,
-    line_fit,
+    weigh_by_spread,
 )
 
 # Ties the two ends of a cell together, so that a cell of tied scores leaves the fit determined.
-STIFFNESS = 1e-6
+STIFFNESS = 1e-9
 SPREAD_FLOOR = 1e-6
 
 
@@ -40,8 +41,9 @@ def standardize(t: Floats, y: Floats, is_flat: bool) -> int:
             y[row] /= spread
         return 1
     sums = cell_sums(t, y)
-    cells, pieces = choose_cells(t, sums)
-    heights = _spline_heights(t, sums, cells, pieces)
+    pieces = weigh_by_spread(sums)
+    cells = choose_cells(t, sums)
+    heights = _spline_heights(t, sums, cells)
     for cell in range(cells.size):
         start, stop, per_width = _extent(t, sums, cells[cell])
         height, knot = heights[cell], t[start]
@@ -62,23 +64,24 @@ def _extent(t: Floats, sums: Floats, node: int) -> tuple[int, int, float]:
 
 
 @helper
-def _spline_heights(t: Floats, sums: Floats, cells: Ints, pieces: Ints) -> Floats:
+def _spline_heights(t: Floats, sums: Floats, cells: Ints) -> Floats:
     """Weighted least squares for a linear spline: tridiagonal equations in its knots' heights."""
     size = cells.size
     diagonal, beside, heights = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size + 1)
     for cell in range(size):
-        node, weight = cells[cell], 1.0 / line_fit(sums, pieces[cell])[1]
+        node = cells[cell]
         start, _, per_width = _extent(t, sums, node)
-        knot, count = t[start], sums[node, COUNT]
-        # Sums over the cell of s, s^2 and s y, where s runs from 0 at this knot to 1 at the next.
-        s = (sums[node, T] - knot * count) * per_width
-        ss = (sums[node, TT] - knot * (2.0 * sums[node, T] - knot * count)) * per_width**2
+        knot, weight = t[start], sums[node, WEIGHT]
+        stiffness = STIFFNESS * weight
+        # Weighted sums of s, s^2 and s y, where s runs from 0 at this knot to 1 at the next.
+        s = (sums[node, T] - knot * weight) * per_width
+        ss = (sums[node, TT] - knot * (2.0 * sums[node, T] - knot * weight)) * per_width**2
         sy = (sums[node, TY] - knot * sums[node, Y]) * per_width
-        diagonal[cell] += weight * (count - 2.0 * s + ss + STIFFNESS)
-        diagonal[cell + 1] += weight * (ss + STIFFNESS)
-        beside[cell] = weight * (s - ss - STIFFNESS)
-        heights[cell] += weight * (sums[node, Y] - sy)
-        heights[cell + 1] += weight * sy
+        diagonal[cell] += weight - 2.0 * s + ss + stiffness
+        diagonal[cell + 1] += ss + stiffness
+        beside[cell] = s - ss - stiffness
+        heights[cell] += sums[node, Y] - sy
+        heights[cell + 1] += sy
     for cell in range(size):
         factor = beside[cell] / diagonal[cell]
         diagonal[cell + 1] -= factor * beside[cell]
@@ -101,12 +104,10 @@ def _spread(y: Floats, start: int, stop: int) -> float:
 def _divide_by_spread(t: Floats, y: Floats, sums: Floats, pieces: Ints) -> None:
     """Divide by the pieces' mean absolute residuals, joined linearly between their middle rows."""
     done, last_middle, last_spread = 0, -1.0, 0.0
-    for cell in range(pieces.size):
-        if cell > 0 and pieces[cell] == pieces[cell - 1]:
-            continue
-        start, stop, _ = _extent(t, sums, pieces[cell])
+    for piece in pieces:
+        start, stop, _ = _extent(t, sums, piece)
         middle, spread = 0.5 * (start + stop - 1), _spread(y, start, stop)
-        slope = (spread - last_spread) / (middle - last_middle) if cell > 0 else 0.0
+        slope = (spread - last_spread) / (middle - last_middle) if start > 0 else 0.0
         for row in range(np.uint64(done), np.uint64(middle + 1.0)):
             y[row] /= spread + slope * (row - middle)
         done, last_middle, last_spread = int(middle) + 1, middle, spread

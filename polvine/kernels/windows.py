@@ -14,6 +14,8 @@ from polvine.kernels.sorting import HALF, LOW_HALF, sort_by_high_half
 from polvine.kernels.trend import standardize
 
 MIN_HALF_WINDOW = 4
+# The share of a window's sampling noise that is left once the trend is gone.
+NOISE_SHARE = 0.55
 
 
 @kernel
@@ -97,14 +99,16 @@ def corrected_conditional(
 def _window_levels(
     members: Ranks, run_starts: Ints, run_is_flat: Flags, half_window: int, levels: Ranks
 ) -> Ranks:
-    """Fill in each place's mid-rank in its window, on the scale of a full window.
+    """Fill in each place's conditional probability, in steps of one over a full window.
 
-    Returns the number of places below each level.
+    That is its mid-rank among all residuals, moved towards its mid-rank in its window by as much
+    as the windows differ beyond their noise. Returns the number of places below each level.
     """
-    bits, counts = new_counter(members.size)
-    full = 2 * half_window + 1
-    below = np.zeros(full + 1, np.int32)
+    n = members.size
+    bits, counts = new_counter(n)
+    departures = levels.view(np.float32)
     low = high = 0
+    per_row, seen, expected = 1.0 / n, 0.0, 0.0
     for run in range(run_is_flat.size):
         start, stop = run_starts[run], run_starts[run + 1]
         for place in range(start, stop):
@@ -117,11 +121,20 @@ def _window_levels(
             while low < max(start, place - reach):
                 toggle(bits, counts, members[np.uint64(low)], -1)
                 low += 1
-            level = count_below(bits, counts, members[np.uint64(place)])
-            if high - low != full:
-                level = (2 * level + 1) * full // (2 * (high - low))
-            levels[np.uint64(place)] = level
-            below[np.uint64(level + 1)] += 1
+            member, per_member = members[np.uint64(place)], 1.0 / (high - low)
+            departure = (count_below(bits, counts, member) + 0.5) * per_member
+            departure -= (member + 0.5) * per_row
+            departures[np.uint64(place)] = departure
+            seen += departure * departure
+            expected += (per_member - per_row) / 6
+    weight = max(0.0, 1.0 - NOISE_SHARE * expected / seen) if seen > 0.0 else 0.0
+    full = 2 * half_window + 1
+    below = np.zeros(full + 1, np.int32)
+    for place in range(n):
+        share = (members[place] + 0.5) * per_row + weight * departures[place]
+        levels[place] = min(int(share * full), full - 1)
+    for place in range(n):
+        below[np.uint32(levels[place] + 1)] += 1
     for level in range(full):
         below[level + 1] += below[level]
     return below
