@@ -7,6 +7,7 @@ the empirical pair-copula".
 
 from polvine.errors import PolvineError, PolvineWarning
 from polvine.namespace import VineNamespace
+from polvine.verbs.gof_test import gof_test
 from polvine.verbs.indep_test import indep_test
 from polvine.verbs.pair_copula import pair_copula
 from polvine.verbs.pseudo_obs import pseudo_obs
@@ -24,6 +25,7 @@ __all__ = [
     "cvine",
     "dvine",
     "from_matrix",
+    "gof_test",
     "indep_test",
     "pair_copula",
     "pseudo_obs",

@@ -6,6 +6,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
+from polvine.verbs.gof_test import gof_test
 from polvine.verbs.indep_test import indep_test
 from polvine.verbs.pair_copula import pair_copula
 from polvine.verbs.pseudo_obs import pseudo_obs
@@ -43,6 +44,7 @@ class VineNamespace:
     indep_test = _method(indep_test)
     pair_copula = _method(pair_copula)
     pseudo_obs = _method(pseudo_obs)
+    gof_test = _method(gof_test)
     simplifying_test = _method(simplifying_test)
     to_matrix = _method(to_matrix)
     to_pyvinecopulib = _method(to_pyvinecopulib)

@@ -1,0 +1,67 @@
+"""Clayton: C(u, v) = (u^-θ + v^-θ - 1)^(-1/θ), with dependence in the lower tail."""
+
+import math
+
+import numpy as np
+
+from polvine.arrays import Floats, Ranks
+from polvine.families.family import Family
+from polvine.kernels.jit import inner, kernel
+
+
+@inner
+def _log_base(x: float, y: float, theta: float) -> float:
+    """log(u^-θ + v^-θ - 1) from x = -log u and y = -log v, without overflow."""
+    larger, smaller = theta * max(x, y), theta * min(x, y)
+    return larger + math.log1p(-math.exp(smaller - larger) * math.expm1(-smaller))
+
+
+@kernel
+def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
+    totals = np.zeros(u.shape[0])
+    for sample in range(u.shape[0]):
+        theta = parameters[sample, 0]
+        total = u.shape[1] * math.log1p(theta)
+        for row in range(u.shape[1]):
+            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
+            total += (1 + theta) * (x + y) - (2 + 1 / theta) * _log_base(x, y, theta)
+        totals[sample] = total
+    return totals
+
+
+@kernel
+def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
+    values = np.zeros(u.shape)
+    for sample in range(u.shape[0]):
+        theta = parameters[sample, 0]
+        for row in range(u.shape[1]):
+            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
+            values[sample, row] = math.exp(-_log_base(x, y, theta) / theta)
+    return values
+
+
+class Clayton(Family):
+    name = "clayton"
+    position = 3
+    bounds = ((1e-8, 600.0),)
+    is_one_sided = True
+    log_likelihood = staticmethod(_log_likelihood)
+    cdf = staticmethod(_cdf)
+
+    def table(self, points: Floats) -> Floats:
+        return -np.log(points)[:, None]
+
+    def sample(
+        self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
+    ) -> tuple[Floats, Floats]:
+        """Conditional inversion, for log u and log v."""
+        theta = parameters[0]
+        x, w = generator.standard_exponential((2, *shape))
+        spread = np.log(np.expm1(w * (theta / (1 + theta))) + 1e-300)
+        return -x, -np.logaddexp(0.0, theta * x + spread) / theta
+
+    def tau(self, first_parameter: Floats) -> Floats:
+        return first_parameter / (first_parameter + 2)
+
+
+FAMILY = Clayton()

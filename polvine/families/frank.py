@@ -1,0 +1,86 @@
+"""Frank: C(u, v) = -log(1 + (e^-θu - 1)(e^-θv - 1) / (e^-θ - 1)) / θ, with no tail dependence.
+
+A negative θ is the positive one with v reversed.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import spence
+
+from polvine.arrays import Floats, Ranks
+from polvine.families.family import Family
+from polvine.kernels.jit import inner, kernel
+
+# The formulas are 0 / 0 at independence.
+_WEAKEST = 1e-7
+
+
+@inner
+def _log_excess(u: float, v: float, theta: float, whole: float) -> float:
+    """θ (min(u, v) - C(u, v)) for θ > 0, where `whole` = 1 - e^-θ. Nothing cancels."""
+    ends = math.expm1(-theta * min(u, v)) * math.expm1(-theta * (1 - max(u, v)))
+    return math.log1p(math.exp(-theta * abs(u - v)) * ends / whole)
+
+
+@kernel
+def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
+    totals = np.zeros(u.shape[0])
+    for sample in range(u.shape[0]):
+        theta = max(abs(parameters[sample, 0]), _WEAKEST)
+        whole = -math.expm1(-theta)
+        total = u.shape[1] * math.log(theta / whole)
+        for row in range(u.shape[1]):
+            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
+            y = 1 - y if parameters[sample, 0] < 0 else y
+            total -= theta * abs(x - y) + 2 * _log_excess(x, y, theta, whole)
+        totals[sample] = total
+    return totals
+
+
+@kernel
+def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
+    values = np.zeros(u.shape)
+    for sample in range(u.shape[0]):
+        theta, is_negative = max(abs(parameters[sample, 0]), _WEAKEST), parameters[sample, 0] < 0
+        whole = -math.expm1(-theta)
+        for row in range(u.shape[1]):
+            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
+            y = 1 - y if is_negative else y
+            value = min(x, y) - _log_excess(x, y, theta, whole) / theta
+            values[sample, row] = x - value if is_negative else value
+    return values
+
+
+class Frank(Family):
+    name = "frank"
+    position = 5
+    bounds = ((-1200.0, 1200.0),)
+    log_likelihood = staticmethod(_log_likelihood)
+    cdf = staticmethod(_cdf)
+
+    def table(self, points: Floats) -> Floats:
+        return points[:, None].copy()
+
+    def sample(
+        self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
+    ) -> tuple[Floats, Floats]:
+        """Conditional inversion."""
+        theta = max(abs(parameters[0]), _WEAKEST)
+        u, w = generator.uniform(1e-16, 1.0, (2, *shape))
+        below, above = (
+            np.log1p((1 - w) * np.expm1(-theta * u)),
+            np.log1p(w * np.expm1(theta * (u - 1))),
+        )
+        v = u + (below - above) / theta
+        return u, 1 - v if parameters[0] < 0 else v
+
+    def tau(self, first_parameter: Floats) -> Floats:
+        theta = np.maximum(np.abs(first_parameter), 0.01)
+        # The integral of t / (e^t - 1) from 0 to θ, by the dilogarithm.
+        debye = spence(np.exp(-np.minimum(theta, 700.0)))
+        exact = np.sign(first_parameter) * (1 - 4 / theta + 4 * debye / theta**2)
+        return np.where(theta > 0.01, exact, first_parameter / 9)
+
+
+FAMILY = Frank()
