@@ -26,7 +26,7 @@ MOVES = 10
 
 
 def statistics_of(latent: Floats) -> Floats:
-    return permutation_statistics(np.argsort(latent, axis=1).astype(np.int32))
+    return permutation_statistics(np.argsort(latent, axis=1).astype(np.int32) + 1)
 
 
 def bulk(n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -36,7 +36,9 @@ GOF_TEST: Schema = {
 SIMPLIFYING_TEST: Schema = {**_COUNTED, **_floats("statistic p_adjusted p_value")}
 
 
-def build(schema: Schema, edges: Sequence[Edge], repeat: int = 1, /, **columns: Any) -> pl.DataFrame:
+def build(
+    schema: Schema, edges: Sequence[Edge], repeat: int = 1, /, **columns: Any
+) -> pl.DataFrame:
     """A table of `repeat` rows an edge. `n` is one number; NaN becomes null."""
     of_edges: dict[str, list[Any]] = {
         "tree": [edge.tree for edge in edges],

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
+from polvine.kernels.scratch import Scratch
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -24,7 +26,7 @@ def usable_cpus() -> int:
 
 
 class Workers:
-    """The threads, executor and progress bar of one call. Results always keep their order."""
+    """The threads, memory, executor and progress bar of one call. Results always keep their order."""
 
     def __init__(
         self,
@@ -36,6 +38,7 @@ class Workers:
         self._executor, self._progress = executor, progress
         self._pool: ThreadPoolExecutor | None = None
         self._bar: Any = None
+        self.scratch = Scratch()
 
     def __enter__(self) -> Self:
         return self

@@ -6,7 +6,8 @@ import numpy as np
 
 from polvine.arrays import Floats
 from polvine.inference.null import tabulated_p
-from polvine.kernels.dominance import independence_statistic
+from polvine.kernels.dominance import permutation_statistics, tied_statistic
+from polvine.kernels.ranks import reorder
 from polvine.walk.margins import Pair
 from polvine.workers import Workers
 
@@ -17,7 +18,11 @@ MONOTONE_SHARE = 0.7
 
 def statistic_of(pair: Pair) -> tuple[float, float]:
     """The statistic, and the value to compare with the null of n independent rows."""
-    statistic = independence_statistic(pair.first.ranks, pair.second.ranks)
+    _, first, second = pair
+    if first.is_untied and second.is_untied:
+        statistic = permutation_statistics(reorder(second.ranks, first.ranks)[None])[0]
+    else:
+        statistic = tied_statistic(first.ranks, second.ranks)
     return statistic, statistic * (1 - MONOTONE_SHARE * (1 - pair.freedom))
 
 

@@ -47,13 +47,13 @@ def simulated_p(statistics: Floats, n: int, draws: int, seed: int, workers: Work
 
 
 def _draw(n: int, generator: np.random.Generator, count: int) -> Floats:
-    orders = generator.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
+    orders = generator.permuted(np.tile(np.arange(1, n + 1), (count, 1)), axis=1)
     return permutation_statistics(orders.astype(np.int32))
 
 
 @cache
 def _all_statistics(n: int) -> Floats:
-    return np.sort(permutation_statistics(np.array(list(permutations(range(n))), np.int32)))
+    return np.sort(permutation_statistics(np.array(list(permutations(range(1, n + 1))), np.int32)))
 
 
 @cache

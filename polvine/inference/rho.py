@@ -9,7 +9,8 @@ from scipy.special import ndtri, stdtrit
 from polvine.arrays import Floats
 from polvine.inference.intervals import Method, Spread, bootstrap_spread, centred_multipliers
 from polvine.inference.resampling import purpose_of, resample
-from polvine.kernels.correlation import rho_influence
+from polvine.kernels.correlation import rho_influence, untied_rho
+from polvine.kernels.scratch import Scratch
 from polvine.walk.margins import Pair
 from polvine.workers import Workers
 
@@ -27,9 +28,13 @@ def influence_of(pair: Pair, is_classic: bool) -> tuple[float, float, Floats]:
     return rho, math.sqrt(squares / pair.freedom) / n, scratch[:n]
 
 
-def plugin_rho(pair: Pair, is_classic: bool) -> tuple[float, float]:
+def plugin_rho(pair: Pair, is_classic: bool, scratch: Scratch) -> tuple[float, float]:
     """rho and its plug-in standard error."""
-    return influence_of(pair, is_classic)[:2]
+    n, (_, first, second) = pair.n, pair
+    if is_classic or first.mid_ranks is not None or second.mid_ranks is not None:
+        return influence_of(pair, is_classic)[:2]
+    rho, squares = untied_rho(first.ranks, second.ranks, scratch.words(2 * n).view(np.float64))
+    return rho, math.sqrt(squares / pair.freedom) / n
 
 
 def bootstrap_rho(

@@ -67,7 +67,9 @@ def ranked_sample(columns: Mapping[str, Values], input_rows: Ints, workers: Work
         cause = f", of {total} with the nulls or NaN in {gaps}" if n < total else ""
         raise PolvineError(f"At least {MIN_ROWS} complete rows are needed; found {n}{cause}.")
 
-    ranked = workers.map(lambda name: max_ranks(columns[name].array[complete]), names, n)
+    ranked = workers.map(
+        lambda name: max_ranks(columns[name].array[complete], workers.scratch), names, n
+    )
     distinct = {name: count for name, (_, count) in zip(names, ranked, strict=True)}
     if constant := [name for name in names if distinct[name] == 1]:
         where = " in the complete rows" if n < total else ""

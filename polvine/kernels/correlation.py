@@ -53,6 +53,46 @@ def correlate(centred: Ranks, moments: Floats, start: int, step: int, matrix: Fl
             matrix[i, j] = matrix[j, i] = product / scale if scale > 0.0 else 0.0
 
 
+@helper
+def _pearson(first: Ranks, second: Ranks, spare: Ranks) -> tuple[float, float, float, float, float]:
+    """The correlation, the two means and the two sums of squares. `spare` holds 2 n numbers."""
+    n = first.size
+    centred_a, centred_b = spare[:n], spare[n:]
+    rest_a, squares_a = _centre(first, centred_a)
+    rest_b, squares_b = _centre(second, centred_b)
+    products = _product_sum(centred_a, centred_b) - n * (rest_a * rest_b)
+    rho = products / np.sqrt(squares_a * squares_b) if squares_a * squares_b > 0.0 else 0.0
+    mean_a, mean_b = rest_a + (first[0] - centred_a[0]), rest_b + (second[0] - centred_b[0])
+    return min(1.0, max(-1.0, rho)), mean_a, mean_b, squares_a, squares_b
+
+
+@kernel
+def untied_rho(first: Ranks, second: Ranks, scratch: Floats) -> tuple[float, float]:
+    """What `rho_influence` returns for two permutations, with no random read of memory.
+
+    Without ties the two variances are constants, and drop out. `scratch` holds 2 n numbers.
+    """
+    n = first.size
+    partners, above_b = scratch[:n].view(np.int32), scratch[n : 2 * n]
+    rho, mean, _, squares, _ = _pearson(first, second, partners)
+    for row in range(n):
+        partners[np.uint32(second[row] - 1)] = first[row]
+    total = 0.0
+    for rank in range(n - 1, -1, -1):
+        partner = partners[np.uint64(rank)]
+        above_b[np.uint32(partner - 1)] = total + 0.5 * (partner - mean)
+        total += partner - mean
+    for row in range(n):
+        partners[np.uint32(first[row] - 1)] = second[row]
+    per_variance, total, result = n / squares, 0.0, 0.0
+    for rank in range(n - 1, -1, -1):
+        b = partners[np.uint64(rank)] - mean
+        influence = (rank + 1.5 - mean) * b + total + above_b[np.uint64(rank)]
+        result += (influence * per_variance - 3.0 * rho) ** 2
+        total += b
+    return rho, result
+
+
 @kernel
 def rho_influence(
     first: Ranks, second: Ranks, unit: int, tie_share: float, scratch: Floats
@@ -65,18 +105,9 @@ def rho_influence(
     ties add for the two variances. Both results are NaN if a column is constant.
     """
     n = first.size
-    halves = scratch[:n].view(np.int32)
-    centred_a, centred_b = halves[:n], halves[n:]
-    mean_a, squares_a = _centre(first, centred_a)
-    mean_b, squares_b = _centre(second, centred_b)
+    rho, mean_a, mean_b, squares_a, squares_b = _pearson(first, second, scratch[:n].view(np.int32))
     if squares_a <= 0.0 or squares_b <= 0.0:
         return np.nan, np.nan
-    rho = (_product_sum(centred_a, centred_b) - n * (mean_a * mean_b)) / np.sqrt(
-        squares_a * squares_b
-    )
-    rho = min(1.0, max(-1.0, rho))
-    mean_a += first[0] - centred_a[0]
-    mean_b += second[0] - centred_b[0]
     per_sd_a, per_sd_b = np.sqrt(n / squares_a), np.sqrt(n / squares_b)
 
     # A row moves every rank at or above its own: two cumulative sums.

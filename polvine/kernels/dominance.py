@@ -42,7 +42,7 @@ def copula_and_tau(first: Ranks, second: Ranks) -> tuple[Floats, Floats]:
 
 
 @kernel
-def independence_statistic(first: Ranks, second: Ranks) -> float:
+def tied_statistic(first: Ranks, second: Ranks) -> float:
     """The Cramér-von Mises statistic: the sum over rows of (C_n(U, V) - U V)^2."""
     n = first.size
     dominated = dominance_counts(first, second)
@@ -55,9 +55,9 @@ def independence_statistic(first: Ranks, second: Ranks) -> float:
 
 @kernel
 def permutation_statistics(orders: Ranks) -> Floats:
-    """`independence_statistic` of 1..n against each row of `orders`, a permutation of 0..n-1."""
+    """The same statistic, of 1..n against each row of `orders`, a permutation of 1..n."""
     samples, n = orders.shape
-    statistics = np.empty(samples)
+    statistics = np.zeros(samples)
     per_row, per_cell = 1.0 / n, 1.0 / (n + 1.0) ** 2
     for sample in range(samples):
         bits, counts = new_counter(n)
@@ -66,7 +66,7 @@ def permutation_statistics(orders: Ranks) -> Floats:
             value = orders[sample, row]
             dominated = count_below(bits, counts, value) + 1
             toggle(bits, counts, value, 1)
-            total += (dominated * per_row - (row + 1.0) * (value + 1.0) * per_cell) ** 2
+            total += (dominated * per_row - (row + 1.0) * value * per_cell) ** 2
         statistics[sample] = total
     return statistics
 

@@ -115,7 +115,8 @@ def _add_up(sums: Floats) -> None:
 @inner
 def _line(sums: Floats, node: int) -> tuple[float, float]:
     """The slope of the least-squares line in a cell, and its sum of squared residuals."""
-    mean_t, mean_y = sums[node, T] / sums[node, WEIGHT], sums[node, Y] / sums[node, WEIGHT]
+    per_weight = 1.0 / sums[node, WEIGHT]
+    mean_t, mean_y = sums[node, T] * per_weight, sums[node, Y] * per_weight
     tt = sums[node, TT] - sums[node, T] * mean_t
     ty = sums[node, TY] - sums[node, T] * mean_y
     slope = ty / tt if tt > 1e-12 * sums[node, WEIGHT] else 0.0

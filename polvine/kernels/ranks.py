@@ -4,24 +4,25 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Words
 from polvine.kernels.jit import helper, kernel
+from polvine.kernels.scratch import Scratch
 from polvine.kernels.sorting import HALF, LOW_HALF, sort_by_high_half
 
 _MAGNITUDE = 2**63 - 1
 
 
-def max_ranks(values: Floats | Ints) -> tuple[Ranks, int]:
+def max_ranks(values: Floats | Ints, scratch: Scratch | None = None) -> tuple[Ranks, int]:
     """The number of values at or below each value, and the number of distinct values."""
-    ranks, distinct = max_ranks_by_row(values[None])
+    ranks, distinct = max_ranks_by_row(values[None], scratch)
     return ranks[0], int(distinct[0])
 
 
-def max_ranks_by_row(values: Floats | Ints) -> tuple[Ranks, Ints]:
+def max_ranks_by_row(values: Floats | Ints, scratch: Scratch | None = None) -> tuple[Ranks, Ints]:
     """`max_ranks` of each row of a matrix."""
     # One read-only, contiguous signature: every other kind of array would compile anew.
     bits = np.ascontiguousarray(values).view(np.int64)
     bits.flags.writeable = False
-    ranks, scratch = np.empty(bits.shape, np.int32), np.empty(3 * bits.shape[1], np.uint64)
-    return ranks, _rank_rows(bits, values.dtype.kind == "f", scratch, ranks)
+    ranks, words = np.empty(bits.shape, np.int32), (scratch or Scratch()).words(3 * bits.shape[1])
+    return ranks, _rank_rows(bits, values.dtype.kind == "f", words, ranks)
 
 
 @kernel
@@ -59,9 +60,15 @@ def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
     return distinct
 
 
+@kernel
 def mid_ranks_doubled(ranks: Ranks) -> Ranks:
     """Twice the average rank of each row's block of ties, which is a whole number."""
-    return (2 * ranks + 1 - np.bincount(ranks)[ranks]).astype(np.int32)
+    sizes, doubled = np.zeros(ranks.size + 1, np.int32), np.zeros(ranks.size, np.int32)
+    for rank in ranks:
+        sizes[np.uint32(rank)] += 1
+    for row in range(ranks.size):
+        doubled[row] = 2 * ranks[row] + 1 - sizes[np.uint32(ranks[row])]
+    return doubled
 
 
 @helper

@@ -19,12 +19,12 @@ def sort_by_high_half(items: Words, spare: Words) -> None:
     for item in items:
         for digit in range(_DIGITS):
             starts[digit, (item >> np.uint64(32 + digit * _DIGIT_BITS)) & _DIGIT_MASK] += 1
+    low = middle = high = 0
+    for bucket in range(_RADIX):
+        starts[0, bucket], low = low, low + starts[0, bucket]
+        starts[1, bucket], middle = middle, middle + starts[1, bucket]
+        starts[2, bucket], high = high, high + starts[2, bucket]
     for digit in range(_DIGITS):
-        total = 0
-        for bucket in range(_RADIX):
-            size = starts[digit, bucket]
-            starts[digit, bucket] = total
-            total += size
         shift = np.uint64(32 + digit * _DIGIT_BITS)
         for item in items:
             target = (item >> shift) & _DIGIT_MASK

@@ -78,20 +78,25 @@ def corrected_conditional(
         key = (bits ^ ((bits >> 31) & (2**31 - 1))) + 2**31
         items[place] = (np.uint64(key) << HALF) | np.uint64(place)
     sort_by_high_half(items, spare)
-    for rank in range(n):
-        ranks[spare[rank] & LOW_HALF] = rank
-
-    # The sort has finished with `items`: its halves now hold each place's level and final rank.
+    # The sort has finished with `items`, whose two halves now serve as rank columns.
     halves = items.view(np.int32)
-    levels, final = halves[:n], halves[n:]
-    next_rank = _window_levels(ranks, run_starts, run_is_flat, half_window, levels)
+    members, levels = halves[:n], halves[n:]
     for rank in range(n):
-        place = spare[rank] & LOW_HALF
-        level = np.uint32(levels[place])
+        members[spare[rank] & LOW_HALF] = rank
+    next_rank = _window_levels(members, run_starts, run_is_flat, half_window, levels)
+
+    # Rank by level, then by residual. Each random access has a short loop to itself, so that
+    # many cache misses are under way at once.
+    for place in range(n):
+        ranks[np.uint32(members[place])] = levels[place]
+    for member in range(n):
+        level = np.uint32(ranks[member])
         next_rank[level] += 1
-        final[place] = next_rank[level]
+        ranks[member] = next_rank[level]
+    for place in range(n):
+        levels[place] = ranks[np.uint32(members[place])]
     for row in range(n):
-        ranks[row] = final[np.uint32(places[row] - 1)]
+        ranks[row] = levels[np.uint32(places[row] - 1)]
     return fitted
 
 
@@ -108,25 +113,32 @@ def _window_levels(
     bits, counts = new_counter(n)
     departures = levels.view(np.float32)
     low = high = 0
-    per_row, seen, expected = 1.0 / n, 0.0, 0.0
+    per_row, per_member, seen, expected = 1.0 / n, 0.0, 0.0, 0.0
     for run in range(run_is_flat.size):
         start, stop = run_starts[run], run_starts[run + 1]
         for place in range(start, stop):
-            reach = min(half_window, max(MIN_HALF_WINDOW, min(place - start, stop - 1 - place)))
-            if run_is_flat[run]:
-                reach = stop - start
-            while high < min(stop, place + reach + 1):
+            if start + half_window < place < stop - half_window and not run_is_flat[run]:
+                # Most rows: a full window moves on by one.
                 toggle(bits, counts, members[np.uint64(high)], 1)
-                high += 1
-            while low < max(start, place - reach):
                 toggle(bits, counts, members[np.uint64(low)], -1)
-                low += 1
-            member, per_member = members[np.uint64(place)], 1.0 / (high - low)
+                low, high = low + 1, high + 1
+            else:
+                reach = min(half_window, max(MIN_HALF_WINDOW, min(place - start, stop - 1 - place)))
+                reach = n if run_is_flat[run] else reach
+                while high < min(stop, place + reach + 1):
+                    toggle(bits, counts, members[np.uint64(high)], 1)
+                    high += 1
+                while low < max(start, place - reach):
+                    toggle(bits, counts, members[np.uint64(low)], -1)
+                    low += 1
+                per_member = 1.0 / (high - low)
+            member = members[np.uint64(place)]
             departure = (count_below(bits, counts, member) + 0.5) * per_member
             departure -= (member + 0.5) * per_row
             departures[np.uint64(place)] = departure
             seen += departure * departure
-            expected += (per_member - per_row) / 6
+            expected += per_member
+    expected = (expected - 1.0) / 6.0
     weight = max(0.0, 1.0 - NOISE_SHARE * expected / seen) if seen > 0.0 else 0.0
     full = 2 * half_window + 1
     below = np.zeros(full + 1, np.int32)

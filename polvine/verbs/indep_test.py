@@ -79,7 +79,9 @@ def indep_test(
 
 def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> pl.DataFrame:
     n = walk.sample.n
-    edges, results = walk.measure(lambda p: plugin_rho(p, walk.is_classic) + statistic_of(p))
+    edges, results = walk.measure(
+        lambda p: plugin_rho(p, walk.is_classic, walk.workers.scratch) + statistic_of(p)
+    )
     rho, se, statistic, comparable = np.array(results).T
     if n_sim is None:
         p_value = tabulated_p(comparable, n)

@@ -73,7 +73,7 @@ def spearman(
 
 def plugin_table(confidence: float, walk: Walk) -> pl.DataFrame:
     """The edge table with plug-in intervals."""
-    edges, results = walk.measure(partial(plugin_rho, is_classic=walk.is_classic))
+    edges, results = walk.measure(lambda p: plugin_rho(p, walk.is_classic, walk.workers.scratch))
     rho, se = np.array(results).T
     n = walk.sample.n
     columns = rho_columns(rho, normal_spread(se, confidence), n, confidence, walk.is_classic)

@@ -13,8 +13,8 @@ class Classic:
         self._sample, self._half_window = sample, half_window
 
     def ground(self, name: str) -> Margin:
-        return Margin(name, self._sample.ranks[name])
+        return Margin(name, self._sample.ranks[name], is_untied=name not in self._sample.tied)
 
     def condition(self, target: Margin, on: Margin) -> Margin:
         shares = classic_conditional(target.ranks, on.ranks, self._half_window)
-        return Margin(target.variable, max_ranks(shares)[0], target.depth + 1)
+        return Margin(target.variable, max_ranks(shares)[0], target.depth + 1, is_untied=False)

@@ -7,18 +7,20 @@ from scipy.special import ndtri
 
 from polvine.arrays import Floats, Ranks
 from polvine.intake.sample import Sample
-from polvine.kernels.ranks import mid_ranks_doubled, refine_order, reorder
+from polvine.kernels.ranks import mid_ranks_doubled, refine_order
+from polvine.kernels.scratch import Scratch
+from polvine.kernels.strata import lay_out, scores_by_place
 from polvine.kernels.windows import MIN_HALF_WINDOW, corrected_conditional
 from polvine.randomness import stream
 from polvine.walk.margins import Margin
-from polvine.walk.strata import Cells, blocks_of, crossed, runs_of
+from polvine.walk.strata import Cells, blocks_of, crossed
 
 
 class Corrected:
     """Ties broken at random, trends removed, symmetric windows, every level a permutation."""
 
-    def __init__(self, sample: Sample, half_window: int, seed: int) -> None:
-        self._sample, self._seed = sample, seed
+    def __init__(self, sample: Sample, half_window: int, seed: int, scratch: Scratch) -> None:
+        self._sample, self._seed, self._scratch = sample, seed, scratch
         self._half_window = max(half_window, MIN_HALF_WINDOW)
         self._scores = normal_scores(sample.n)
         self._one_run = (np.array([0, sample.n], np.int64), np.zeros(1, bool))
@@ -47,20 +49,20 @@ class Corrected:
                 target.variable, self._shuffled(target.variable, depth), depth, cells=cells
             )
 
+        scratch = self._scratch.words(3 * n)
         places, covariate, (starts, is_flat) = on.ranks, self._scores, self._one_run
         if cells is not None:
-            runs = runs_of(cells, blocks)
-            places = refine_order(runs.labels, on.ranks)
-            sizes = np.bincount(runs.labels, minlength=runs.is_flat.size)
-            starts = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-            is_flat = runs.is_flat[sizes > 0]
-        if on.mid_ranks is not None:
-            middle = reorder(on.mid_ranks, places)
-            covariate = 0.5 * (self._scores[middle // 2 - 1] + self._scores[(middle - 1) // 2])
-        elif cells is not None:
-            covariate = self._scores[reorder(on.ranks, places) - 1]
+            places = np.empty(n, np.int32)
+            fallback = blocks or cells
+            starts, is_flat = lay_out(
+                *cells, fallback.labels, fallback.is_flat.size, on.ranks, places
+            )
+        if cells is not None or on.mid_ranks is not None:
+            covariate = scratch[2 * n :].view(np.float64)
+            halves = 2 if on.mid_ranks is None else 1
+            scores_by_place(on.correlated, halves, places, self._scores, covariate)
 
-        ranks, scratch = np.empty(n, np.int32), np.empty(2 * n, np.uint64)
+        ranks = np.empty(n, np.int32)
         fitted = corrected_conditional(
             target.ranks,
             places,

@@ -16,6 +16,8 @@ class Margin:
     ranks: Ranks
     #: How many conditional passes lie behind it. Pruned edges do not count.
     depth: int = 0
+    #: Whether `ranks` is known to be a permutation of 1..n.
+    is_untied: bool = True
     #: Twice the mid-ranks, for a data column whose ties were broken in `ranks`.
     mid_ranks: Ranks | None = None
     #: The share of the rows' degrees of freedom that fitting trends has left.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Flags, Ranks
+from polvine.kernels.strata import cross_labels
 
 MIN_CELL_ROWS = 8
 
@@ -33,20 +34,4 @@ def crossed(cells: Cells | None, blocks: Cells | None, half_window: int) -> Cell
     if cells is None or blocks is None:
         known = cells or blocks
         return known and Cells(known.labels, np.zeros_like(known.is_flat))
-    width = blocks.is_flat.size
-    codes = cells.labels * np.int64(width) + blocks.labels
-    is_kept = np.bincount(codes) >= max(half_window // 4, MIN_CELL_ROWS)
-    is_kept[:width] = False
-    kept = np.flatnonzero(is_kept)
-    label_of_code = (np.cumsum(is_kept) * is_kept).astype(np.int32)
-    is_flat = cells.is_flat[kept // width] & blocks.is_flat[kept % width]
-    return Cells(label_of_code[codes], np.concatenate([[False], is_flat]))
-
-
-def runs_of(cells: Cells, blocks: Cells | None) -> Cells:
-    """The runs of a pass: rows without a cell fall back on the newest column's own blocks."""
-    if blocks is None or cells is blocks:
-        return cells
-    spare = blocks.is_flat.size
-    labels = np.where(cells.labels == 0, blocks.labels, cells.labels + np.int32(spare))
-    return Cells(labels, np.concatenate([np.zeros(spare, bool), cells.is_flat]))
+    return Cells(*cross_labels(*cells, *blocks, max(half_window // 4, MIN_CELL_ROWS)))

@@ -95,4 +95,4 @@ class Walk:
         half_window = math.floor(self.h * (self.sample.n + 1))
         if self.is_classic:
             return Classic(self.sample, half_window)
-        return Corrected(self.sample, half_window, self.seed)
+        return Corrected(self.sample, half_window, self.seed, self.workers.scratch)
