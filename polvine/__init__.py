@@ -10,6 +10,8 @@ from polvine.namespace import VineNamespace
 from polvine.verbs.gof_test import gof_test
 from polvine.verbs.indep_test import indep_test
 from polvine.verbs.pair_copula import pair_copula
+from polvine.verbs.plot import plot, plot_intervals
+from polvine.verbs.plot_pairs import plot_pairs
 from polvine.verbs.pseudo_obs import pseudo_obs
 from polvine.verbs.select import select
 from polvine.verbs.simplifying_test import simplifying_test
@@ -28,6 +30,9 @@ __all__ = [
     "gof_test",
     "indep_test",
     "pair_copula",
+    "plot",
+    "plot_intervals",
+    "plot_pairs",
     "pseudo_obs",
     "select",
     "simplifying_test",

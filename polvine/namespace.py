@@ -9,6 +9,8 @@ import polars as pl
 from polvine.verbs.gof_test import gof_test
 from polvine.verbs.indep_test import indep_test
 from polvine.verbs.pair_copula import pair_copula
+from polvine.verbs.plot import plot, plot_intervals
+from polvine.verbs.plot_pairs import plot_pairs
 from polvine.verbs.pseudo_obs import pseudo_obs
 from polvine.verbs.select import select
 from polvine.verbs.simplifying_test import simplifying_test
@@ -46,5 +48,8 @@ class VineNamespace:
     pseudo_obs = _method(pseudo_obs)
     gof_test = _method(gof_test)
     simplifying_test = _method(simplifying_test)
+    plot_pairs = _method(plot_pairs)
+    plot = _method(plot)
+    plot_intervals = _method(plot_intervals)
     to_matrix = _method(to_matrix)
     to_pyvinecopulib = _method(to_pyvinecopulib)

@@ -1,0 +1,1 @@
+"""Figures of result tables. Imported on first use, since matplotlib is slow to load."""

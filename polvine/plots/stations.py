@@ -1,0 +1,88 @@
+"""One tree of a vine at positions that the user gives, such as stations on a map."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from polvine.arrays import Floats
+from polvine.errors import PolvineError, quoted
+from polvine.plots.layout import Point
+from polvine.plots.links import draw_link
+from polvine.plots.panels import Row
+from polvine.plots.style import AS_TYPED, INK, MUTED, text_size
+
+_DOT = 0.04
+_ANGLES = np.pi / 2 + np.pi / 4 * np.array([0, 4, 6, 2, 7, 1, 5, 3])
+_REACHES = (0.07, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5)
+
+
+class StationPanel:
+    """Each of `rows` joins its var1 and var2; above tree 1 the conditioning is not shown."""
+
+    def __init__(self, rows: Sequence[Row], positions: Mapping[str, Point]) -> None:
+        self.rows = rows
+        self._names = sorted({name for r in rows for name in (*r.edge[:2], *r.edge.given)})
+        if absent := [name for name in self._names if name not in positions]:
+            raise PolvineError(f"positions= has no place for {quoted(absent)}. Add each as (x, y).")
+        self._positions = positions
+        self._points = np.array([positions[name] for name in self._names])
+        self._font = 9.0 if len(self._names) <= 40 else 7.0
+        self._sizes = np.array([text_size(name, self._font) for name in self._names])
+        self._margin = self._sizes.max(axis=0) * (0.6, 1.0) + 0.3
+        span = np.ptp(self._points, axis=0)
+        self._per_unit = max(5.0, 0.9 * np.sqrt(len(self._names))) / (span.max() or 1.0)
+        width, height = span * self._per_unit + 2 * self._margin
+        self.size: Point = (width, height)
+
+    def draw(self, ax: Axes, is_callers: bool) -> float:
+        """Draw into `ax`, whose limits and aspect are kept if it is the caller's own map."""
+        for row in self.rows:
+            draw_link(ax, row, self._positions[row.edge.var1], self._positions[row.edge.var2])
+        ax.scatter(*self._points.T, s=24, color="white", edgecolors=INK, linewidths=1, zorder=3)
+        if is_callers:
+            ax.autoscale_view()
+            ax.apply_aspect()
+        else:
+            centre = (self._points.min(axis=0) + self._points.max(axis=0)) / 2
+            reach = np.array(self.size) / 2 / self._per_unit
+            xlim, ylim = np.transpose([centre - reach, centre + reach])
+            ax.set(xlim=xlim, ylim=ylim)
+            ax.set_axis_off()
+        inches = ax.transData.transform(self._points) / ax.figure.dpi
+        offsets = _label_offsets(inches, self._sizes, ax.bbox.get_points() / ax.figure.dpi)
+        for name, size, offset in zip(self._names, self._sizes, offsets, strict=True):
+            is_far = (np.abs(offset) - size / 2).max() > 0.12
+            ax.annotate(
+                name,
+                self._positions[name],
+                tuple(72 * offset),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                size=self._font,
+                color=INK,
+                path_effects=[withStroke(linewidth=2, foreground="white")],
+                arrowprops={"arrowstyle": "-", "color": MUTED, "linewidth": 0.5}
+                if is_far
+                else None,
+                zorder=4,
+                **AS_TYPED,
+            )
+        return 1.0
+
+
+def _label_offsets(points: Floats, sizes: Floats, frame: Floats) -> list[Floats]:
+    """For each label in turn, the nearest spot that covers no dot and no earlier label."""
+    directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(9)
+    centres, halves, offsets = points, np.full(points.shape, _DOT), []
+    for point, size in zip(points, sizes, strict=True):
+        tried = np.concatenate([directions * r + np.sign(directions) * size / 2 for r in _REACHES])
+        spots = point + tried
+        overlap = np.maximum(halves + size / 2 - np.abs(spots[:, None] - centres), 0).prod(axis=2)
+        outside = ((spots - size / 2 < frame[0]) | (spots + size / 2 > frame[1])).any(axis=1)
+        best = int((overlap.sum(axis=1) + 1e-6 * outside).argmin())
+        offsets.append(tried[best])
+        centres, halves = np.vstack([centres, spots[best]]), np.vstack([halves, size / 2])
+    return offsets
