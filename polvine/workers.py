@@ -26,7 +26,7 @@ def usable_cpus() -> int:
 
 
 class Workers:
-    """The threads, memory, executor and progress bar of one call. Results always keep their order."""
+    """The threads, memory, executor and progress bar of one call. Results keep their order."""
 
     def __init__(
         self,

@@ -3,7 +3,8 @@
 Its derivative in the correlation is elementary (Plackett's identity, which Genz, 2004, extends to
 Student's t). Integrating down from correlation 1, with t^2 = (1 - r) / (1 + r), gives
 
-    C = min(u, v) - (1 / π) ∫ g(Q) / (1 + t^2) dt,  Q = (1 + t^2) ((x - y)^2 (1 + t^2) / 4t^2 + x y),
+    C = min(u, v) - (1 / π) ∫ g(Q) / (1 + t^2) dt,
+    Q = (1 + t^2) ((x - y)^2 (1 + t^2) / 4t^2 + x y),
 
 where g(Q) is exp(-Q / 2) or (1 + Q / df)^(-df / 2), for any real df.
 """

@@ -56,6 +56,11 @@ class Family(ABC):
         """A row of lower limits and a row of upper ones, in the coordinates of `to_line`."""
         return np.sort(self.to_line(np.array(self.bounds).T), axis=0)
 
+    def shifted(self, parameters: Floats, shift: Floats) -> Floats:
+        """`parameters` moved by `shift` along the line, within their bounds."""
+        moved = self.from_line(np.clip(self.to_line(parameters) + shift, *self.line_bounds()))
+        return np.asarray(np.clip(moved, *np.array(self.bounds).T))
+
     def from_tau(self, tau: Floats) -> Floats:
         """The first parameter with this tau, or the nearest bound."""
         low, high = (np.full(tau.size, bound) for bound in self.bounds[0])

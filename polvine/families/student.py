@@ -132,7 +132,7 @@ class Student(Elliptical):
     def fit(
         self, table: Floats, u: Ranks, v: Ranks, tau: Floats, by_likelihood: bool
     ) -> tuple[Floats, Floats]:
-        """The degrees of freedom always come from the likelihood, since tau says nothing of them."""
+        """The degrees of freedom always come from the likelihood: tau says nothing of them."""
         rho = self.from_tau(tau)
 
         def objective(samples: Ints, inverse_df: Floats) -> Floats:

@@ -5,29 +5,30 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.intervals import centred_multipliers
 from polvine.kernels.dominance import weighted_corners
+from polvine.kernels.ranks import refine_order, reorder
 
 
 class Corners:
-    """Sums of row weights over the rectangles [0, u] x [0, v], for fixed corners (u, v)."""
+    """Sums of row weights over the rectangles [0, u] x [0, v], for fixed corners (u, v).
+
+    The rows are sorted by `first`, and the corners are given as the highest ranks inside.
+    """
 
     def __init__(
         self, first: Ranks, second: Ranks, first_limits: Ints, second_limits: Ints
     ) -> None:
-        self._rows = np.argsort(first, kind="stable")
-        points = np.argsort(first_limits, kind="stable")
-        levels = np.unique(second_limits)
+        points, levels = np.argsort(first_limits, kind="stable"), np.unique(second_limits)
         self._unsort = np.argsort(points)
         self._sweep = (
-            np.searchsorted(first[self._rows], first_limits[points], side="right"),
-            np.searchsorted(levels, second[self._rows]),
+            np.searchsorted(first, first_limits[points], side="right"),
+            np.searchsorted(levels, np.arange(first.size + 1))[second],
             np.searchsorted(levels, second_limits[points]),
             levels.size,
         )
 
     def sums(self, weights: Floats) -> Floats:
         """One row of sums for each row of `weights`."""
-        ordered = np.ascontiguousarray(weights[:, self._rows])
-        return weighted_corners(*self._sweep, ordered)[:, self._unsort]
+        return weighted_corners(*self._sweep, weights)[:, self._unsort]
 
 
 class EmpiricalCopula:
@@ -36,6 +37,8 @@ class EmpiricalCopula:
     def __init__(self, first: Ranks, second: Ranks, u: Floats, v: Floats, h: float) -> None:
         self._n, self._u, self._v = first.size, u, v
         n = self._n
+        places = refine_order(first, np.arange(1, n + 1, dtype=np.int32))
+        first, second = reorder(first, places), reorder(second, places)
 
         def ranks_up_to(position: Floats) -> Ints:
             # The allowance keeps u = r / (n + 1) from falling just short of rank r by rounding.

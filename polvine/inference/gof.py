@@ -1,90 +1,135 @@
 """The goodness-of-fit test of Genest and Rémillard, on an edge's two rank columns.
 
-With ties, each resample is given the ties of the data (Kojadinovic, 2017), and the estimate is
-freed of the bias that those ties cause. docs/method.md has the details.
+With ties, each resample is given the ties of the data, and the estimate is freed of the bias that
+those ties cause. docs/method.md has the details.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.families import registry
-from polvine.families.rotated import Fit, Rotated
+from polvine.families.rotated import Rotated, sign_of
 from polvine.inference.resampling import Purpose, monte_carlo_p, resample
+from polvine.inference.ties import Ties
 from polvine.kernels.dominance import copula_and_tau
-from polvine.kernels.ranks import max_ranks_by_row, mid_ranks_doubled
+from polvine.kernels.ranks import max_ranks_by_row
 from polvine.workers import Workers
 
+# Past this tau, a rotation of the opposite sign cannot have the best likelihood.
+_CLEAR_SIGN = 0.25
 _BIAS_ROUNDS, _BIAS_SAMPLES = 8, 48
 
 
-class Ties(NamedTuple):
-    """For each untied rank from 0, the highest rank and twice the mid-rank of its block."""
+class Fits(NamedTuple):
+    """One entry, or one row of parameters, for each sample."""
 
-    highest: Ranks
-    middle: Ranks
+    rotation: Ints
+    parameters: Floats
+    statistic: Floats
 
-    @classmethod
-    def of(cls, ranks: Ranks) -> "Ties":
-        highest = np.sort(ranks)
-        return cls(highest, mid_ranks_doubled(highest))
+
+class Outcome(NamedTuple):
+    """The test of one family on one edge."""
+
+    rotation: int
+    parameters: Floats
+    log_likelihood: float
+    statistic: float
+    p_value: float
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """How a sample is fitted and judged. The data and every resample go through the same one."""
+    """How a sample is fitted and judged. The data and every resample go through the same one.
+
+    Samples come as two matrices of highest ranks, one sample a row.
+    """
 
     family: str
     n: int
     by_likelihood: bool
     rotations: tuple[int, ...]
-    ties: tuple[Ties, Ties] | None = None
-    #: Added to an estimate, in the family's line coordinates, to undo the bias of the ties.
-    shift: Floats | None = None
+    ties: Ties | None = None
+    #: By rotation, what undoes the ties' bias in the family's line coordinates.
+    shifts: Mapping[int, Floats] = field(default_factory=dict)
 
     @property
     def model(self) -> Rotated:
         return _model(self.family, self.n, self.ties is not None)
 
-    def estimate(self, first: Ranks, second: Ranks) -> tuple[Fit, Floats]:
-        """The fit of each sample of highest ranks, and its empirical copula."""
-        copula, tau = copula_and_tau(first, second)
-        u, v = first - 1, second - 1
-        if self.ties is not None:
-            u, v = self.ties[0].middle[u] - 1, self.ties[1].middle[v] - 1
-        fit = self.model.fit(u, v, tau, self.by_likelihood, self.rotations)
-        if self.shift is not None:
-            parameters = self.shifted(fit.parameters, self.shift)
-            fit = Fit(
-                fit.rotation, parameters, self.model.log_likelihood(u, v, fit.rotation, parameters)
-            )
-        return fit, copula
+    def candidates(self, tau: Floats) -> Iterator[tuple[int, Ints]]:
+        """Each rotation, with the samples for which it could be the best."""
+        tried = self.rotations if self.model.family.is_one_sided else (0,)
+        has_one_sign = len(set(map(sign_of, tried))) == 1
+        limit = -np.inf if has_one_sign else -_CLEAR_SIGN if self.by_likelihood else 0.0
+        for rotation in tried:
+            if (samples := np.flatnonzero(sign_of(rotation) * tau >= limit)).size:
+                yield rotation, samples
 
-    def judge(self, first: Ranks, second: Ranks) -> tuple[Fit, Floats]:
-        """The fit of each sample, and its statistic Sn."""
-        fit, copula = self.estimate(first, second)
-        unit = 1 if self.ties is None else 2
-        fitted = self.model.cdf(unit * first - 1, unit * second - 1, fit.rotation, fit.parameters)
-        return fit, ((copula - fitted) ** 2).sum(axis=1)
+    def estimate(
+        self, first: Ranks, second: Ranks, rotation: int, tau: Floats
+    ) -> tuple[Floats, Floats]:
+        """Parameters and log-likelihood at the mid-ranks, with no correction."""
+        u, v = (first - 1, second - 1) if self.ties is None else self.ties.middles(first, second)
+        return self.model.fit(u, v, rotation, tau, self.by_likelihood)
 
-    def draw(self, fit: Fit, generator: np.random.Generator, count: int) -> tuple[Ranks, Ranks]:
-        """The highest ranks of `count` samples from the first fit in `fit`."""
-        draws = self.model.sample(generator, (count, self.n), fit.rotation[0], fit.parameters[0])
-        first, second = (max_ranks_by_row(column)[0] for column in draws)
+    def log_likelihood(
+        self, first: Ranks, second: Ranks, rotation: int, parameters: Floats
+    ) -> Floats:
         if self.ties is None:
-            return first, second
-        return self.ties[0].highest[first - 1], self.ties[1].highest[second - 1]
+            return self.model.log_likelihood(first - 1, second - 1, rotation, parameters)
+        return self.ties.log_likelihood(self.model, first, second, rotation, parameters)
 
-    def shifted(self, parameters: Floats, shift: Floats) -> Floats:
-        family = self.model.family
-        moved = family.from_line(np.clip(family.to_line(parameters) + shift, *family.line_bounds()))
-        return np.asarray(np.clip(moved, *np.array(family.bounds).T))
+    def judge(self, first: Ranks, second: Ranks) -> Fits:
+        """Each sample's fit in the rotation with the best likelihood, and its statistic Sn."""
+        copula, tau = copula_and_tau(first, second)
+        family, size = self.model.family, tau.size
+        fits = Fits(np.zeros(size, np.int64), np.zeros((size, len(family.bounds))), np.zeros(size))
+        best = np.full(size, -np.inf)
+        for rotation, samples in self.candidates(tau):
+            own = first[samples], second[samples]
+            parameters, value = self.estimate(*own, rotation, tau[samples])
+            if rotation in self.shifts:
+                parameters = family.shifted(parameters, self.shifts[rotation])
+            if self.ties is not None and family.is_one_sided:
+                value = self.log_likelihood(*own, rotation, parameters)
+            wins = value > best[samples] + 1e-9  # Equal fits, to rounding, go to the first.
+            winners = samples[wins]
+            best[winners], fits.rotation[winners] = value[wins], rotation
+            fits.parameters[winners] = parameters[wins]
+        unit = 1 if self.ties is None else 2
+        for rotation in set(fits.rotation.tolist()):
+            chosen = fits.rotation == rotation
+            u, v = unit * first[chosen] - 1, unit * second[chosen] - 1
+            fitted = self.model.cdf(u, v, rotation, fits.parameters[chosen])
+            fits.statistic[chosen] = ((copula[chosen] - fitted) ** 2).sum(axis=1)
+        return fits
+
+    def draw(
+        self, rotation: int, parameters: Floats, generator: np.random.Generator, count: int
+    ) -> tuple[Ranks, Ranks]:
+        draws = self.model.sample(generator, (count, self.n), rotation, parameters)
+        first, second = (max_ranks_by_row(column)[0] for column in draws)
+        return (first, second) if self.ties is None else self.ties.imposed(first, second)
+
+    def resampled_statistics(
+        self, rotation: int, parameters: Floats, generator: np.random.Generator, count: int
+    ) -> Floats:
+        return self.judge(*self.draw(rotation, parameters, generator, count)).statistic
+
+    def resampled_estimates(
+        self, rotation: int, parameters: Floats, generator: np.random.Generator, count: int
+    ) -> Floats:
+        ranks = self.draw(rotation, parameters, generator, count)
+        return self.estimate(*ranks, rotation, copula_and_tau(*ranks)[1])[0]
 
 
-def gof_result(
+def gof_outcome(
     procedure: Procedure,
     first: Ranks,
     second: Ranks,
@@ -93,46 +138,43 @@ def gof_result(
     purpose: Purpose,
     workers: Workers,
     edges: float,
-) -> tuple[Fit, float, float]:
-    """The fit, Sn and the p-value. `edges` is how far the progress bar moves."""
+) -> Outcome:
+    """`edges` is how far the progress bar moves."""
+    data = first[None], second[None]
     if procedure.ties is not None:
-        raw, _ = procedure.estimate(first[None], second[None])
-        procedure = replace(procedure, shift=_tie_shift(procedure, raw, seed, purpose, workers))
-    fit, statistic = procedure.judge(first[None], second[None])
-    draw = partial(_resampled_statistics, procedure, fit)
+        tau, shifts = copula_and_tau(*data)[1], {}
+        for rotation, _ in procedure.candidates(tau):
+            raw = procedure.estimate(*data, rotation, tau)[0]
+            shifts[rotation] = _tie_shift(procedure, rotation, raw, seed, purpose, workers)
+        procedure = replace(procedure, shifts=shifts)
+    fits = procedure.judge(*data)
+    rotation, parameters = int(fits.rotation[0]), fits.parameters[0]
+    draw = partial(procedure.resampled_statistics, rotation, parameters)
     simulated = resample(draw, n_boot, procedure.n, seed, purpose, workers, edges)
-    return fit, float(statistic[0]), float(monte_carlo_p(statistic, simulated)[0])
+    return Outcome(
+        rotation,
+        parameters,
+        float(procedure.log_likelihood(*data, rotation, fits.parameters)[0]),
+        float(fits.statistic[0]),
+        float(monte_carlo_p(fits.statistic, simulated)[0]),
+    )
 
 
 def _tie_shift(
-    procedure: Procedure, raw: Fit, seed: int, purpose: Purpose, workers: Workers
+    procedure: Procedure, rotation: int, raw: Floats, seed: int, purpose: Purpose, workers: Workers
 ) -> Floats:
-    """The shift to a model whose tied samples give, on average, the estimate that the data gave."""
-    fixed = replace(procedure, rotations=(int(raw.rotation[0]),))
-    to_line = procedure.model.family.to_line
-    observed = to_line(raw.parameters)[0]
-    shift: Floats = np.zeros_like(observed)
+    """The shift to a model whose tied samples give, on average, the `raw` estimate of the data."""
+    family, n = procedure.model.family, procedure.n
+    shift: Floats = np.zeros(raw.shape[1])
     for _ in range(_BIAS_ROUNDS):
-        truth = raw._replace(parameters=procedure.shifted(raw.parameters, shift))
-        draw = partial(_resampled_estimates, fixed, truth)
+        truth = family.shifted(raw, shift)
+        draw = partial(procedure.resampled_estimates, rotation, truth[0])
         # Every round sees the same random numbers, so the rounds settle.
-        estimates = resample(draw, _BIAS_SAMPLES, fixed.n, seed, (*purpose, "ties"), workers, 0)
-        before, shift = shift, to_line(truth.parameters)[0] - to_line(estimates).mean(axis=0)
-        if np.abs(shift - before).max() < 0.05 / np.sqrt(fixed.n):
+        estimates = resample(draw, _BIAS_SAMPLES, n, seed, (*purpose, "ties"), workers, edges=0)
+        before, shift = shift, family.to_line(truth)[0] - family.to_line(estimates).mean(axis=0)
+        if np.abs(shift - before).max() < 0.05 / np.sqrt(n):
             break
     return shift
-
-
-def _resampled_statistics(
-    procedure: Procedure, fit: Fit, generator: np.random.Generator, count: int
-) -> Floats:
-    return procedure.judge(*procedure.draw(fit, generator, count))[1]
-
-
-def _resampled_estimates(
-    procedure: Procedure, fit: Fit, generator: np.random.Generator, count: int
-) -> Floats:
-    return procedure.estimate(*procedure.draw(fit, generator, count))[0].parameters
 
 
 # Cached here, not sent along, so that each process of an executor builds its tables once.

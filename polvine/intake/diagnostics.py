@@ -99,8 +99,8 @@ def tie_notes(sample: Sample) -> list[Note]:
     if not sample.tied:
         return []
     message = (
-        f"Column {quoted(sorted(sample.tied))} has ties, and estimator='classic' assumes none: with "
-        "many ties its tests reject far too often. Use the default, estimator='corrected'."
+        f"Column {quoted(sorted(sample.tied))} has ties, and estimator='classic' assumes none: "
+        "with many ties its tests reject far too often. Use estimator='corrected', the default."
     )
     return [Note("classic ties", message)]
 

@@ -33,9 +33,9 @@ def check_memory(rows: int, columns: int, trees: int, result_rows: int, is_selec
     if needed > _ALWAYS_FITS and needed > (limit := memory_limit()):
         raise PolvineError(
             f"{trees:,} trees on {rows:,} rows and {columns:,} columns make {result_rows:,} result "
-            f"rows and need about {needed / 2**30:,.1f} GiB; the limit here is {limit / 2**30:,.1f} "
-            "GiB. Ask for fewer trees with select(truncate=2), which other verbs take as "
-            "structure=, or use fewer columns."
+            f"rows and need about {needed / 2**30:,.1f} GiB; the limit here is "
+            f"{limit / 2**30:,.1f} GiB. Ask for fewer trees with select(truncate=2), which other "
+            "verbs take as structure=, or use fewer columns."
         )
 
 

@@ -1,7 +1,9 @@
 """Complete rows, ranked, in an order that does not depend on the input's."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -31,6 +33,18 @@ class Sample:
     @property
     def n(self) -> int:
         return self.places.size
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """A 32-bit checksum of the ranks, which goes into every random stream.
+
+        Otherwise all samples would meet the same draws under one seed, and a test's level over
+        many samples would hang on the luck of those draws.
+        """
+        checksum = 0
+        for ranks in self.ranks.values():
+            checksum = zlib.crc32(ranks.data, checksum)
+        return checksum
 
 
 def missing_notes(columns: Mapping[str, Values], missing: Missing) -> list[Note]:

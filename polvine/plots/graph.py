@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
@@ -28,7 +29,7 @@ class GraphPanel:
 
     def draw(self, ax: Axes, is_callers: bool) -> float:
         """Draw into `ax`, as large as fits. Returns the scale of the lines."""
-        room = ax.bbox.size / ax.figure.dpi
+        room = np.array(ax.bbox.size) / ax.figure.dpi
         scale = min(room[0] / self.size[0], room[1] / self.size[1], 1.2) if is_callers else 1.0
         spare_x, spare_y = (room / scale - self.size) / 2
         ax.set(xlim=(-spare_x, self.size[0] + spare_x), ylim=(self.size[1] + spare_y, -spare_y))

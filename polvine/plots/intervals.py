@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
 from matplotlib.axes import Axes
@@ -59,19 +60,12 @@ def interval_figure(
     looks = [("positive", POSITIVE, POSITIVE), ("negative", NEGATIVE, NEGATIVE)]
     looks += [("pruned", MUTED, "white")] * any(r.edge.pruned for rows in row_sets for r in rows)
     handles = [Line2D([], [], color=c, marker="o", ms=4, mfc=f, label=name) for name, c, f in looks]
-    owner, place = (
-        (figure_of(axes[0]), "outside lower center") if ax is None else (axes[-1], "best")
-    )
-    title = " ".join(captions + more) or None
-    owner.legend(
-        handles=handles,
-        loc=place,
-        ncols=3,
-        frameon=False,
-        fontsize=8,
-        title=title,
-        title_fontsize=8,
-    )
+    legend: dict[str, Any] = {"handles": handles, "ncols": 3, "frameon": False, "fontsize": 8}
+    legend |= {"title": " ".join(captions + more) or None, "title_fontsize": 8}
+    if ax is None:
+        figure.legend(loc="outside lower center", **legend)
+    else:
+        axes[-1].legend(**legend)
     return figure_of(axes[0])
 
 

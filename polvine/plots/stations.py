@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from polvine.arrays import Floats
 from polvine.errors import PolvineError, quoted
@@ -40,7 +39,8 @@ class StationPanel:
         """Draw into `ax`, whose limits and aspect are kept if it is the caller's own map."""
         for row in self.rows:
             draw_link(ax, row, self._positions[row.edge.var1], self._positions[row.edge.var2])
-        ax.scatter(*self._points.T, s=24, color="white", edgecolors=INK, linewidths=1, zorder=3)
+        xs, ys = self._points.T
+        ax.scatter(xs, ys, s=24, color="white", edgecolors=INK, linewidths=1, zorder=3)
         if is_callers:
             ax.autoscale_view()
             ax.apply_aspect()
@@ -63,7 +63,7 @@ class StationPanel:
                 va="center",
                 size=self._font,
                 color=INK,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
                 arrowprops={"arrowstyle": "-", "color": MUTED, "linewidth": 0.5}
                 if is_far
                 else None,

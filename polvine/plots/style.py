@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextToPath
 
 from polvine.errors import PolvineError
 from polvine.structure.edges import Edge
@@ -84,6 +85,6 @@ def joined(names: tuple[str, ...]) -> str:
 def text_size(text: str, size: float = FONT_SIZE) -> tuple[float, float]:
     """The width and height of text in inches, with a little to spare."""
     lines, font = text.split("\n"), FontProperties(size=size)
-    ruler = RendererAgg(1, 1, 300)
+    ruler = TextToPath()
     widths = [ruler.get_text_width_height_descent(line, font, False)[0] for line in lines]
-    return 1.05 * max(widths) / ruler.dpi, 1.3 * len(lines) * size / 72
+    return 1.05 * max(widths) / 72, 1.3 * len(lines) * size / 72

@@ -13,8 +13,9 @@ from polvine.arguments import check_choice, whole_number
 from polvine.errors import quoted
 from polvine.families import registry
 from polvine.families.rotated import ROTATIONS
-from polvine.inference.gof import Procedure, Ties, gof_result
+from polvine.inference.gof import Procedure, gof_outcome
 from polvine.inference.resampling import purpose_of
+from polvine.inference.ties import Ties
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
 from polvine.intake.sample import Missing
@@ -104,30 +105,26 @@ def _table(
     coarse: set[str] = set()
 
     def test(pair: Pair) -> list[tuple[Any, ...]]:
-        first, second, ties = pair.first.ranks, pair.second.ranks, None
-        tied = [m for m in pair[1:] if m.variable in walk.sample.tied and not walk.is_classic]
-        coarse.update(m.variable for m in tied if m.depth and _is_coarse(walk, m.variable))
-        if any(margin.depth == 0 for margin in tied):
-            first, second = (
-                m.ranks if m.depth else walk.sample.ranks[m.variable] for m in pair[1:]
-            )
-            ties = Ties.of(first), Ties.of(second)
-        rows = []
+        margins = pair.first, pair.second
+        coarse.update(m.variable for m in margins if m.depth and _is_coarse(walk, m.variable))
+        # Randomly broken ties would hide the family, so a data column keeps its own.
+        first, second = (m.ranks if m.depth else walk.sample.ranks[m.variable] for m in margins)
+        is_untied = all(m.is_untied and m.mid_ranks is None for m in margins)
+        ties, rows = None if is_untied else Ties(first, second), []
         for family in families:
-            fit, statistic, p_value = gof_result(
+            rotation, parameters, loglik, statistic, p_value = gof_outcome(
                 Procedure(family, pair.n, by_likelihood, rotations, ties),
                 first,
                 second,
                 n_boot,
-                walk.seed,
+                walk.sample_seed,
                 purpose_of(family, pair.edge),
                 walk.workers,
                 edges=1 / len(families),
             )
-            parameters, loglik = fit.parameters[0].tolist(), float(fit.log_likelihood[0])
-            aic = 2 * len(parameters) - 2 * loglik
-            par, par2 = [*parameters, None][:2]
-            rows.append((int(fit.rotation[0]), par, par2, loglik, family, aic, statistic, p_value))
+            par, par2 = [*parameters.tolist(), None][:2]
+            aic = 2 * parameters.size - 2 * loglik
+            rows.append((rotation, par, par2, loglik, family, aic, statistic, p_value))
         return rows
 
     edges, results = walk.in_turn(test)
@@ -146,4 +143,5 @@ def _table(
 
 def _is_coarse(walk: Walk, name: str) -> bool:
     """Whether two rows taken at random are tied more often than `MOST_TIED`."""
-    return bool(((np.bincount(walk.sample.ranks[name]) / walk.sample.n) ** 2).sum() > MOST_TIED)
+    sizes, n = np.bincount(walk.sample.ranks[name]), walk.sample.n
+    return bool(sizes @ (sizes - 1) > MOST_TIED * n * (n - 1))

@@ -86,7 +86,7 @@ def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk)
     if n_sim is None:
         p_value = tabulated_p(comparable, n)
     else:
-        p_value = simulated_p(comparable, n, n_sim, walk.seed, walk.workers)
+        p_value = simulated_p(comparable, n, n_sim, walk.sample_seed, walk.workers)
     tests = candidate_count(edges) if walk.plan.is_selected else len(edges)
     return tables.build(
         tables.INDEP_TEST,

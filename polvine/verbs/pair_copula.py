@@ -110,7 +110,9 @@ def _table(
         else:
             purpose = purpose_of("copula", pair.edge)
             draw = copula.multiplier_errors
-            errors = resample(draw, n_boot, pair.n, walk.seed, purpose, walk.workers, edges=1)
+            errors = resample(
+                draw, n_boot, pair.n, walk.sample_seed, purpose, walk.workers, edges=1
+            )
             spread = bootstrap_spread(errors, method, confidence)
         low, high = np.clip([copula.value - spread.below, copula.value + spread.above], 0.0, 1.0)
         return [spread.se, copula.d_u, copula.d_v, u, v, copula.value, low, high]

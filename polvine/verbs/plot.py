@@ -85,8 +85,8 @@ def tree_numbers(trees: Trees) -> Sequence[int] | None:
     """The trees that a `trees=` argument asks for."""
     if trees is None:
         return None
-    if isinstance(trees, Iterable) and not isinstance(trees, str):
-        return [whole_number("Each of trees", tree, 1) for tree in list(trees) or [[]]]
+    if isinstance(trees, Iterable) and (numbers := list(trees)):
+        return [whole_number("Each of trees", tree, 1) for tree in numbers]
     return range(1, whole_number("trees", trees, 1, " or a list of them") + 1)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from polvine import tables
-from polvine.arrays import Floats
 from polvine.inference.rho import plugin_rho
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
@@ -84,11 +83,12 @@ def plot_pairs(
 
 def _table(walk: Walk) -> pl.DataFrame:
     n = walk.sample.n
-    rows = stream(walk.seed, "plot").choice(n, min(n, MOST_POINTS), replace=False)
+    rows = stream(walk.sample_seed, "plot").choice(n, min(n, MOST_POINTS), replace=False)
 
-    def points(pair: Pair) -> tuple[float, Floats, Floats]:
+    def points(pair: Pair) -> tuple[float, pl.Series, pl.Series]:
         rho, _ = plugin_rho(pair, walk.is_classic, walk.workers.scratch)
-        return rho, pair.first.ranks[rows] / (n + 1), pair.second.ranks[rows] / (n + 1)
+        u1, u2 = (pl.Series(margin.ranks[rows] / (n + 1)) for margin in pair[1:])
+        return rho, u1, u2
 
     edges, results = walk.measure(points)
     rho, u1, u2 = map(list, zip(*results, strict=True))

@@ -65,7 +65,8 @@ def select(
     --------
     >>> import numpy as np
     >>> z, a, b = np.random.default_rng(0).normal(size=(3, 500))
-    >>> select(pl.DataFrame({"x": z + a, "y": z + b, "z": z})).select("var1", "var2", "given").rows()
+    >>> edges = select(pl.DataFrame({"x": z + a, "y": z + b, "z": z}))
+    >>> edges.select("var1", "var2", "given").rows()
     [('x', 'z', []), ('y', 'z', []), ('x', 'y', ['z'])]
     """
     check_choice("kind", kind, get_args(Kind))

@@ -83,7 +83,7 @@ def plugin_table(confidence: float, walk: Walk) -> pl.DataFrame:
 def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> pl.DataFrame:
     edges, results = walk.in_turn(
         lambda pair: bootstrap_rho(
-            pair, walk.is_classic, method, confidence, n_boot, walk.seed, walk.workers
+            pair, walk.is_classic, method, confidence, n_boot, walk.sample_seed, walk.workers
         )
     )
     rho, *spread = np.array(results).T

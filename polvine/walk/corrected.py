@@ -1,7 +1,5 @@
 """The default estimator. docs/method.md describes it, and why it departs from the paper."""
 
-import zlib
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -25,11 +23,6 @@ class Corrected:
         self._scores = normal_scores(sample.n)
         self._one_run = (np.array([0, sample.n], np.int64), np.zeros(1, bool))
         self._blocks: dict[str, Cells | None] = {}
-        # Rows are sorted, so without this one seed would break the ties of like samples alike,
-        # and a test's level over many samples would hang on that one draw.
-        self._fingerprint = 0
-        for ranks in sample.ranks.values() if sample.tied else ():
-            self._fingerprint = zlib.crc32(ranks.data, self._fingerprint)
 
     def ground(self, name: str) -> Margin:
         ranks = self._sample.ranks[name]
@@ -80,7 +73,7 @@ class Corrected:
     def _shuffled(self, name: str, depth: int) -> Ranks:
         position = self._sample.names.index(name)
         draws = np.arange(1, self._sample.n + 1)
-        stream(self._seed, "ties", self._fingerprint, position, depth).shuffle(draws)
+        stream(self._seed, "ties", self._sample.fingerprint, position, depth).shuffle(draws)
         return draws.astype(np.int32)
 
 

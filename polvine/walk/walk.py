@@ -38,6 +38,11 @@ class Walk:
         return self.bandwidth or 0.5 * float(self.sample.n ** (-1 / 3))
 
     @property
+    def sample_seed(self) -> int:
+        """The seed of this sample's resamples."""
+        return self.seed << 32 | self.sample.fingerprint
+
+    @property
     def is_classic(self) -> bool:
         return self.estimator == "classic"
 
