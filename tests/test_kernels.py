@@ -1,0 +1,122 @@
+import os
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from samples import run_python
+from scipy import stats
+
+from polvine.inference.association import association_matrix
+from polvine.kernels import correlation, dominance, ranks, windows
+from polvine.workers import Workers
+
+
+@st.composite
+def rank_pairs(draw, most=150):
+    n, levels = draw(st.integers(2, most)), draw(st.sampled_from([2, 5, 10**6]))
+    values = np.random.default_rng(draw(st.integers(0, 10**6))).integers(levels, size=(2, n))
+    values[:, :2] = [0, 1]
+    return tuple(naive.ranks(column).astype(np.int32) for column in values)
+
+
+@given(
+    arrays(np.float64, st.integers(1, 80), elements=st.floats(allow_nan=False))
+    | arrays(np.int64, st.integers(1, 80))
+)
+def test_ranks_count_the_values_at_or_below(values):
+    found, distinct = ranks.max_ranks(values)
+    assert found.tolist() == naive.ranks(values).tolist()
+    assert distinct == len(set(values.tolist()))
+    assert (ranks.mid_ranks_doubled(found) / 2).tolist() == stats.rankdata(found).tolist()
+
+
+def test_ranks_tell_apart_neighbouring_floats_and_join_the_zeros():
+    values = np.array([1 + 2**-52, 1.0, 0.0, -0.0, 5e-324, -np.inf, np.inf])
+    assert ranks.max_ranks(values)[0].tolist() == [6, 5, 3, 3, 4, 1, 7]
+
+
+@given(rank_pairs(), st.floats(0.001, 0.999))
+def test_classic_window_counts(pair, h):
+    found = windows.classic_conditional(*pair, int(h * (pair[0].size + 1)))
+    assert found.tolist() == naive.conditional(*pair, h).tolist()
+
+
+@given(rank_pairs())
+def test_copula_counts_statistic_and_tau(pair):
+    first, second = pair
+    copula, tau = dominance.copula_and_tau(first[None], second[None])
+    assert copula[0].tolist() == [naive.copula(*pair, *point) for point in zip(*pair, strict=True)]
+    assert dominance.tied_statistic(*pair) == pytest.approx(naive.statistic(*pair), rel=1e-10)
+    expected = pytest.approx(stats.kendalltau(*pair, method="auto").statistic, abs=1e-12)
+    assert tau[0] == dominance.kendall_tau(*pair) == expected
+
+
+@pytest.mark.parametrize("n", [1023, 1024, 1025, 16_384, 40_000, 300_000])
+def test_the_counter_at_every_depth(n):
+    rng = np.random.default_rng(n)
+    first, second = (rng.permutation(n).astype(np.int32) + 1 for _ in range(2))
+    copula = dominance.copula_and_tau(first[None], second[None])[0][0]
+    shares = windows.classic_conditional(first, second, n // 20)
+    for row in [*rng.integers(n, size=30), first.argmax(), second.argmax()]:
+        assert copula[row] == naive.copula(first, second, first[row], second[row])
+        assert shares[row] == np.mean(first[np.abs(second - second[row]) <= n // 20] <= first[row])
+    swept = dominance.permutation_statistics(ranks.reorder(second, first)[None])[0]
+    assert swept == pytest.approx(dominance.tied_statistic(first, second), rel=1e-9)
+
+
+@given(rank_pairs(most=25), st.booleans())
+def test_influence_is_the_derivative_of_rho(pair, by_mid_ranks):
+    n, share = pair[0].size, 0.5 if by_mid_ranks else 1.0
+    columns = [ranks.mid_ranks_doubled(c) for c in pair] if by_mid_ranks else pair
+    scratch = np.empty(5 * n + 2)
+    rho, squares = correlation.rho_influence(*columns, 1 + by_mid_ranks, share, scratch)
+    assert rho == pytest.approx(naive.correlation(*columns), abs=1e-12)
+    expected = naive.rho_influence(*pair, share)
+    np.testing.assert_allclose(scratch[:n], expected, atol=1e-6)
+    assert squares == pytest.approx(expected @ expected, abs=1e-5)
+
+
+def test_the_untied_shortcut_equals_the_general_kernel():
+    x, y = np.random.default_rng(0).normal(size=(2, 500))
+    pair = ranks.max_ranks(x)[0], ranks.max_ranks(x + y)[0]
+    general = correlation.rho_influence(*pair, 1, 0.5, np.empty(1502))
+    assert correlation.untied_rho(*pair, np.empty(1000)) == pytest.approx(general, rel=1e-12)
+
+
+def test_sums_of_rank_products_do_not_overflow():
+    n = 5_000_000
+    rising = np.arange(1, n + 1, dtype=np.int32)
+    matrix = association_matrix(
+        [rising, rising[::-1].copy(), np.roll(rising, n // 2)], "rho", Workers(1)
+    )
+    np.testing.assert_allclose(matrix, [[0, -1, -0.5], [-1, 0, 0.5], [-0.5, 0.5, 0]], atol=1e-9)
+
+
+def test_a_wide_correlation_matrix_is_split_into_tasks():
+    columns = stats.rankdata(np.random.default_rng(0).random((150, 400)), axis=1).astype(np.int32)
+    with Workers(2) as workers:
+        matrix = association_matrix(list(columns), "rho", workers)
+    np.testing.assert_allclose(matrix + np.eye(150), np.corrcoef(columns), atol=1e-12)
+
+
+def test_the_kernels_mean_the_same_without_the_compiler():
+    script = """
+import numpy as np, polars as pl, polvine
+data = pl.DataFrame(np.random.default_rng(0).normal(size=(70, 3)).cumsum(axis=1), orient="row")
+for frame in (data, data.select(pl.all().round())):
+    for estimator in ("classic", "corrected"):
+        table = frame.vine.indep_test(estimator=estimator)
+        print(*table.select("se", "rho", "statistic").to_numpy().flat)
+"""
+    compiled, plain = (
+        np.array(
+            run_python("-c", script, env={**os.environ, "NUMBA_DISABLE_JIT": flag}).stdout.split(),
+            float,
+        )
+        for flag in "01"
+    )
+    assert compiled.size == 36
+    np.testing.assert_allclose(plain, compiled, rtol=1e-9)

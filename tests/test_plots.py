@@ -1,0 +1,216 @@
+import io
+from itertools import combinations
+
+import matplotlib as mpl
+import numpy as np
+import polars as pl
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from matplotlib.text import Text
+from samples import factors, frame, run_python
+from test_groups import grouped
+
+import polvine
+from polvine import PolvineError
+from polvine.plots.style import MUTED, NEGATIVE, POSITIVE
+
+ODD_NAMES = ["$x_1$", "a,b", "c|d", "^a.*$", r"$\bad{$"]
+
+
+def odd():
+    return pl.DataFrame(dict(zip(ODD_NAMES, factors(d=5), strict=True)))
+
+
+def texts(owner):
+    return [text.get_text() for text in owner.findobj(Text) if text.get_text()]
+
+
+def assert_labels_apart(figure):
+    figure.draw_without_rendering()
+    labels = [text for ax in figure.axes for text in (*ax.texts, ax.title) if text.get_text()]
+    boxes = [Text.get_window_extent(text) for text in labels]
+    boxes += [artist.get_window_extent() for artist in (*figure.legends, *figure.texts)]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.get_points())
+
+
+def crosses(first, second):
+    def side(line, point):
+        (dx, dy), (px, py) = line[1] - line[0], point - line[0]
+        return dx * py - dy * px
+
+    return all(side(a, b[0]) * side(a, b[1]) < -1e-9 for a, b in ((first, second), (second, first)))
+
+
+@pytest.mark.parametrize("kind", "RCD")
+@pytest.mark.parametrize("d", [2, 3, 15, 30])
+@pytest.mark.parametrize("prefix", ["", "a rather long name for a station "])
+def test_no_edges_cross_and_no_labels_overlap(d, kind, prefix):
+    figure = (
+        factors(d=d)
+        .rename(lambda name: prefix + name)
+        .vine.select(kind=kind, truncate=3)
+        .vine.plot(trees=3)
+    )
+    assert_labels_apart(figure)
+    for tree, ax in enumerate(figure.axes, start=1):
+        lines = [ax.transData.transform(line.get_xydata()) for line in ax.lines]
+        assert (len(lines), len(ax.texts)) == (d - tree, d - tree + 1)
+        assert not any(crosses(*pair) for pair in combinations(lines, 2))
+        boxes = [text.get_window_extent() for text in ax.texts]
+        assert not any(
+            Path(line).intersects_bbox(box, filled=False) for line in lines for box in boxes
+        )
+
+
+def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
+    edges = odd().vine.select(prune=0.2)
+    assert edges["pruned"].any() and edges["rho"].min() < 0
+    figure = edges.vine.plot()
+    figure.savefig(io.BytesIO(), format="png")
+    assert sorted(text.get_text() for text in figure.axes[0].texts) == sorted(ODD_NAMES)
+    assert {"positive", "negative", "pruned"} <= set(texts(figure.legends[0]))
+    widths = []
+    for row in edges.rows(named=True):
+        ax = figure.axes[row["tree"] - 1]
+        (line,) = (
+            line for line in ax.lines if line.get_gid().startswith(f"{row['var1']}, {row['var2']}")
+        )
+        for name, end in zip((row["var1"], row["var2"]), line.get_xydata(), strict=True):
+            label = min(ax.texts, key=lambda text, end=end: np.hypot(*(text.get_position() - end)))
+            assert {n for n in ODD_NAMES if n in label.get_text()} == {name, *row["given"]}
+        assert line.get_color() == (
+            MUTED if row["pruned"] else POSITIVE if row["rho"] > 0 else NEGATIVE
+        )
+        assert line.is_dashed() == row["pruned"]
+        widths += [] if row["pruned"] else [(abs(row["rho"]), line.get_linewidth())]
+    assert (np.diff(np.array(sorted(widths))[:, 1]) > 0).all()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda data: data.vine.select().vine.plot(),
+        lambda data: data.vine.select().vine.plot(
+            positions={n: (k, k % 2) for k, n in enumerate(ODD_NAMES)}
+        ),
+        lambda data: data.vine.select().vine.plot_intervals(),
+        lambda data: data.vine.plot_pairs(),
+        lambda data: data.with_columns(g=pl.lit(r"$\bad{$")).vine.select(by="g").vine.plot(),
+    ],
+)
+def test_names_come_out_as_typed(draw):
+    svg = io.StringIO()
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        draw(odd()).savefig(svg, format="svg")
+    shown = "".join(line for line in svg.getvalue().splitlines() if "</text>" in line)
+    assert all(name in shown for name in ODD_NAMES)
+
+
+def test_the_picture_does_not_depend_on_row_order():
+    edges = factors(d=9).vine.select()
+    assert edges.vine.plot()._repr_png_() == edges.reverse().vine.plot()._repr_png_()
+
+
+def test_the_default_shows_the_readable_trees_and_says_so():
+    edges = factors(d=15).vine.select()
+    assert "Showing 2 of 14 trees; pass trees= for others." in texts(edges.vine.plot())
+    assert [ax.get_title() for ax in edges.vine.plot(trees=[3, 5]).axes] == ["Tree 3", "Tree 5"]
+    assert not any("Showing" in text for text in texts(factors().vine.select().vine.plot()))
+
+
+def test_filtered_bare_and_repeated_tables():
+    data = factors(d=8)
+    kept = data.vine.indep_test().filter(pl.col("p_value") < 0.05, pl.col("tree") > 1)
+    figure = kept.with_row_index().vine.plot(trees=9)
+    assert sum(len(ax.lines) for ax in figure.axes) == kept.height
+    assert_labels_apart(figure)
+    assert len(polvine.cvine(data.columns).vine.plot(trees=1).axes[0].lines) == 7
+    assert len(data.vine.pair_copula(at=2).vine.plot(trees=1).axes[0].lines) == 7
+
+
+def test_positions_and_crowded_labels():
+    data = factors(d=30)
+    places = dict(zip(data.columns, np.random.default_rng(0).normal(size=(30, 2)), strict=True))
+    edges = data.vine.select(truncate=1)
+    figure = edges.vine.plot(
+        positions=pl.DataFrame([(n, *xy) for n, xy in places.items()], orient="row")
+    )
+    for line, (a, b) in zip(figure.axes[0].lines, edges["var1", "var2"].rows(), strict=True):
+        np.testing.assert_array_equal(line.get_xydata(), [places[a], places[b]])
+    assert_labels_apart(figure)
+
+
+def test_a_panel_for_each_group():
+    data = grouped(("b", "a"))
+    edges = data.vine.select(by="g")
+    assert [ax.get_title() for ax in edges.vine.plot(trees=1).axes] == [
+        "g='a': tree 1",
+        "g='b': tree 1",
+    ]
+    assert [ax.get_title() for ax in edges.vine.plot_intervals().axes] == ["g='a'", "g='b'"]
+    assert len(edges.select(pl.exclude("g"), "g").vine.plot(by="g").axes) == 4
+    assert len(data.vine.plot_pairs(by="g").axes) == 6
+    many = grouped(range(30), 1_500).vine.select(by="g").vine.plot()
+    assert any("first 24 of 30 groups" in text for text in texts(many))
+
+
+def test_the_callers_axes():
+    edges, figure = factors().vine.select(), Figure()
+    axes = figure.subplots(1, 4)
+    assert edges.vine.plot(ax=axes[0]) is edges.vine.plot_intervals(ax=axes[3]) is figure
+    edges.vine.plot(trees=[2, 3], ax=axes[1:3])
+    assert [ax.get_title() for ax in figure.axes] == ["Tree 1", "Tree 2", "Tree 3", ""]
+
+
+def test_intervals_show_the_table():
+    edges = factors().vine.select()
+    ax = edges.vine.plot_intervals().axes[0]
+    labels = dict(
+        zip(ax.get_yticks(), (label.get_text() for label in ax.get_yticklabels()), strict=True)
+    )
+    drawn = {(labels.get(line.get_ydata()[0]), *line.get_xdata()) for line in ax.lines}
+    for row in edges.rows(named=True):
+        label = " | ".join(filter(None, [f"{row['var1']}, {row['var2']}", ", ".join(row["given"])]))
+        assert {(label, row["rho"]), (label, row["ci_low"], row["ci_high"])} <= drawn
+
+
+def test_pairs_show_the_pseudo_observations():
+    data = factors()
+    ax = data.vine.plot_pairs("v02", "v00", given="v01").axes[0]
+    expected = data.vine.pseudo_obs("v02", "v00", given="v01")["u1", "u2"].rows()
+    assert sorted(map(tuple, ax.collections[0].get_offsets().tolist())) == sorted(expected)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("v02", "v00")
+    large = frame(np.random.default_rng(0).random((4_000, 6))).vine.plot_pairs()
+    assert "Showing 3 of 5 trees; pass trees= for others. At most 3,000 rows are drawn." in texts(
+        large
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda e: e.clear().vine.plot(), "no rows"),
+        (lambda e: factors().vine.plot(), "edge table needs"),
+        (lambda e: e.vine.plot(trees=[7]), "it has 1, 2, 3"),
+        (lambda e: e.vine.plot(trees=2, ax=Figure().subplots()), "2 panels"),
+        (lambda e: e.vine.plot(ax="left"), "matplotlib Axes"),
+        (lambda e: e.vine.plot(positions={"v00": (0, 0)}), "no place for 'v01'"),
+        (lambda e: e.vine.plot(positions={"v00": (0, None)}), "two finite numbers"),
+        (lambda e: pl.concat([e, e.with_columns(rho=0.1)]).vine.plot(), "stands twice"),
+        (lambda e: e.drop("ci_low").vine.plot_intervals(), "'ci_low'"),
+    ],
+)
+def test_bad_plots(call, message):
+    with pytest.raises(PolvineError, match=message):
+        call(factors().vine.select())
+
+
+def test_plotting_never_touches_pyplot():
+    script = """
+import sys, polvine
+polvine.dvine(["a", "b"]).vine.plot()
+print("matplotlib.pyplot" in sys.modules)
+"""
+    assert run_python("-c", script).stdout.strip() == "False"
