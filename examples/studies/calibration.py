@@ -1,0 +1,195 @@
+"""Size, power and coverage of both estimators, on the data that people really have."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import cases
+import numpy as np
+import polars as pl
+from cases import Case, Generator
+from harness import ESTIMATORS, Settings, main, markdown, percent, repeat
+from models import bicop, model, paper_copulas, spearman_of, with_tau
+
+import polvine
+from polvine.arrays import Floats
+
+SAMPLES = 2_000
+LEVEL = 0.05
+
+
+def top_edge(verb: Callable, case: Case, data: pl.DataFrame, **options: object) -> dict:
+    if case.structure is not None:
+        return verb(data, structure=case.structure, threads=1, **options).row(-1, named=True)
+    given = data.drop("x", "y").columns
+    return verb(data, "x", "y", given=given, threads=1, **options).row(0, named=True)
+
+
+def rejections(verb: Callable, name: str, case: Case, n: int, samples: int) -> list[str]:
+    """The rate for each estimator, on the same samples."""
+
+    def trial(rng: Generator) -> list[bool]:
+        data = case.sample(rng, n)
+        return [top_edge(verb, case, data, estimator=e)["p_value"] < LEVEL for e in ESTIMATORS]
+
+    return [percent(hits) for hits in repeat(f"{name} {n}", samples, trial).T]
+
+
+def rate_table(
+    verb: Callable, named: Mapping[str, Case], sizes: tuple[int, ...], settings: Settings
+) -> str:
+    sizes = settings.sizes(*sizes)
+    header = ["case", *(f"{e}, n = {n:,}" for e in ESTIMATORS for n in sizes)]
+    rows = []
+    for name, case in named.items():
+        cells = [rejections(verb, name, case, n, settings.samples(SAMPLES)) for n in sizes]
+        rows.append([name, *(cell[k] for k in range(len(ESTIMATORS)) for cell in cells)])
+    return markdown(header, rows)
+
+
+def of_model(*copulas: object) -> Case:
+    vine = model(copulas)
+    return Case(vine.sample, vine.structure)
+
+
+def gaussian(*correlations: float) -> Case:
+    return of_model(*(bicop("gaussian", rho) for rho in correlations))
+
+
+def coverage(settings: Settings) -> str:
+    normal = partial(bicop, "gaussian")
+    models = [
+        ("tree 1: Gaussian, rho 0.95", [normal(2 * np.sin(0.95 * np.pi / 6))], (30, 100, 1_000)),
+        ("tree 1: Clayton, tau 0.7", [with_tau("clayton", 0.7)], (100,)),
+        ("tree 1: independent", [normal(0.0)], (10, 30, 100)),
+        ("tree 2: 0.5 over Gaussian 0.95", [normal(0.95), normal(0.5)], (100, 1_000, 10_000)),
+        ("tree 2: 0.5 over Clayton, tau 0.8", [with_tau("clayton", 0.8), normal(0.5)], (1_000,)),
+        ("tree 3: all correlations 0.95", paper_copulas("gaussian", 3, 0.95), (1_000,)),
+        ("tree 3: 0.5 over Gaussian 0.95, 0.95", [normal(0.95)] * 2 + [normal(0.5)], (1_000,)),
+        ("tree 2: 0.8 over Gaussian 0.5", [normal(0.5), normal(0.8)], (1_000, 10_000)),
+        ("tree 2: 0.95 over Gaussian 0.5", [normal(0.5), normal(0.95)], (1_000, 10_000)),
+        ("tree 5: Gumbel 1.5 throughout", paper_copulas("gumbel", 5), (1_000,)),
+    ]
+
+    def trial(case: Case, n: int, truth: float, rng: Generator) -> list[list[float]]:
+        data = case.sample(rng, n)
+        edges = [top_edge(polvine.spearman, case, data, estimator=e) for e in ESTIMATORS]
+        return [[e["ci_low"] <= truth <= e["ci_high"], e["rho"] - truth] for e in edges]
+
+    rows = []
+    for name, copulas, sizes in models:
+        case, truth = of_model(*copulas), spearman_of(copulas[-1])
+        for n in settings.sizes(*sizes):
+            runs = repeat(f"{name} {n}", settings.samples(SAMPLES), partial(trial, case, n, truth))
+            biases = [f"{bias:+.4f}" for bias in runs[:, :, 1].mean(axis=0)]
+            rows.append([name, f"{n:,}", *map(percent, runs[:, :, 0].T), *biases])
+    return markdown(["edge", "n", *ESTIMATORS, *(f"bias, {e}" for e in ESTIMATORS)], rows)
+
+
+def many_edges(settings: Settings) -> str:
+    def trial(n: int, d: int, rng: Generator) -> list[bool]:
+        data = pl.DataFrame(rng.random((n, d)), orient="row")
+        tables = [polvine.indep_test(data, estimator=e, threads=1) for e in ESTIMATORS]
+        return [table[p].min() < LEVEL for p in ("p_adjusted", "p_value") for table in tables]
+
+    rows = []
+    for n, d in ((500, 10), (200, 5), (120, 11)):
+        runs = repeat(f"noise {n} {d}", settings.samples(SAMPLES), partial(trial, n, d))
+        rows.append([f"{n} x {d}", *map(percent, runs.T)])
+    header = [f"some `{p}`, {e}" for p in ("p_adjusted", "p_value") for e in ESTIMATORS]
+    return markdown(["independent columns", *header], rows)
+
+
+def few_rows(settings: Settings) -> str:
+    def trial(case: Case, n: int, rng: Generator) -> Floats:
+        table = polvine.indep_test(case.sample(rng, n), structure=case.structure, threads=1)
+        return table.unique("tree", keep="first").sort("tree")["p_value"].to_numpy() < LEVEL
+
+    case, trees = gaussian(0.7, *[0.0] * 8), (2, 3, 5, 7, 9)
+    rows = []
+    for n in (15, 25, 40, 70, 120):
+        runs = repeat(f"few rows {n}", settings.samples(SAMPLES), partial(trial, case, n))
+        rows.append([n, *(percent(runs[:, tree - 1]) for tree in trees)])
+    return markdown(["n", *(f"tree {tree}" for tree in trees)], rows)
+
+
+def fit_with_ties(settings: Settings) -> str:
+    coarsenings = {
+        "100 levels": (pl.all() * 100).floor(),
+        "20 levels": (pl.all() * 20).floor(),
+        "5 levels": (pl.all() * 5).floor(),
+        "40% zeros": pl.all().clip(0.4),
+    }
+    edges = [(1, "gaussian"), (1, "clayton"), (1, "gumbel"), (2, "gaussian")]
+
+    def trial(case: Case, family: str, coarsen: pl.Expr, rng: Generator) -> bool:
+        data = case.sample(rng, 300).select(coarsen)
+        pair, given = (data.columns[0], data.columns[-1]), data.columns[1:-1]
+        table = data.vine.gof_test(*pair, given=given, families=family, n_boot=59, threads=1)
+        return table["p_value"].item() <= LEVEL
+
+    rows = []
+    for tree, family in edges:
+        case = of_model(*[with_tau(family, 0.45)] * tree)
+        runs = [
+            repeat(
+                f"{tree} {family} {name}", settings.samples(400), partial(trial, case, family, how)
+            )
+            for name, how in coarsenings.items()
+        ]
+        rows.append([f"tree {tree}: {family}", *map(percent, runs)])
+    return markdown(["edge", *coarsenings], rows)
+
+
+def changing(correlation: Callable[[Floats], Floats], columns: int = 1) -> Case:
+    def sample(rng: Generator, n: int) -> pl.DataFrame:
+        z, (a, b) = rng.standard_normal((columns, n)), rng.standard_normal((2, n))
+        rho, mean = correlation(z), 0.6 * z.sum(axis=0)
+        given = {f"z{k}": column for k, column in enumerate(z)}
+        return pl.DataFrame({"x": mean + a, "y": mean + rho * a + np.sqrt(1 - rho**2) * b, **given})
+
+    return Case(sample)
+
+
+SIMPLIFIED = {
+    "Gaussian 0.5, 0.3": gaussian(0.5, 0.3),
+    "Gaussian 0.95, 0.5": gaussian(0.95, 0.5),
+    "Gaussian 0.5, 0.9": gaussian(0.5, 0.9),
+    "Clayton, tau 0.7, 0.4": of_model(with_tau("clayton", 0.7), with_tau("clayton", 0.4)),
+    "tree 3: Student t, 6 df": of_model(*paper_copulas("student", 3)),
+    "tree 4: Gumbel 1.5": of_model(*paper_copulas("gumbel", 4)),
+    "z² + noise of sd 0.5": cases.HARD_FOR_CLASSIC["z² + noise of sd 0.5"],
+    "five levels": cases.HARD_FOR_CLASSIC["five levels"],
+}
+NOT_SIMPLIFIED = {
+    "0.4 tanh z": changing(lambda z: 0.4 * np.tanh(z[0])),
+    "0.4 cos 2z": changing(lambda z: 0.4 * np.cos(2 * z[0])),
+    "0.4 sin 5z": changing(lambda z: 0.4 * np.sin(5 * z[0])),
+    "tree 3: 0.4 tanh z1": changing(lambda z: 0.4 * np.tanh(z[1]), 2),
+    "tree 3: 0.4 tanh z0 z1": changing(lambda z: 0.4 * np.tanh(z[0] * z[1]), 2),
+}
+DEPENDENT = {
+    "0.08 over Gaussian 0.5": gaussian(0.5, 0.08),
+    "-0.08 over Gaussian 0.5": gaussian(0.5, -0.08),
+    "0.08 over Gaussian 0.95": gaussian(0.95, 0.08),
+    "tree 4: 0.08 over Gaussian 0.5, 0.3, 0.2": gaussian(0.5, 0.3, 0.2, 0.08),
+}
+TINY_TO_LARGE = (50, 200, 1_000, 10_000)
+
+if __name__ == "__main__":
+    test, simplifying = polvine.indep_test, polvine.simplifying_test
+    main(
+        __doc__,
+        "calibration.md",
+        {
+            "size": partial(rate_table, test, cases.HARD_FOR_CLASSIC, TINY_TO_LARGE),
+            "wider": partial(rate_table, test, cases.WIDER, TINY_TO_LARGE),
+            "outside": partial(rate_table, test, cases.OUTSIDE_THE_MODEL, (1_000,)),
+            "power": partial(rate_table, test, DEPENDENT, (1_000,)),
+            "coverage": coverage,
+            "many-edges": many_edges,
+            "few-rows": few_rows,
+            "fit-with-ties": fit_with_ties,
+            "simplifying-size": partial(rate_table, simplifying, SIMPLIFIED, (200, 1_000, 10_000)),
+            "simplifying-power": partial(rate_table, simplifying, NOT_SIMPLIFIED, (200, 1_000)),
+        },
+    )

@@ -1,0 +1,79 @@
+"""What the studies share: the command line, seeded repetition, and Markdown tables."""
+
+import argparse
+import math
+import re
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import polvine
+from polvine.arrays import Floats
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+ESTIMATORS = ("corrected", "classic")
+QUICK_SAMPLES = 3
+
+Row = Sequence[object]
+
+
+class Settings(NamedTuple):
+    quick: bool
+    #: The folder for plots.
+    pictures: Path
+
+    def samples(self, full: int) -> int:
+        return QUICK_SAMPLES if self.quick else full
+
+    def sizes(self, *full: int) -> tuple[int, ...]:
+        return tuple(n for n in full if n <= 1_000) if self.quick else full
+
+
+def repeat(label: str, samples: int, trial: Callable[[np.random.Generator], Any]) -> Floats:
+    """One row for each run of `trial`. The seed is the label's checksum, so nobody picks it."""
+    rng = np.random.default_rng(zlib.crc32(label.encode()))
+    return np.array([trial(rng) for _ in range(samples)], float)
+
+
+def percent(hits: Floats) -> str:
+    """A rate with its Monte Carlo standard error."""
+    rate = hits.mean()
+    return f"{100 * rate:.1f} ± {100 * math.sqrt(rate * (1 - rate) / hits.size):.1f}"
+
+
+def markdown(header: Row, rows: Iterable[Row]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def write_table(page: str, name: str, table: str) -> None:
+    """Replace the text between a page's two markers for `name`."""
+    path = DOCS / page
+    pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
+    text, found = pattern.subn(lambda m: f"{m[1]}{table}\n{m[2]}", path.read_text("utf-8"))
+    if not found:
+        raise SystemExit(f"docs/{page} has no place for the table {name!r}")
+    path.write_text(text, "utf-8")
+
+
+def main(description: str, page: str, studies: Mapping[str, Callable[[Settings], str]]) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(studies)}; default: all")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--quick", action="store_true", help="a few samples, to see that it runs")
+    mode.add_argument("--write", action="store_true", help=f"also update docs/{page}")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(studies):
+        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    # The studies go where the warnings point on purpose: few rows, and "classic" on ties.
+    warnings.simplefilter("ignore", polvine.PolvineWarning)
+    settings = Settings(arguments.quick, DOCS / "images" if arguments.write else Path.cwd())
+    for name in arguments.tables or studies:
+        table = studies[name](settings)
+        print(f"\n{name}\n\n{table}", flush=True)
+        if arguments.write:
+            write_table(page, name, table)
