@@ -106,7 +106,7 @@ def remainder(settings: Settings) -> str:
         return np.sqrt(len(below)) * (error - slopes @ (below.mean(axis=0) - point[0]))
 
     def trial(n: int, rng: np.random.Generator) -> Floats:
-        # The paper's Gaussian D-vine is the law of equicorrelated normals, which is quicker to draw.
+        # The paper's Gaussian D-vine is the law of equicorrelated normals, drawn here directly.
         normals = (rng.standard_normal((n, 1)) + rng.standard_normal((n, 5))) / np.sqrt(2)
         data = pl.DataFrame(normals, NAMES, orient="row")
         found = [process(vine, data, point, estimator=e)[1:, 0] for e in ESTIMATORS]

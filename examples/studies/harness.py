@@ -64,7 +64,7 @@ def main(description: str, page: str, studies: Mapping[str, Callable[[Settings],
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(studies)}; default: all")
     mode = parser.add_mutually_exclusive_group()
-    mode.add_argument("--quick", action="store_true", help="a few samples, to see that it runs")
+    mode.add_argument("--quick", action="store_true", help="a short run on less data")
     mode.add_argument("--write", action="store_true", help=f"also update docs/{page}")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(studies):

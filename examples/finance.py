@@ -1,0 +1,63 @@
+"""The paper's financial case study, on the GARCH residuals of ten euro exchange rates.
+
+Saves its plots in the current folder.
+"""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+import polars as pl
+
+import polvine
+
+DATA = Path(__file__).resolve().parents[1] / "data" / "ecb_residuals.parquet"
+
+
+def unordered(edges: pl.DataFrame) -> pl.DataFrame:
+    pair = pl.concat_list("var1", "var2").list.sort().list.join(" ").alias("pair")
+    return edges.select("tree", pair, pl.col("given").list.sort().list.join(" "))
+
+
+def compare_with_parametric_selection(residuals: pl.DataFrame, edges: pl.DataFrame) -> None:
+    import pyvinecopulib as pv
+
+    controls = pv.FitControlsVinecop(family_set=pv.families.itau, parametric_method="itau")
+    fitted = pv.Vinecop.from_data(pv.to_pseudo_obs(residuals.to_numpy()), controls)
+    theirs = unordered(polvine.from_matrix(fitted.matrix, residuals.columns))
+    shared = unordered(edges).join(theirs.with_columns(same=True), theirs.columns, how="left")
+    print("Edges that pyvinecopulib's parametric selection also picks:")
+    print(shared.group_by("tree").agg(pl.col("same").sum(), of=pl.len()).sort("tree"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--resamples", type=int, default=1000, help="for each family test")
+    resamples = parser.parse_args().resamples
+    pl.Config.set_tbl_rows(-1).set_tbl_hide_column_data_types().set_ascii_tables()
+
+    residuals = pl.read_parquet(DATA).drop("date")
+    edges = residuals.vine.indep_test()
+    first, higher = edges.filter(tree=1), edges.filter(pl.col("tree") > 1)
+    print(first.select("var1", "var2", pl.col("rho", "ci_low", "ci_high").round(3)))
+    raw, adjusted = ((higher[p] < 0.05).sum() for p in ("p_value", "p_adjusted"))
+    print(
+        f"Of {higher.height} higher edges, {raw} are significant at 5%; {adjusted} when adjusted."
+    )
+    first.vine.plot().savefig("finance_tree.png")
+    edges.vine.plot_intervals().savefig("finance_intervals.png")
+
+    if find_spec("pyvinecopulib"):
+        compare_with_parametric_selection(residuals, edges)
+    else:
+        print("Install pyvinecopulib to compare with a parametric selection.")
+
+    families = residuals.vine.gof_test(structure=first, n_boot=resamples)
+    print("Goodness-of-fit p-values in tree 1:")
+    rounded = families.with_columns(pl.col("p_value").round(3))
+    print(rounded.pivot("family", index=["var1", "var2"], values="p_value"))
+    print("Saved finance_tree.png and finance_intervals.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""The examples run from any folder."""
+
+import polars as pl
+import pytest
+from samples import ROOT, factors, run_python
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.mark.parametrize(
+    ("command", "said", "pictures"),
+    [
+        ("quickstart.py", "of 45 edges are significant", 1),
+        ("finance.py --resamples 9", "parametric selection also picks", 2),
+        ("precipitation.py", "D-vine order: EWR - LGA - JFK", 2),
+        ("studies/calibration.py --quick", "| 0.4 tanh z | ", 0),
+        ("studies/asymptotics.py --quick", "about -0.25", 1),
+        ("studies/inference.py --quick", "| family tested | ", 0),
+        ("studies/robustness.py --quick", "parametric, wrong", 0),
+        ("benchmark.py --quick size", "| 100,000 x 10 | ", 0),
+    ],
+)
+def test_an_example(command, said, pictures, tmp_path):
+    script, *arguments = command.split()
+    assert said in run_python(EXAMPLES / script, *arguments, cwd=tmp_path).stdout
+    assert len(list(tmp_path.glob("*.png"))) == pictures
+
+
+def test_precipitation_orders_any_stations_by_geography(tmp_path):
+    factors().select(pl.all() + 2).write_csv(tmp_path / "rain.csv")
+    stations = {
+        "id": ["v00", "v01", "v02", "v03"],
+        "lat": [3, 1, 4, 2],
+        "lon": [0.3, 0.1, 0.4, 0.2],
+    }
+    pl.DataFrame(stations).write_csv(tmp_path / "stations.csv")
+    done = run_python(
+        EXAMPLES / "precipitation.py", "rain.csv", "--stations", "stations.csv", cwd=tmp_path
+    )
+    assert "D-vine order: v01 - v03 - v00 - v02" in done.stdout
