@@ -44,6 +44,7 @@ def build(
         "tree": [edge.tree for edge in edges],
         "var1": [edge.var1 for edge in edges],
         "var2": [edge.var2 for edge in edges],
+        "given": [list(edge.given) for edge in edges],
         "pruned": [edge.pruned for edge in edges],
         "n": [columns.pop("n", None)] * len(edges),
     }
@@ -53,17 +54,9 @@ def build(
         if name in columns:
             series.append(pl.Series(name, columns[name], dtype, nan_to_null=True))
             continue
-        column = _given(edges) if name == "given" else pl.Series(name, of_edges[name], dtype)
+        column = pl.Series(name, of_edges[name], dtype)
         series.append(column if rows is None else column.gather(rows))
     return pl.DataFrame(series)
-
-
-def _given(edges: Sequence[Edge]) -> pl.Series:
-    # polars builds a list column one Series a row, which would cost more than the statistics.
-    import pyarrow as pa
-
-    lists = pa.array([edge.given for edge in edges], pa.large_list(pa.large_string()))
-    return pl.Series("given", lists)
 
 
 def read_edges(table: pl.DataFrame) -> list[Edge]:

@@ -70,6 +70,10 @@ def test_a_file_that_is_all_text_or_one_column_says_why():
         pl.read_csv(b"a;b\n1,5;2,5\n3,5;1,25\n", separator=";").vine.select()
     with pytest.raises(PolvineError, match="separator=';'"):
         pl.read_csv(b"a;b\n1.5;2.5\n3.5;1.25\n").vine.select()
+    with pytest.raises(PolvineError, match="eol_char="):
+        pl.read_csv(b"a,b\r1.5,2.5\r3.5,1.25").vine.select()
+    with pytest.raises(PolvineError, match="encoding="):
+        pl.read_csv("a,b\n1.5,2.5".encode("utf-16"), encoding="utf8-lossy").vine.select()
     with pytest.raises(PolvineError, match="skip_rows"):
         pl.read_csv(b"Report,\na,b\n1.5,2.5\n3.5,1.25\n4,5\n").vine.select()
 
@@ -86,6 +90,14 @@ def test_a_row_index_is_named_unless_it_was_asked_for(name):
     with pytest.warns(PolvineWarning, match=f"{name!r} looks like a row index"):
         data.vine.select()
     assert data.vine.select(name, "v00").height == 1
+
+
+def test_serial_dates_and_a_row_of_totals():
+    working_days = [day for day in range(45_000, 45_420) if day % 7 > 1]
+    with pytest.warns(PolvineWarning, match="'day' looks like a row index or a date"):
+        factors().with_columns(day=pl.Series(working_days)).vine.select()
+    with pytest.warns(PolvineWarning, match="last row looks like the total"):
+        pl.concat([factors(), factors().sum()]).vine.select()
 
 
 @pytest.mark.parametrize("digits", [None, 0])

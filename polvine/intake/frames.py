@@ -33,7 +33,9 @@ def as_polars(table: Table, argument: str = "data") -> pl.DataFrame | pl.LazyFra
         )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise PolvineError(f"{argument} has several columns named {quoted(repeated)}. Rename them.")
-    return pl.DataFrame({name: _from_arrow(c) for name, c in zip(names, columns, strict=True)})
+    return pl.DataFrame(
+        {name: _from_arrow(name, c) for name, c in zip(names, columns, strict=True)}
+    )
 
 
 def as_eager(table: Table, argument: str) -> pl.DataFrame:
@@ -54,9 +56,13 @@ def _from_pandas(column: Any) -> Any:
         return pa.array(column.astype(str), from_pandas=True)
 
 
-def _from_arrow(column: Any) -> pl.Series:
+def _from_arrow(name: str, column: Any) -> pl.Series:
     import pyarrow as pa
 
+    if name == "given" and pa.types.is_nested(column.type):
+        return pl.Series(
+            column.to_pylist(), strict=False
+        )  # polars 1.33 garbles Arrow's text lists.
     if not (pa.types.is_dictionary(column.type) and column.type.ordered):
         return pl.Series(column)
     # An ordered categorical is an Enum; polars would forget its order.

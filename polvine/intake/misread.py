@@ -1,7 +1,8 @@
 """Signs that a file was misread, which the default choice of columns would otherwise hide."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
@@ -61,9 +62,10 @@ def number_remedy(column: pl.Series) -> str | None:
         others = text.filter(~text.str.contains(r"\d")).unique(maintain_order=True).to_list()
 
     options, steps, text_of_all = [], "", "".join(value.strip() for value in numbers)
-    if words and words == values[: len(words)] and len(words) <= 3:
-        options.append("skip_rows= or skip_rows_after_header=, for the text above the numbers")
-    elif others:
+    caveat = ""
+    if words and words == values[: len(words)]:
+        caveat = "; or skip_rows= or skip_rows_after_header=, if that is a title or a unit"
+    if others:
         options.append(f"null_values={sorted(set(others))[:5]!r}")
     if any(value != value.strip() for value in numbers):
         steps += ".str.strip_chars()"
@@ -77,12 +79,11 @@ def number_remedy(column: pl.Series) -> str | None:
         steps += ".str.replace('^(.*)-$', '-$1')"
     if "<" in text_of_all or ">" in text_of_all:
         steps += ".str.strip_chars('<> ')"
-    caveat = ""
     if with_comma := [value for value in numbers if "," in value]:
         if all(_GROUPED_BY_COMMAS.fullmatch(value) for value in with_comma):
             steps += ".str.replace_all(',', '')"
             if "." not in text_of_all:
-                caveat = "; but read_csv(decimal_comma=True) if the comma is a decimal mark"
+                caveat += "; but read_csv(decimal_comma=True) if the comma is a decimal mark"
         elif "." in text_of_all:
             steps += ".str.replace_all('.', '', literal=True).str.replace(',', '.')"
         elif steps:
@@ -108,6 +109,8 @@ def layout_hint(names: list[str]) -> str:
     header = "".join(names)
     if "\x00" in header or "\ufffd" in header:
         return " The header is garbled: give read_csv the file's encoding=, such as 'utf-16'."
+    if "\r" in header:
+        return " The lines were not split: use read_csv(eol_char='\\r')."
     if header.lower().startswith("sep="):
         return " The file opens with a 'sep=' line: use read_csv(skip_rows=1, separator=...)."
     for separator in ";\t| " if len(names) == 1 else ";\t":
@@ -116,25 +119,35 @@ def layout_hint(names: list[str]) -> str:
     return ""
 
 
-def index_notes(columns: Iterable[pl.Series]) -> list[Note]:
-    """A note for numeric columns that count the rows."""
-    counters = [column.name for column in columns if _counts_rows(column)]
-    if not counters:
-        return []
-    message = (
-        f"Column {quoted(counters)} looks like a row index, and was analysed as a variable. "
-        f"Leave it out with .drop({counters[0]!r}), or name the columns to use."
-    )
-    return [Note("index", message)]
+def numeric_notes(columns: Sequence[pl.Series]) -> list[Note]:
+    """Notes for columns that count the rows, and for a last row that sums them."""
+    notes = []
+    if counters := [column.name for column in columns if _counts_rows(column)]:
+        message = (
+            f"Column {quoted(counters)} looks like a row index or a date, and was analysed as a "
+            f"variable. Leave it out with .drop({counters[0]!r}), or name the columns to use."
+        )
+        notes.append(Note("index", message))
+    if all(map(_ends_in_total, columns)):
+        message = "The last row looks like the total of the others. Leave it out with .head(-1)."
+        notes.append(Note("total", message))
+    return notes
 
 
 def _counts_rows(column: pl.Series) -> bool:
     n = column.len()
     if n < 5 or column.null_count():
         return False
-    is_named_so = _INDEX_NAME.fullmatch(column.name.lower())
-    if is_named_so and column.dtype.is_integer():  # Also after filtering or sorting.
-        return column.n_unique() == n
-    return abs(column[n - 1] - column[0]) == n - 1 and bool(
-        (column.cast(pl.Float64).diff().abs().drop_nulls() == 1).all()
-    )
+    if column.dtype.is_integer() and _INDEX_NAME.fullmatch(column.name.lower()):
+        return column.n_unique() == n  # Also after filtering or sorting.
+    if not n - 1 <= column[n - 1] - column[0] <= 3 * n:
+        return False
+    # Working days as a spreadsheet's serial numbers have gaps.
+    steps = column.cast(pl.Float64).diff().drop_nulls()
+    return bool((steps >= 1).all()) and steps.median() == 1
+
+
+def _ends_in_total(column: pl.Series) -> bool:
+    if column.len() < 10 or not column[-1]:
+        return False
+    return math.isclose(column.head(-1).cast(pl.Float64).sum(), column[-1], rel_tol=1e-4)

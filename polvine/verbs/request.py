@@ -15,7 +15,7 @@ from polvine.intake import groups
 from polvine.intake.columns import Chosen, Columns, default_columns, read, resolve
 from polvine.intake.frames import Table, as_eager, as_polars
 from polvine.intake.limits import check_rows
-from polvine.intake.misread import index_notes, layout_hint
+from polvine.intake.misread import layout_hint, numeric_notes
 from polvine.intake.sample import Missing, missing_notes
 from polvine.intake.values import Values, ordered_values
 from polvine.notes import Note
@@ -112,7 +112,7 @@ def prepare(source: Source, selection: Selection, missing: Missing, notes: list[
     if not keys:
         check_rows(series[0].len())
     columns = {column.name: ordered_values(column) for column in series}
-    notes += index_notes(series) if is_default else []
+    notes += numeric_notes(series) if is_default else []
     notes += missing_notes(columns, missing)
     if not keys or not series[0].len():
         job = Job(columns, np.arange(series[0].len()), next(iter(plans.values())))
