@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import polars.selectors as cs
+import pyarrow as pa
 import pytest
 from polars.io.plugins import register_io_source
 from samples import factors, noise
@@ -36,7 +37,7 @@ def test_every_kind_of_table():
 
 def test_a_plain_float_column_is_not_copied():
     column = factors()["v00"]
-    assert np.shares_memory(values.ordered_values(column).array, column.to_numpy())
+    assert np.shares_memory(values.ordered_values("x", column).array, column.to_numpy())
 
 
 def test_a_lazy_frame_is_read_only_for_the_columns_used():
@@ -77,6 +78,24 @@ def test_names_that_look_like_patterns(lazy):
     assert {*edges["var1"], *edges["var2"]} == set(names)
     assert source.vine.spearman(structure=edges).equals(edges)
     assert source.vine.select("^a.*$", "*").row(0)[1:3] == ("*", "^a.*$")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("name", ["^a.*$", "*"])
+def test_such_names_with_other_dtypes_and_as_keys(name, lazy):
+    def run(column, **options):
+        data = pl.DataFrame({name: column, "y": OTHER, "abc": factors()["v00"]})
+        return (data.lazy() if lazy else data).vine.select(**options)
+
+    assert run(CODES.cast(pl.UInt64)).equals(run(CODES.cast(pl.Float32)))
+    assert run(CODES % 2, by=name).get_column(name).to_list() == [0, 1]
+    with pytest.warns(PolvineWarning, match="look like numbers"):
+        run(CODES.cast(pl.String))
+
+
+def test_arrows_widest_decimals():
+    table = pa.table({"x": pa.array(CODES).cast(pa.decimal256(50, 2)), "y": OTHER})
+    assert polvine.indep_test(table).equals(REFERENCE)
 
 
 NUMERIC = [

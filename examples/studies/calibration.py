@@ -9,6 +9,7 @@ import polars as pl
 from cases import Case, Generator
 from harness import ESTIMATORS, Settings, main, markdown, percent, repeat
 from models import bicop, model, paper_copulas, spearman_of, with_tau
+from tqdm import tqdm
 
 import polvine
 from polvine.arrays import Floats
@@ -24,26 +25,35 @@ def top_edge(verb: Callable, case: Case, data: pl.DataFrame, **options: object) 
     return verb(data, "x", "y", given=given, threads=1, **options).row(0, named=True)
 
 
-def rejections(verb: Callable, name: str, case: Case, n: int, samples: int) -> list[str]:
-    """The rate for each estimator, on the same samples."""
-
-    def trial(rng: Generator) -> list[bool]:
+def rejections(
+    verb: Callable, case: Case, n: int, estimators: list[str], rng: Generator
+) -> list[bool]:
+    data = case.sample(rng, n)
+    while any(column.min() == column.max() for column in data):  # Rare, in small discrete samples.
         data = case.sample(rng, n)
-        return [top_edge(verb, case, data, estimator=e)["p_value"] < LEVEL for e in ESTIMATORS]
-
-    return [percent(hits) for hits in repeat(f"{name} {n}", samples, trial).T]
+    return [top_edge(verb, case, data, estimator=e)["p_value"] < LEVEL for e in estimators]
 
 
 def rate_table(
-    verb: Callable, named: Mapping[str, Case], sizes: tuple[int, ...], settings: Settings
+    verb: Callable,
+    named: Mapping[str, Case],
+    sizes: tuple[int, ...],
+    settings: Settings,
+    classic_sizes: tuple[int, ...] | None = None,
 ) -> str:
+    """Rejection rates; at one n, both estimators see the same samples."""
     sizes = settings.sizes(*sizes)
-    header = ["case", *(f"{e}, n = {n:,}" for e in ESTIMATORS for n in sizes)]
+    columns = [("corrected", n) for n in sizes] + [("classic", n) for n in classic_sizes or sizes]
     rows = []
-    for name, case in named.items():
-        cells = [rejections(verb, name, case, n, settings.samples(SAMPLES)) for n in sizes]
-        rows.append([name, *(cell[k] for k in range(len(ESTIMATORS)) for cell in cells)])
-    return markdown(header, rows)
+    for name, case in tqdm(named.items(), disable=None, leave=False):
+        cells = {}
+        for n in sizes:
+            estimators = [e for e in ESTIMATORS if (e, n) in columns]
+            trial = partial(rejections, verb, case, n, estimators)
+            runs = repeat(f"{name} {n}", settings.samples(SAMPLES), trial)
+            cells |= {(e, n): percent(hits) for e, hits in zip(estimators, runs.T, strict=True)}
+        rows.append([name, *(cells[column] for column in columns)])
+    return markdown(["case", *(f"{e}, n = {n:,}" for e, n in columns)], rows)
 
 
 def of_model(*copulas: object) -> Case:
@@ -182,7 +192,7 @@ if __name__ == "__main__":
         "calibration.md",
         {
             "size": partial(rate_table, test, cases.HARD_FOR_CLASSIC, TINY_TO_LARGE),
-            "wider": partial(rate_table, test, cases.WIDER, TINY_TO_LARGE),
+            "wider": partial(rate_table, test, cases.WIDER, TINY_TO_LARGE, classic_sizes=(1_000,)),
             "outside": partial(rate_table, test, cases.OUTSIDE_THE_MODEL, (1_000,)),
             "power": partial(rate_table, test, DEPENDENT, (1_000,)),
             "coverage": coverage,

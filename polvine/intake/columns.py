@@ -67,15 +67,17 @@ def default_columns(
 
 def read(
     frame: Frame, names: Sequence[str], chosen: Sequence[Chosen], keys: Sequence[Chosen] = ()
-) -> list[pl.Series]:
-    """The `keys`, then the `chosen` columns, whose expressions are evaluated within each group."""
+) -> dict[str, pl.Series]:
+    """The `keys` and the `chosen` columns, whose expressions are evaluated within each group.
+
+    The Series come without their names: most of their methods read "^a$" or "*" as a pattern.
+    """
     wanted = [*keys, *chosen]
     if isinstance(frame, pl.DataFrame) and all(c.expression is None for c in wanted):
-        return [frame.get_column(c.name) for c in wanted]
+        return {c.name: frame.get_column(c.name).alias("") for c in wanted}
     position = {name: index for index, name in enumerate(names)}
 
     def expression(column: Chosen) -> pl.Expr:
-        # By position, since polars reads a name such as "^a$" as a pattern.
         return pl.nth(position[column.name]) if column.expression is None else column.expression
 
     def within_groups(column: Chosen) -> pl.Expr:
@@ -92,13 +94,17 @@ def read(
         result = frame.lazy().select(selected).collect()
     except pl.exceptions.PolarsError as error:
         raise _unreadable(error) from error
-    return [result.get_column(column.name) for column in wanted]
+    return {c.name: result.get_column(c.name).alias("") for c in wanted}
 
 
 def _flatten(columns: Columns) -> Iterator[str | pl.Expr]:
     if isinstance(columns, str | pl.Expr):
         yield columns
-    elif isinstance(columns, Iterable) and not isinstance(columns, bytes | pl.DataFrame):
+    elif isinstance(columns, pl.Series) and columns.dtype == pl.String:
+        yield from _flatten(columns.to_list())
+    elif isinstance(columns, Iterable) and not isinstance(
+        columns, bytes | pl.DataFrame | pl.Series
+    ):
         for item in columns:
             yield from _flatten(item)
     else:

@@ -63,6 +63,11 @@ def _from_arrow(name: str, column: Any) -> pl.Series:
         return pl.Series(
             column.to_pylist(), strict=False
         )  # polars 1.33 garbles Arrow's text lists.
+    if pa.types.is_decimal256(column.type):  # polars has no such type; ranks keep the order.
+        import pyarrow.compute as pc
+
+        ranks = pc.rank(column, tiebreaker="dense")
+        return pl.Series(pc.if_else(pc.is_valid(column), ranks, None))
     if not (pa.types.is_dictionary(column.type) and column.type.ordered):
         return pl.Series(column)
     # An ordered categorical is an Enum; polars would forget its order.

@@ -1,6 +1,6 @@
 """Splitting rows by key columns."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,16 @@ from polvine.arrays import Ints
 from polvine.errors import PolvineError
 
 
-def split(keys: Sequence[pl.Series]) -> tuple[pl.DataFrame, list[Ints]]:
+def split(keys: Mapping[str, pl.Series]) -> tuple[pl.DataFrame, list[Ints]]:
     """The distinct keys, sorted, and each one's rows in input order. Null is a key too."""
-    for key in keys:
+    for name, key in keys.items():
         if key.dtype.is_nested() or key.dtype == pl.Object:
-            raise PolvineError(
-                f"by= cannot use {key.name!r}, of dtype {key.dtype}. Use plain columns."
-            )
+            raise PolvineError(f"by= cannot use {name!r}, of dtype {key.dtype}. Use plain columns.")
     # Numbered names cannot clash with "rows" or be read as patterns.
-    numbered = pl.DataFrame([key.alias(str(i)) for i, key in enumerate(keys)])
+    numbered = pl.DataFrame([key.alias(str(i)) for i, key in enumerate(keys.values())])
     groups = numbered.with_row_index("rows").group_by(numbered.columns).agg("rows")
     groups = groups.sort(numbered.columns)
-    distinct = {key.name: groups.get_column(str(i)) for i, key in enumerate(keys)}
+    distinct = {name: groups.get_column(str(i)) for i, name in enumerate(keys)}
     return pl.DataFrame(distinct), [rows.to_numpy().astype(np.int64) for rows in groups["rows"]]
 
 

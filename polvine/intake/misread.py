@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -25,14 +25,14 @@ _INDEX_NAME = re.compile(
 )
 
 
-def text_notes(columns: Iterable[pl.Series]) -> list[Note]:
+def text_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
     """A note for the text columns that look like numbers, and one for those that are empty."""
     numeric, empty = [], []
-    for column in columns:
+    for name, column in columns.items():
         if column.len() and column.null_count() == column.len():
-            empty.append(column.name)
-        elif remedy := number_remedy(column):
-            numeric.append(f"{column.name!r} ({remedy})")
+            empty.append(name)
+        elif remedy := number_remedy(name, column):
+            numeric.append(f"{name!r} ({remedy})")
     notes = []
     if numeric:
         message = f"Left out as text, though they look like numbers: {listed(numeric, 20)}."
@@ -45,7 +45,7 @@ def text_notes(columns: Iterable[pl.Series]) -> list[Note]:
     return notes
 
 
-def number_remedy(column: pl.Series) -> str | None:
+def number_remedy(name: str, column: pl.Series) -> str | None:
     """How to turn a text column into the numbers it looks like; None if it does not."""
     present = column.drop_nulls()
     spaced = present.gather_every(present.len() // _MOST_INSPECTED + 1)
@@ -94,7 +94,7 @@ def number_remedy(column: pl.Series) -> str | None:
     remedies = [f"read_csv({', '.join(options)})"] if options else []
     if steps or not options:
         to_text = "" if column.dtype == pl.String else ".cast(pl.String)"
-        remedies.append(f"pl.col({column.name!r}){to_text}{steps}.cast(pl.Float64)")
+        remedies.append(f"pl.col({name!r}){to_text}{steps}.cast(pl.Float64)")
     example = next((v for v in numbers if not re.fullmatch(r"[-\d.]+", v)), (others or numbers)[0])
     return f"holds {example!r}; use {' and '.join(remedies)}{caveat}"
 
@@ -119,26 +119,26 @@ def layout_hint(names: list[str]) -> str:
     return ""
 
 
-def numeric_notes(columns: Sequence[pl.Series]) -> list[Note]:
+def numeric_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
     """Notes for columns that count the rows, and for a last row that sums them."""
     notes = []
-    if counters := [column.name for column in columns if _counts_rows(column)]:
+    if counters := [name for name, column in columns.items() if _counts_rows(name, column)]:
         message = (
             f"Column {quoted(counters)} looks like a row index or a date, and was analysed as a "
             f"variable. Leave it out with .drop({counters[0]!r}), or name the columns to use."
         )
         notes.append(Note("index", message))
-    if all(map(_ends_in_total, columns)):
+    if all(map(_ends_in_total, columns.values())):
         message = "The last row looks like the total of the others. Leave it out with .head(-1)."
         notes.append(Note("total", message))
     return notes
 
 
-def _counts_rows(column: pl.Series) -> bool:
+def _counts_rows(name: str, column: pl.Series) -> bool:
     n = column.len()
     if n < 5 or column.null_count():
         return False
-    if column.dtype.is_integer() and _INDEX_NAME.fullmatch(column.name.lower()):
+    if column.dtype.is_integer() and _INDEX_NAME.fullmatch(name.lower()):
         return column.n_unique() == n  # Also after filtering or sorting.
     if not n - 1 <= column[n - 1] - column[0] <= 3 * n:
         return False

@@ -22,7 +22,7 @@ class Values(NamedTuple):
         return Values(self.array[rows], None if self.missing is None else self.missing[rows])
 
 
-def ordered_values(column: pl.Series) -> Values:
+def ordered_values(name: str, column: pl.Series) -> Values:
     """float64 or int64 values that rank as the column does: a view of its Arrow buffer, if that is
     one chunk of either type without nulls."""
     dtype = column.dtype
@@ -31,7 +31,7 @@ def ordered_values(column: pl.Series) -> Values:
         is_nan = np.isnan(array)
         return Values(array, is_nan if is_nan.any() else None)
     if not (dtype.is_numeric() or dtype.is_temporal() or dtype in (pl.Boolean, pl.Enum)):
-        raise PolvineError(f"Column {column.name!r} has dtype {dtype}, {_remedy(column)}.")
+        raise PolvineError(f"Column {name!r} has dtype {dtype}, {_remedy(name, column)}.")
     physical = column.to_physical()
     if physical.dtype not in _NARROW:  # A cast to float would tie large integers.
         physical = physical.rank("dense")
@@ -39,10 +39,10 @@ def ordered_values(column: pl.Series) -> Values:
     return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
 
 
-def _remedy(column: pl.Series) -> str:
+def _remedy(name: str, column: pl.Series) -> str:
     if column.dtype not in (pl.String, pl.Categorical):
         return "which has no order. Leave it out, or derive a numeric column from it"
-    if remedy := number_remedy(column):
+    if remedy := number_remedy(name, column):
         return f"not a numeric one: it {remedy}"
     return (
         "which has no meaningful order. Cast it to pl.Enum([...]) with its levels in order, or to "

@@ -44,7 +44,7 @@ def read_groups(
         by = [name for name in leading if name not in {*tables.INDEP_TEST, "index"}]
     if not by:
         return [Group("", _distinct(rows))], []
-    keys, row_sets = groups.split([table.get_column(name) for name in by])
+    keys, row_sets = groups.split({name: table.get_column(name) for name in by})
     found = [
         Group(groups.label_of(key), _distinct([rows[row] for row in row_set]))
         for key, row_set in zip(keys.head(MOST_GROUPS).rows(named=True), row_sets, strict=False)

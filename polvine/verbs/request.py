@@ -108,14 +108,15 @@ def prepare(source: Source, selection: Selection, missing: Missing, notes: list[
     _check_count(chosen, key_names, schema.names(), notes)
 
     series = read(frame, schema.names(), chosen, keys)
-    key_series, series = series[: len(keys)], series[len(keys) :]
+    key_series = {name: series.pop(name) for name in key_names}
+    height = series[chosen[0].name].len()
     if not keys:
-        check_rows(series[0].len())
-    columns = {column.name: ordered_values(column) for column in series}
+        check_rows(height)
+    columns = {name: ordered_values(name, column) for name, column in series.items()}
     notes += numeric_notes(series) if is_default else []
     notes += missing_notes(columns, missing)
-    if not keys or not series[0].len():
-        job = Job(columns, np.arange(series[0].len()), next(iter(plans.values())))
+    if not keys or not height:
+        job = Job(columns, np.arange(height), next(iter(plans.values())))
         return Prepared([job], None)
 
     distinct, row_sets = groups.split(key_series)
@@ -147,7 +148,7 @@ def _given_vines(
     present = [name for name in key_names if name in table.columns]
     if not present or table.is_empty():
         return [], {(): Fixed(as_vine(tables.read_edges(table)), is_selected)}
-    distinct, row_sets = groups.split([table.get_column(name) for name in present])
+    distinct, row_sets = groups.split({name: table.get_column(name) for name in present})
     edges = tables.read_edges(table)
     vines: dict[object, Fixed] = {}
     for key, rows in zip(distinct.rows(named=True), row_sets, strict=True):
@@ -180,7 +181,8 @@ def _check_count(
         raise PolvineError(f"Column {quoted(both)} is both analysed and in by=. Keep one.")
     if len(chosen) < 2:
         found = f"only {chosen[0].name!r}" if chosen else "none"
+        among = quoted(names) or "no columns"
         causes = "".join(f" {note.message}" for note in notes) + layout_hint(names)
         raise PolvineError(
-            f"At least 2 numeric columns are needed; found {found} among {quoted(names)}.{causes}"
+            f"At least 2 numeric columns are needed; found {found} among {among}.{causes}"
         )

@@ -128,5 +128,4 @@ def _by_group(
         )
         notes.insert(0, Note("failed groups", message))
     rows = np.repeat(np.arange(keys.height), heights)
-    columns = [key.gather(rows) for key in keys.get_columns()] + pl.concat(parts).get_columns()
-    return pl.DataFrame({column.name: column for column in columns}).rechunk(), notes
+    return keys[rows].hstack(pl.concat(parts, rechunk=True)), notes
