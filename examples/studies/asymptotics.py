@@ -88,6 +88,24 @@ def normality(settings: Settings) -> str:
     return markdown(["vine", "family", "tree", "point", *ours, "paper: p"], rows)
 
 
+def mid_ranks(settings: Settings) -> str:
+    """The classic estimator in tree 2 again, with its tied ranks averaged instead."""
+    vine = model(paper_copulas("gaussian", 2))
+    truth, sd = vine.copulas[1].cdf(POINTS), limit_sd(vine.copulas[1], POINTS)
+
+    def trial(rng: np.random.Generator) -> list[Floats]:
+        top = vine.sample(rng, N).vine.pseudo_obs("x1", "x3", given="x2", estimator="classic")
+        ranks = [stats.rankdata(top["u1", "u2"], method, axis=0) for method in ("max", "average")]
+        return [(own[:, None] / (N + 1) <= POINTS).all(axis=2).mean(axis=0) for own in ranks]
+
+    means = (repeat("mid-ranks", settings.samples(SAMPLES), trial).mean(axis=0) - truth) / sd
+    rows = [
+        [f"{u}, {v}", *(f"{np.sqrt(N) * m:+.2f}" for m in pair)]
+        for (u, v), pair in zip(POINTS, means.T, strict=True)
+    ]
+    return markdown(["point", "mean, highest ranks", "mean, mid-ranks"], rows)
+
+
 def true_conditionals(normals: Floats, tree: int, rho: float) -> Floats:
     """F(x1 | x2..xk) and F(x[k+1] | x2..xk) for equicorrelated normals, with k = tree."""
     given = tree - 1
@@ -168,5 +186,10 @@ if __name__ == "__main__":
     main(
         __doc__,
         "validation.md",
-        {"normality": normality, "remainder": remainder, "bandwidths": bandwidths},
+        {
+            "normality": normality,
+            "mid-ranks": mid_ranks,
+            "remainder": remainder,
+            "bandwidths": bandwidths,
+        },
     )
