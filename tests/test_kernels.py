@@ -1,6 +1,8 @@
+import math
 import os
 
 import naive
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +12,7 @@ from samples import run_python
 from scipy import stats
 
 from polvine.inference.association import association_matrix
-from polvine.kernels import correlation, dominance, ranks, windows
+from polvine.kernels import correlation, dominance, elementary, ranks, windows
 from polvine.workers import Workers
 
 
@@ -120,3 +122,23 @@ for frame in (data, data.select(pl.all().round())):
     )
     assert compiled.size == 36
     np.testing.assert_allclose(plain, compiled, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_the_elementary_functions_are_right_to_the_last_places(name):
+    rng = np.random.default_rng(0)
+    small = 10 ** rng.uniform(-300, 0, 5_000) * rng.choice([-1, 1], 5_000)
+    points = {
+        "exp": [small, rng.uniform(-708, 709, 5_000), rng.normal(size=5_000), [0, -800, -1e300]],
+        "log": [
+            10 ** rng.uniform(-307, 308, 5_000),
+            1 + rng.uniform(-0.5, 1, 5_000) ** 9,
+            [1, 2, 0.5**0.5],
+        ],
+    }
+    points["expm1"] = points["exp"]
+    points["log1p"] = [small, 10 ** rng.uniform(-3, 300, 5_000), -rng.random(5_000), [0]]
+    values, function = np.concatenate(points[name]), getattr(elementary, name)
+    compiled = numba.njit(lambda x: function(x))
+    expected = [getattr(math, name)(x) for x in values]
+    np.testing.assert_allclose([compiled(x) for x in values], expected, rtol=4 * 2**-52, atol=0)

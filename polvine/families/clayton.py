@@ -1,11 +1,10 @@
 """Clayton: C(u, v) = (u^-θ + v^-θ - 1)^(-1/θ), with dependence in the lower tail."""
 
-import math
-
 import numpy as np
 
 from polvine.arrays import Floats, Ranks
-from polvine.families.family import Family
+from polvine.families.family import Family, looked_up
+from polvine.kernels.elementary import exp, expm1, log1p
 from polvine.kernels.jit import inner, kernel
 
 
@@ -13,19 +12,19 @@ from polvine.kernels.jit import inner, kernel
 def _log_base(x: float, y: float, theta: float) -> float:
     """log(u^-θ + v^-θ - 1) from x = -log u and y = -log v, without overflow."""
     larger, smaller = theta * max(x, y), theta * min(x, y)
-    return larger + math.log1p(-math.exp(smaller - larger) * math.expm1(-smaller))
+    return larger + log1p(-exp(smaller - larger) * expm1(-smaller))
 
 
 @kernel
 def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
-    totals = np.zeros(u.shape[0])
+    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
     for sample in range(u.shape[0]):
         theta = parameters[sample, 0]
-        total = u.shape[1] * math.log1p(theta)
-        for row in range(u.shape[1]):
-            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
-            total += (1 + theta) * (x + y) - (2 + 1 / theta) * _log_base(x, y, theta)
-        totals[sample] = total
+        x, y = looked_up(table, 0, u[sample], v[sample])
+        for row in range(terms.size):
+            log_base = _log_base(x[row], y[row], theta)
+            terms[row] = (1 + theta) * (x[row] + y[row]) - (2 + 1 / theta) * log_base
+        totals[sample] = terms.size * log1p(theta) + terms.sum()
     return totals
 
 
@@ -34,9 +33,9 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
         theta = parameters[sample, 0]
+        x, y = looked_up(table, 0, u[sample], v[sample])
         for row in range(u.shape[1]):
-            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
-            values[sample, row] = math.exp(-_log_base(x, y, theta) / theta)
+            values[sample, row] = exp(-_log_base(x[row], y[row], theta) / theta)
     return values
 
 

@@ -10,6 +10,16 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.families.maximize import maximize
+from polvine.kernels.jit import helper
+
+
+@helper
+def looked_up(table: Floats, column: int, u: Ranks, v: Ranks) -> tuple[Floats, Floats]:
+    """One column of a table at a sample's points. A loop that looks them up is not vectorised."""
+    x, y = np.empty(u.size), np.empty(u.size)
+    for row in range(u.size):
+        x[row], y[row] = table[np.uint32(u[row]), column], table[np.uint32(v[row]), column]
+    return x, y
 
 
 class Family(ABC):

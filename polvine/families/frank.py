@@ -3,13 +3,12 @@
 A negative θ is the positive one with v reversed.
 """
 
-import math
-
 import numpy as np
 from scipy.special import spence
 
 from polvine.arrays import Floats, Ranks
-from polvine.families.family import Family
+from polvine.families.family import Family, looked_up
+from polvine.kernels.elementary import exp, expm1, log, log1p
 from polvine.kernels.jit import inner, kernel
 
 # The formulas are 0 / 0 at independence.
@@ -19,22 +18,21 @@ _WEAKEST = 1e-7
 @inner
 def _log_excess(u: float, v: float, theta: float, whole: float) -> float:
     """θ (min(u, v) - C(u, v)) for θ > 0, where `whole` = 1 - e^-θ. Nothing cancels."""
-    ends = math.expm1(-theta * min(u, v)) * math.expm1(-theta * (1 - max(u, v)))
-    return math.log1p(math.exp(-theta * abs(u - v)) * ends / whole)
+    ends = expm1(-theta * min(u, v)) * expm1(-theta * (1 - max(u, v)))
+    return log1p(exp(-theta * abs(u - v)) * ends / whole)
 
 
 @kernel
 def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
-    totals = np.zeros(u.shape[0])
+    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
     for sample in range(u.shape[0]):
-        theta = max(abs(parameters[sample, 0]), _WEAKEST)
-        whole = -math.expm1(-theta)
-        total = u.shape[1] * math.log(theta / whole)
-        for row in range(u.shape[1]):
-            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
-            y = 1 - y if parameters[sample, 0] < 0 else y
-            total -= theta * abs(x - y) + 2 * _log_excess(x, y, theta, whole)
-        totals[sample] = total
+        theta, is_negative = max(abs(parameters[sample, 0]), _WEAKEST), parameters[sample, 0] < 0
+        whole = -expm1(-theta)
+        first, second = looked_up(table, 0, u[sample], v[sample])
+        for row in range(terms.size):
+            x, y = first[row], 1 - second[row] if is_negative else second[row]
+            terms[row] = theta * abs(x - y) + 2 * _log_excess(x, y, theta, whole)
+        totals[sample] = terms.size * log(theta / whole) - terms.sum()
     return totals
 
 
@@ -43,10 +41,10 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
         theta, is_negative = max(abs(parameters[sample, 0]), _WEAKEST), parameters[sample, 0] < 0
-        whole = -math.expm1(-theta)
+        whole = -expm1(-theta)
+        first, second = looked_up(table, 0, u[sample], v[sample])
         for row in range(u.shape[1]):
-            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
-            y = 1 - y if is_negative else y
+            x, y = first[row], 1 - second[row] if is_negative else second[row]
             value = min(x, y) - _log_excess(x, y, theta, whole) / theta
             values[sample, row] = x - value if is_negative else value
     return values

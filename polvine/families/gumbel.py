@@ -1,32 +1,32 @@
 """Gumbel: C(u, v) = exp(-(x^θ + y^θ)^(1/θ)), x = -log u, y = -log v; an upper tail."""
 
-import math
-
 import numpy as np
 
 from polvine.arrays import Floats, Ranks
-from polvine.families.family import Family
+from polvine.families.family import Family, looked_up
+from polvine.kernels.elementary import exp, log
 from polvine.kernels.jit import inner, kernel
 
 
 @inner
 def _log_norm(log_x: float, log_y: float, theta: float) -> float:
     """log (x^θ + y^θ)^(1/θ), without overflow."""
-    return max(log_x, log_y) + math.log(1 + math.exp(-theta * abs(log_x - log_y))) / theta
+    return max(log_x, log_y) + log(1 + exp(-theta * abs(log_x - log_y))) / theta
 
 
 @kernel
 def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
-    totals = np.zeros(u.shape[0])
+    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
     for sample in range(u.shape[0]):
-        theta, total = parameters[sample, 0], 0.0
-        for row in range(u.shape[1]):
-            i, j = u[sample, row], v[sample, row]
-            log_norm = _log_norm(table[i, 1], table[j, 1], theta)
-            norm = math.exp(log_norm)
-            total += table[i, 0] + table[j, 0] - norm + (theta - 1) * (table[i, 1] + table[j, 1])
-            total += (1 - 2 * theta) * log_norm + math.log(norm + (theta - 1))
-        totals[sample] = total
+        theta = parameters[sample, 0]
+        x, y = looked_up(table, 0, u[sample], v[sample])
+        log_x, log_y = looked_up(table, 1, u[sample], v[sample])
+        for row in range(terms.size):
+            log_norm = _log_norm(log_x[row], log_y[row], theta)
+            norm = exp(log_norm)
+            term = x[row] + y[row] - norm + (theta - 1) * (log_x[row] + log_y[row])
+            terms[row] = term + (1 - 2 * theta) * log_norm + log(norm + (theta - 1))
+        totals[sample] = terms.sum()
     return totals
 
 
@@ -34,11 +34,10 @@ def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Fl
 def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
+        theta = parameters[sample, 0]
+        log_x, log_y = looked_up(table, 1, u[sample], v[sample])
         for row in range(u.shape[1]):
-            log_x, log_y = table[u[sample, row], 1], table[v[sample, row], 1]
-            values[sample, row] = math.exp(
-                -math.exp(_log_norm(log_x, log_y, parameters[sample, 0]))
-            )
+            values[sample, row] = exp(-exp(_log_norm(log_x[row], log_y[row], theta)))
     return values
 
 

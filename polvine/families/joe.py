@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import digamma
 
 from polvine.arrays import Floats, Ranks
-from polvine.families.family import Family
+from polvine.families.family import Family, looked_up
+from polvine.kernels.elementary import exp, expm1, log
 from polvine.kernels.jit import inner, kernel
 
 
@@ -14,20 +15,20 @@ from polvine.kernels.jit import inner, kernel
 def _log_base(x: float, y: float, theta: float) -> float:
     """log(a + b - a b) from x = log(1 - u) and y = log(1 - v), without underflow."""
     larger, smaller = theta * max(x, y), theta * min(x, y)
-    return larger + math.log(1 + math.exp(smaller - larger) - math.exp(smaller))
+    return larger + log(1 + exp(smaller - larger) - exp(smaller))
 
 
 @kernel
 def _log_likelihood(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
-    totals = np.zeros(u.shape[0])
+    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
     for sample in range(u.shape[0]):
-        theta, total = parameters[sample, 0], 0.0
-        for row in range(u.shape[1]):
-            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
-            log_base = _log_base(x, y, theta)
-            total += (1 / theta - 2) * log_base + (theta - 1) * (x + y)
-            total += math.log((theta - 1) + math.exp(log_base))
-        totals[sample] = total
+        theta = parameters[sample, 0]
+        x, y = looked_up(table, 0, u[sample], v[sample])
+        for row in range(terms.size):
+            log_base = _log_base(x[row], y[row], theta)
+            term = (1 / theta - 2) * log_base + (theta - 1) * (x[row] + y[row])
+            terms[row] = term + log((theta - 1) + exp(log_base))
+        totals[sample] = terms.sum()
     return totals
 
 
@@ -36,9 +37,9 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
         theta = parameters[sample, 0]
+        x, y = looked_up(table, 0, u[sample], v[sample])
         for row in range(u.shape[1]):
-            x, y = table[u[sample, row], 0], table[v[sample, row], 0]
-            values[sample, row] = -math.expm1(_log_base(x, y, theta) / theta)
+            values[sample, row] = -expm1(_log_base(x[row], y[row], theta) / theta)
     return values
 
 

@@ -34,6 +34,12 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.extending.register_jitable(**options)(function))
 
 
+def arithmetic(function: Function) -> Function:
+    """Like `inner`, and a product may be added without being rounded first."""
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
+    return cast(Function, numba.extending.register_jitable(**options)(function))
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Explain the wait, once, when a kernel of ours is not in the cache."""
 
