@@ -49,19 +49,36 @@ class Workers:
         if self._bar is not None:
             self._bar.close()
 
-    def start(
-        self, function: Callable[[Item], Result], items: Iterable[Item], rows: int
-    ) -> Iterator[Result]:
-        """Start `function` on each item, where one call handles about `rows` rows."""
-        if self.threads == 1 or rows < _WORTH_A_THREAD:
-            return map(function, items)
-        return self._threads().map(function, items)
-
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], rows: int
     ) -> list[Result]:
-        """Like `start`, and wait for all results."""
-        return list(self.start(function, items, rows))
+        """`function` of each item, where one call handles about `rows` rows.
+
+        The caller and its helpers take items from one queue. With a future for each item, waking
+        the caller would cost as much as the work.
+        """
+        if self.threads == 1 or rows < _WORTH_A_THREAD:
+            return [function(item) for item in items]
+        queue = deque(enumerate(items))
+        results: list[Any] = [None] * len(queue)
+
+        def drain() -> None:
+            try:
+                while True:
+                    try:
+                        index, item = queue.popleft()
+                    except IndexError:
+                        return
+                    results[index] = function(item)
+            finally:
+                queue.clear()  # An error, or Ctrl-C, stops the other threads too.
+
+        helpers = [self._threads().submit(drain) for _ in range(min(self.threads, len(queue)) - 1)]
+        drain()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        return results
 
     def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Run picklable, sizeable tasks on the caller's executor, or else on the threads."""

@@ -1,6 +1,8 @@
 import multiprocessing
 import os
 import shutil
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import polvine
 from polvine import PolvineError, PolvineWarning
 from polvine.verbs.request import Options, Source
 from polvine.verbs.run import Verb, run
+from polvine.workers import Workers
 
 
 @pytest.fixture(scope="module")
@@ -125,3 +128,20 @@ pl.DataFrame({"a": [1, 3, 2], "b": [4, 6, 9]}).vine.select()
     done = run_python("-c", script)
     assert done.stdout.strip() == "[]"
     assert "compiling" not in done.stderr
+
+
+@pytest.mark.parametrize("culprit", ["MainThread", "polvine"])
+def test_an_error_on_any_thread_reaches_the_caller_and_stops_the_rest(culprit):
+    both_running, started = threading.Barrier(2, timeout=60), []
+
+    def task(item):
+        started.append(item)
+        if item < 2:
+            both_running.wait()
+        if threading.current_thread().name.startswith(culprit):
+            raise ZeroDivisionError
+        time.sleep(0.01)
+
+    with Workers(2) as workers, pytest.raises(ZeroDivisionError):
+        workers.map(task, range(2_000), rows=10**6)
+    assert len(started) < 2_000

@@ -1,9 +1,10 @@
 """The walk up a vine, tree by tree. Every verb is a function of one edge laid over it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from functools import partial
+from typing import Any, Literal, TypeVar
 
 from polvine.intake.sample import Sample
 from polvine.notes import Note
@@ -16,6 +17,7 @@ from polvine.workers import Workers
 
 EstimatorName = Literal["corrected", "classic"]
 Result = TypeVar("Result")
+Task = Callable[[], Any]
 
 
 @dataclass
@@ -46,55 +48,56 @@ class Walk:
     def is_classic(self) -> bool:
         return self.estimator == "classic"
 
-    def in_turn(self, function: Callable[[Pair], Result]) -> tuple[list[Edge], list[Result]]:
-        """`function` of each reported edge, for functions that use the workers themselves."""
-        done = [(pair.edge, function(pair)) for tree in self._trees() for pair in tree]
-        return [edge for edge, _ in done], [result for _, result in done]
-
     def measure(self, function: Callable[[Pair], Result]) -> tuple[list[Edge], list[Result]]:
         """`function` of each reported edge, in parallel."""
+        return self._climb(function, is_parallel=True)
+
+    def in_turn(self, function: Callable[[Pair], Result]) -> tuple[list[Edge], list[Result]]:
+        """Like `measure`, for functions that use the workers and the progress bar themselves."""
+        return self._climb(function, is_parallel=False)
+
+    def _climb(
+        self, function: Callable[[Pair], Result], is_parallel: bool
+    ) -> tuple[list[Edge], list[Result]]:
+        n, names, estimator = self.sample.n, self.sample.names, self._new_estimator()
+        margins = {
+            Conditional(margin.variable, frozenset()): margin
+            for margin in self.workers.map(estimator.ground, names, n * bool(self.sample.tied))
+        }
         edges: list[Edge] = []
         results: list[Result] = []
-        pending: Iterator[Result] = iter(())
-        for tree in self._trees():
-            # The tree below was measured while this one was built, which fills idle threads.
-            results += pending
-            edges += [pair.edge for pair in tree]
-            pending = self.workers.start(function, tree, self.sample.n)
-            self.workers.advance(len(tree))
-        return edges, [*results, *pending]
+        while margins:
+            self.height += 1
+            pairs = self.plan.pairs(self.height, margins, self.workers)
+            reported = pairs if self.plan.reports(self.height) else []
+            edges += [pair.edge for pair in reported]
+            if not is_parallel:
+                results += map(function, reported)
+                reported = []
+            # The short measures come last, and fill the threads that finish their passes early.
+            passes = self._passes(pairs, estimator)
+            tasks = [*passes.values(), *(partial(function, pair) for pair in reported)]
+            done = self.workers.map(lambda task: task(), tasks, n)
+            margins = dict(zip(passes, done, strict=False))
+            results += done[len(passes) :]
+            self.workers.advance(len(reported))
+            del pairs, reported, passes, tasks, done  # Free this tree before choosing the next.
+        return edges, results
 
-    def _trees(self) -> Iterator[list[Pair]]:
-        names, estimator = self.sample.names, self._new_estimator()
-        grounds = self.workers.map(estimator.ground, names, self.sample.n * bool(self.sample.tied))
-        margins = {Conditional(margin.variable, frozenset()): margin for margin in grounds}
-        del grounds
-        last = self.plan.depth(len(names))
-        for tree in range(1, last + 1):
-            pairs = self.plan.pairs(tree, margins, self.workers)
-            self.height = tree
-            if self.plan.reports(tree):
-                yield pairs
-            if tree == last or self.plan.stops_after(pairs):
-                return
-            margins = self._next_margins(tree + 1, pairs, estimator)
+    def _passes(self, pairs: list[Pair], estimator: Estimator) -> dict[Conditional, Task]:
+        """How to make each conditional column that the next tree can use; none at the top."""
+        if self.height == self.plan.depth(len(self.sample.names)) or self.plan.stops_after(pairs):
+            return {}
 
-    def _next_margins(
-        self, tree: int, below: list[Pair], estimator: Estimator
-    ) -> dict[Conditional, Margin]:
-        """Only the conditional columns that `tree` can use are computed."""
-        sources = {}
-        for edge, first, second in below:
+        def margin(target: Margin, on: Margin, is_pruned: bool) -> Margin:
+            return target if is_pruned else estimator.condition(target, on)
+
+        offered = {}
+        for edge, first, second in pairs:
             first_out, second_out = edge.outputs()
-            sources[first_out] = (first, second, edge.pruned)
-            sources[second_out] = (second, first, edge.pruned)
-
-        def margin(conditional: Conditional) -> Margin:
-            target, on, pruned = sources[conditional]
-            return target if pruned else estimator.condition(target, on)
-
-        needed = self.plan.needs(tree, sources)
-        return dict(zip(needed, self.workers.map(margin, needed, self.sample.n), strict=True))
+            offered[first_out] = partial(margin, first, second, edge.pruned)
+            offered[second_out] = partial(margin, second, first, edge.pruned)
+        return {needed: offered[needed] for needed in self.plan.needs(self.height + 1, offered)}
 
     def _new_estimator(self) -> Estimator:
         half_window = math.floor(self.h * (self.sample.n + 1))
