@@ -16,13 +16,13 @@ def dominance_counts(first: Ranks, second: Ranks) -> Ranks:
     # Lay everything out in sweep order first, so that the sweep itself never waits for memory.
     ends, limits = placed(first, slots), placed(second, slots)
     members = slots_of(limits)
-    bits, counts = new_counter(n)
+    counter = new_counter(n)
     added = 0
     for place in range(n):
         while added < ends[place]:
-            toggle(bits, counts, members[added], 1)
+            toggle(counter, members[added], 1)
             added += 1
-        limits[place] = count_below(bits, counts, limits[place])
+        limits[place] = count_below(counter, limits[place])
     for row in range(n):
         slots[row] = limits[np.uint32(slots[row])]
     return slots
@@ -60,12 +60,12 @@ def permutation_statistics(orders: Ranks) -> Floats:
     statistics = np.zeros(samples)
     per_row, per_cell = 1.0 / n, 1.0 / (n + 1.0) ** 2
     for sample in range(samples):
-        bits, counts = new_counter(n)
+        counter = new_counter(n)
         total = 0.0
         for row in range(n):
             value = orders[sample, row]
-            dominated = count_below(bits, counts, value) + 1
-            toggle(bits, counts, value, 1)
+            dominated = count_below(counter, value) + 1
+            toggle(counter, value, 1)
             total += (dominated * per_row - (row + 1.0) * value * per_cell) ** 2
         statistics[sample] = total
     return statistics

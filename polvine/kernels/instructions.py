@@ -6,8 +6,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, type_callable
-
-from polvine.arrays import Ranks
+from numpy.typing import NDArray
 
 LANES = 16
 
@@ -17,7 +16,7 @@ def popcount(word: np.uint64) -> int:
     return int(word).bit_count()
 
 
-def add_to_later_lanes(counts: Ranks, index: np.uint64, change: int) -> None:
+def add_to_later_lanes(counts: NDArray[np.int16 | np.int32], index: np.uint64, change: int) -> None:
     """Add `change` to the entries after `index` in its aligned group of `LANES`."""
     counts[int(index) + 1 : (int(index) | (LANES - 1)) + 1] += change
 
@@ -40,17 +39,17 @@ def _lanes_type(context: Any) -> Any:
 @lower_builtin(add_to_later_lanes, types.Array, types.uint64, types.Integer)
 def _lanes_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     counts, index, change = args
-    int32 = ir.IntType(32)
-    vector = ir.VectorType(int32, LANES)
+    entry = context.get_data_type(signature.args[0].dtype)
+    vector = ir.VectorType(entry, LANES)
 
     def broadcast(scalar: Any) -> Any:
-        first = builder.insert_element(vector(None), builder.trunc(scalar, int32), int32(0))
-        return builder.shuffle_vector(first, first, vector(None))
+        first = builder.insert_element(vector(None), builder.trunc(scalar, entry), entry(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
     data = context.make_array(signature.args[0])(context, builder, counts).data
     lane = builder.and_(index, index.type(LANES - 1))
     group = builder.bitcast(builder.gep(data, [builder.sub(index, lane)]), vector.as_pointer())
     later = builder.icmp_signed(">", vector(list(range(LANES))), broadcast(lane))
     added = builder.select(later, broadcast(change), vector(None))
-    builder.store(builder.add(builder.load(group, align=4), added), group, align=4)
+    builder.store(builder.add(builder.load(group, align=1), added), group, align=1)
     return context.get_dummy_value()

@@ -26,17 +26,17 @@ def classic_conditional(target: Ranks, condition: Ranks, half_window: int) -> Fl
     slots = slots_of(condition)
     centres, limits = placed(condition, slots), placed(target, slots)
     members = slots_of(limits)
-    bits, counts = new_counter(n)
+    counter = new_counter(n)
     shares = np.zeros(n)
     low = high = 0
     for place in range(n):
         while high < n and centres[high] <= centres[place] + half_window:
-            toggle(bits, counts, members[high], 1)
+            toggle(counter, members[high], 1)
             high += 1
         while centres[low] < centres[place] - half_window:
-            toggle(bits, counts, members[low], -1)
+            toggle(counter, members[low], -1)
             low += 1
-        shares[place] = count_below(bits, counts, limits[place]) / (high - low)
+        shares[place] = count_below(counter, limits[place]) / (high - low)
     by_row = np.zeros(n)
     for row in range(n):
         by_row[row] = shares[np.uint32(slots[row])]
@@ -110,7 +110,7 @@ def _window_levels(
     as the windows differ beyond their noise. Returns the number of places below each level.
     """
     n = members.size
-    bits, counts = new_counter(n)
+    counter = new_counter(n)
     departures = levels.view(np.float32)
     low = high = 0
     per_row, per_member, seen, expected = 1.0 / n, 0.0, 0.0, 0.0
@@ -119,21 +119,21 @@ def _window_levels(
         for place in range(start, stop):
             if start + half_window < place < stop - half_window and not run_is_flat[run]:
                 # Most rows: a full window moves on by one.
-                toggle(bits, counts, members[np.uint64(high)], 1)
-                toggle(bits, counts, members[np.uint64(low)], -1)
+                toggle(counter, members[np.uint64(high)], 1)
+                toggle(counter, members[np.uint64(low)], -1)
                 low, high = low + 1, high + 1
             else:
                 reach = min(half_window, max(MIN_HALF_WINDOW, min(place - start, stop - 1 - place)))
                 reach = n if run_is_flat[run] else reach
                 while high < min(stop, place + reach + 1):
-                    toggle(bits, counts, members[np.uint64(high)], 1)
+                    toggle(counter, members[np.uint64(high)], 1)
                     high += 1
                 while low < max(start, place - reach):
-                    toggle(bits, counts, members[np.uint64(low)], -1)
+                    toggle(counter, members[np.uint64(low)], -1)
                     low += 1
                 per_member = 1.0 / (high - low)
             member = members[np.uint64(place)]
-            departure = (count_below(bits, counts, member) + 0.5) * per_member
+            departure = (count_below(counter, member) + 0.5) * per_member
             departure -= (member + 0.5) * per_row
             departures[np.uint64(place)] = departure
             seen += departure * departure

@@ -76,7 +76,7 @@ class Walk:
                 reported = []
             # The short measures come last, and fill the threads that finish their passes early.
             passes = self._passes(pairs, estimator)
-            tasks = [*passes.values(), *(partial(function, pair) for pair in reported)]
+            tasks: list[Task] = [*passes.values(), *(partial(function, pair) for pair in reported)]
             done = self.workers.map(lambda task: task(), tasks, n)
             margins = dict(zip(passes, done, strict=False))
             results += done[len(passes) :]
