@@ -7,6 +7,7 @@ heap order. A few sums stand for each cell, so all the choosing costs O(sqrt(n))
 import numpy as np
 
 from polvine.arrays import Floats, Ints
+from polvine.kernels.elementary import log
 from polvine.kernels.jit import helper, inner
 
 MIN_JUDGED_ROWS = 5
@@ -56,17 +57,18 @@ def weigh_by_spread(sums: Floats) -> Ints:
     Returns the pieces from left to right.
     """
     nodes = sums.shape[0]
+    rows, squares = np.zeros(nodes), np.zeros(nodes)
     cost, precision = np.zeros(nodes), np.zeros(nodes)
     for node in range(1, nodes):
-        count = sums[node, COUNT]
-        cost[node] = np.inf
-        if count >= MIN_JUDGED_ROWS:
-            precision[node] = 1.0 / (_line(sums, node)[1] / (count - 2.0) + VARIANCE_FLOOR)
-            cost[node] = SPREAD_PENALTY - count * np.log(precision[node])
+        if sums[node, COUNT] >= MIN_JUDGED_ROWS:
+            rows[node], squares[node] = sums[node, COUNT], _line(sums, node)[1]
+    for node in range(nodes):  # A loop of its own, which is vectorised.
+        precision[node] = 1.0 / (squares[node] / (rows[node] - 2.0) + VARIANCE_FLOOR)
+        fit = SPREAD_PENALTY - rows[node] * log(precision[node])
+        cost[node] = fit if rows[node] else np.inf
     is_split = _cheapest_partition(cost)
     for node in range(2, nodes):
-        if not is_split[node >> 1]:
-            precision[node] = precision[node >> 1]
+        precision[node] = precision[node if is_split[node >> 1] else node >> 1]
     for node in range(nodes // 2, nodes):
         for column in range(WEIGHT, 8):
             sums[node, column] *= precision[node]
@@ -106,10 +108,11 @@ def choose_cells(t: Floats, sums: Floats) -> Ints:
 
 @inner
 def _add_up(sums: Floats) -> None:
-    for node in range(sums.shape[0] // 2 - 1, 0, -1):
-        for column in range(8):
-            sums[node, column] = sums[2 * node, column] + sums[2 * node + 1, column]
-        sums[node, START] = sums[2 * node, START]
+    for parent in range(sums.shape[0] // 2 - 1, 0, -1):
+        node, left, right = np.uint64(parent), np.uint64(2 * parent), np.uint64(2 * parent + 1)
+        sums[node, START] = sums[left, START]
+        for column in range(COUNT, 8):
+            sums[node, column] = sums[left, column] + sums[right, column]
 
 
 @inner
