@@ -66,9 +66,9 @@ def once(task: Task) -> float:
     return time.perf_counter() - start
 
 
-def timed(*tasks: Task, rounds: int, warm: bool = True) -> Floats:
+def timed(*tasks: Task, rounds: int) -> Floats:
     """Median seconds. The tasks take turns, so that a busy machine slows them alike."""
-    for task in tasks if warm else ():
+    for task in tasks:
         task()
     return np.median([[once(task) for task in tasks] for _ in range(rounds)], axis=0)
 
@@ -96,12 +96,11 @@ def selection(settings: Settings) -> str:
         data = frame(values)
         if settings.quick and n > 10_000:
             break
-        ours, gaussian = timed(
-            partial(select, data), partial(peer_selection, values, "Gaussian itau"), rounds=rounds
-        )
-        (tll,) = timed(
-            partial(peer_selection, values, "tll"), rounds=5 if n < 5_000 else 1, warm=False
-        )
+        tasks = [partial(select, data), *(partial(peer_selection, values, peer) for peer in PEERS)]
+        if n < 5_000:
+            ours, gaussian, tll = timed(*tasks, rounds=rounds)
+        else:
+            (ours, gaussian), tll = timed(*tasks[:2], rounds=rounds), once(tasks[2])
         seconds[f"{n:,} x {d}"] = ours, gaussian, tll
         rows.append([f"{n:,} x {d}", shown(ours), versus(ours, gaussian), versus(ours, tll)])
     for d in [100] if settings.quick else [500, 2_000]:

@@ -5,22 +5,14 @@ from collections.abc import Collection
 import numpy as np
 
 from polvine.arrays import Floats
+from polvine.kernels.spanning import prim
 
 Links = list[tuple[int, int]]
 
 
 def maximum_tree(weights: Floats) -> Links:
-    """The maximum spanning tree, by Prim's algorithm."""
-    best, source = weights[0].copy(), np.zeros(len(weights), np.intp)
-    outside = np.ones(len(weights), bool)
-    links, newest = [], 0
-    for _ in range(len(weights) - 1):
-        outside[newest], best[newest] = False, -np.inf
-        closer = outside & (weights[newest] > best)
-        best[closer], source[closer] = weights[newest, closer], newest
-        newest = int(best.argmax())
-        links.append((int(source[newest]), newest))
-    return links
+    """The maximum spanning tree."""
+    return [(a, b) for a, b in prim(weights).tolist()]
 
 
 def maximum_star(weights: Floats) -> Links:

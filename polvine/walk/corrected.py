@@ -84,6 +84,7 @@ def normal_scores(n: int) -> Floats:
 
 
 def _determines(first: Ranks, second: Ranks) -> bool:
-    if first[0] == second[0] and np.array_equal(first, second):
+    a, b, mirror = first.item(0), second.item(0), first.size + 1
+    if a == b and np.array_equal(first, second):
         return True
-    return bool(first[0] + second[0] == first.size + 1 and (first + second == first.size + 1).all())
+    return a + b == mirror and bool((first + second == mirror).all())

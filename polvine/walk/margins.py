@@ -1,6 +1,5 @@
 """What the walk carries from tree to tree, and what it hands to a verb."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from polvine.arrays import Ranks
@@ -8,8 +7,7 @@ from polvine.structure.edges import Edge
 from polvine.walk.strata import Cells
 
 
-@dataclass(frozen=True, slots=True)
-class Margin:
+class Margin(NamedTuple):
     """The ranks of one conditional column F(variable | given)."""
 
     variable: str
