@@ -7,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parents[1]
 
+# Child processes must run this checkout too, not an installed copy of another age.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
+
 # Numba does not notice when a cached kernel's callee in another file changes, nor that bounds
 # checks were switched on. So the tests compile into a folder named after the sources.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")

@@ -33,17 +33,15 @@ def tasks_done(client):
 
 @pytest.mark.parametrize("name", VERBS)
 def test_dask_gives_the_same_groups(client, name):
-    before = tasks_done(client)
-    assert VERBS[name](grouped(), by="g", executor=client.get_executor()).equals(
-        VERBS[name](grouped(), by="g")
-    )
+    expected, before = VERBS[name](grouped(), by="g"), tasks_done(client)
+    assert VERBS[name](grouped(), by="g", executor=client.get_executor()).equals(expected)
     assert tasks_done(client) == before + 3
 
 
 @pytest.mark.parametrize("name", ["spearman", "indep_test", "pair_copula", "gof_test"])
 def test_dask_gives_the_same_resamples(client, name):
     data, before = factors(5_000, 2, digits=1), tasks_done(client)
-    assert VERBS[name](data, executor=client.get_executor()).equals(VERBS[name](data))
+    assert VERBS[name](data).equals(VERBS[name](data, executor=client.get_executor()))
     assert tasks_done(client) > before + 1
 
 

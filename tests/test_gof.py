@@ -25,16 +25,15 @@ def peer_of(row, *parameters):
 
 
 @pytest.mark.parametrize(
-    "copula",
+    "data",
     [
-        bicop("student", 0.6, 4),
-        bicop("clayton", 2, rotation=90),
-        bicop("gumbel", 1.3, rotation=180),
+        sample(bicop("student", 0.6, 4)),
+        sample(bicop("clayton", 2, rotation=90)),
+        sample(bicop("gumbel", 1.3, rotation=180)),
     ],
     ids=["student", "clayton", "gumbel"],
 )
-def test_the_fit_is_the_best_in_any_rotation_and_sn_is_literal(copula):
-    data = sample(copula)
+def test_the_fit_is_the_best_in_any_rotation_and_sn_is_literal(data):
     u = pv.to_pseudo_obs(data.to_numpy())
     empirical = np.array([naive.copula(*u.T, *point) for point in u])
     for row in data.vine.gof_test(n_boot=1).rows(named=True):

@@ -7,11 +7,12 @@ import polvine
 
 
 @pytest.mark.parametrize(
-    "copulas",
-    [[bicop("gaussian", 0.9), bicop("gaussian", 0.5)], [bicop("gumbel", 1.5)] * 3],
+    ("family", "parameters"),
+    [("gaussian", [0.9, 0.5]), ("gumbel", [1.5] * 3)],
     ids=["tree 2", "tree 3"],
 )
-def test_the_level_holds_on_simplified_vines(copulas):
+def test_the_level_holds_on_simplified_vines(family, parameters):
+    copulas = [bicop(family, parameter) for parameter in parameters]
     samples = [dvine_sample(copulas, 1_000, seed) for seed in range(400)]
     structure = polvine.dvine(samples[0].columns)
     p_values = [data.vine.simplifying_test(structure=structure)["p_value"][-1] for data in samples]
