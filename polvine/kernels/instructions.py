@@ -1,10 +1,11 @@
-"""Two operations that compile to single processor instructions, and their plain meaning."""
+"""Operations that compile to single processor instructions, and their plain meaning."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
@@ -21,6 +22,10 @@ def add_to_later_lanes(counts: NDArray[np.int16 | np.int32], index: np.uint64, c
     counts[int(index) + 1 : (int(index) | (LANES - 1)) + 1] += change
 
 
+def prefetch(array: NDArray[Any], index: int) -> None:
+    """Hint that `array[index]` will be written soon. Any index is safe: nothing is accessed."""
+
+
 @type_callable(popcount)
 def _popcount_type(context: Any) -> Any:
     return lambda word: types.int64
@@ -29,6 +34,21 @@ def _popcount_type(context: Any) -> Any:
 @lower_builtin(popcount, types.uint64)
 def _popcount_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.ctpop(args[0])
+
+
+@type_callable(prefetch)
+def _prefetch_type(context: Any) -> Any:
+    return lambda array, index: types.none
+
+
+@lower_builtin(prefetch, types.Array, types.Integer)
+def _prefetch_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    address, flag = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+    builder.call(hint, [address, flag(1), flag(3), flag(1)])  # To write; keep it close; data.
+    return context.get_dummy_value()
 
 
 @type_callable(add_to_later_lanes)

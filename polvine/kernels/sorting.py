@@ -3,6 +3,7 @@
 import numpy as np
 
 from polvine.arrays import Words
+from polvine.kernels.instructions import prefetch
 from polvine.kernels.jit import helper
 
 HALF = np.uint64(32)
@@ -10,6 +11,7 @@ LOW_HALF = np.uint64(2**32 - 1)
 _DIGITS, _DIGIT_BITS = 3, 11
 _RADIX = 1 << _DIGIT_BITS
 _DIGIT_MASK = np.uint64(_RADIX - 1)
+_WORDS_A_LINE = 8
 
 
 @helper
@@ -28,6 +30,8 @@ def sort_by_high_half(items: Words, spare: Words) -> None:
         shift = np.uint64(32 + digit * _DIGIT_BITS)
         for item in items:
             target = (item >> shift) & _DIGIT_MASK
-            spare[starts[digit, target]] = item
-            starts[digit, target] += 1
+            place = starts[digit, target]
+            spare[place] = item
+            starts[digit, target] = place + 1
+            prefetch(spare, place + _WORDS_A_LINE)  # The processor cannot follow 2,048 streams.
         items, spare = spare, items

@@ -63,11 +63,15 @@ def corrected_conditional(
     """
     n = target.size
     items, spare = scratch[:n], scratch[n : 2 * n]
-    residuals = spare.view(np.float64)
+    # Before and after the sort, its two buffers serve as other columns. All random access stays
+    # in `scratch`, which is large enough to get huge pages.
+    residuals, by_member = spare.view(np.float64), spare.view(np.int32)
+    halves = items.view(np.int32)
+    members, levels = halves[:n], halves[n:]
     for row in range(n):
-        ranks[np.uint32(places[row] - 1)] = target[row]
+        members[np.uint32(places[row] - 1)] = target[row]
     for place in range(n):
-        residuals[place] = scores[np.uint32(ranks[place] - 1)]
+        residuals[place] = scores[np.uint32(members[place] - 1)]
     fitted = 0
     for run in range(run_is_flat.size):
         start, stop = run_starts[run], run_starts[run + 1]
@@ -78,9 +82,6 @@ def corrected_conditional(
         key = (bits ^ ((bits >> 31) & (2**31 - 1))) + 2**31
         items[place] = (np.uint64(key) << HALF) | np.uint64(place)
     sort_by_high_half(items, spare)
-    # The sort has finished with `items`, whose two halves now serve as rank columns.
-    halves = items.view(np.int32)
-    members, levels = halves[:n], halves[n:]
     for rank in range(n):
         members[spare[rank] & LOW_HALF] = rank
     next_rank = _window_levels(members, run_starts, run_is_flat, half_window, levels)
@@ -88,13 +89,13 @@ def corrected_conditional(
     # Rank by level, then by residual. Each random access has a short loop to itself, so that
     # many cache misses are under way at once.
     for place in range(n):
-        ranks[np.uint32(members[place])] = levels[place]
+        by_member[np.uint32(members[place])] = levels[place]
     for member in range(n):
-        level = np.uint32(ranks[member])
+        level = np.uint32(by_member[member])
         next_rank[level] += 1
-        ranks[member] = next_rank[level]
+        by_member[member] = next_rank[level]
     for place in range(n):
-        levels[place] = ranks[np.uint32(members[place])]
+        levels[place] = by_member[np.uint32(members[place])]
     for row in range(n):
         ranks[row] = levels[np.uint32(places[row] - 1)]
     return fitted
