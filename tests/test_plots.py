@@ -142,6 +142,19 @@ def test_positions_and_crowded_labels():
     assert_labels_apart(figure)
 
 
+@pytest.mark.parametrize("turn", np.linspace(0, 2 * np.pi, 8, endpoint=False) + 0.2)
+def test_station_labels_keep_off_their_links(turn):
+    angles = {"west": turn, "east": turn + 2}
+    places = {"hub": (0, 0), **{name: (np.cos(a), np.sin(a)) for name, a in angles.items()}}
+    figure = polvine.dvine(["west", "hub", "east"]).vine.plot(positions=places)
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    links = [Path(ax.transData.transform(line.get_xydata())) for line in ax.lines]
+    boxes = [Text.get_window_extent(text) for text in ax.texts]
+    assert (len(links), len(boxes)) == (2, 3)
+    assert not any(link.intersects_bbox(box, filled=False) for link in links for box in boxes)
+
+
 def test_a_panel_for_each_group():
     data = grouped(("b", "a"))
     edges = data.vine.select(by="g")

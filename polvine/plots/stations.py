@@ -51,7 +51,8 @@ class StationPanel:
             ax.set(xlim=xlim, ylim=ylim)
             ax.set_axis_off()
         inches = ax.transData.transform(self._points) / ax.figure.dpi
-        offsets = _label_offsets(inches, self._sizes, ax.bbox.get_points() / ax.figure.dpi)
+        links = inches[[[self._names.index(name) for name in row.edge[:2]] for row in self.rows]]
+        offsets = _label_offsets(inches, self._sizes, links, ax.bbox.get_points() / ax.figure.dpi)
         for name, size, offset in zip(self._names, self._sizes, offsets, strict=True):
             is_far = (np.abs(offset) - size / 2).max() > 0.12
             ax.annotate(
@@ -73,8 +74,12 @@ class StationPanel:
         return 1.0
 
 
-def _label_offsets(points: Floats, sizes: Floats, frame: Floats) -> list[Floats]:
-    """For each label in turn, the nearest spot that covers no dot and no earlier label."""
+def _label_offsets(points: Floats, sizes: Floats, links: Floats, frame: Floats) -> list[Floats]:
+    """For each label in turn, the nearest spot that covers no dot and no earlier label.
+
+    Of spots that are equally near, the one that covers the fewest links wins.
+    """
+    reaches = np.repeat(_REACHES, len(_ANGLES))
     directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(9)
     centres, halves, offsets = points, np.full(points.shape, _DOT), []
     for point, size in zip(points, sizes, strict=True):
@@ -82,7 +87,17 @@ def _label_offsets(points: Floats, sizes: Floats, frame: Floats) -> list[Floats]
         spots = point + tried
         overlap = np.maximum(halves + size / 2 - np.abs(spots[:, None] - centres), 0).prod(axis=2)
         outside = ((spots - size / 2 < frame[0]) | (spots + size / 2 > frame[1])).any(axis=1)
-        best = int((overlap.sum(axis=1) + 1e-6 * outside).argmin())
+        covered = _links_through(spots, size / 2 + _DOT, links)
+        best = np.lexsort((covered, reaches, outside, overlap.sum(axis=1)))[0]
         offsets.append(tried[best])
         centres, halves = np.vstack([centres, spots[best]]), np.vstack([halves, size / 2])
     return offsets
+
+
+def _links_through(centres: Floats, half: Floats, links: Floats) -> Floats:
+    """How many links meet the box around each centre: those that no axis separates from it."""
+    apart, along = centres[:, None] - links.mean(axis=1), (links[:, 1] - links[:, 0]) / 2
+    normal = along[:, ::-1] * (1, -1)
+    is_level = (np.abs(apart) <= half + np.abs(along)).all(axis=2)
+    is_astride = np.abs((apart * normal).sum(axis=2)) <= np.abs(normal) @ half
+    return np.asarray((is_level & is_astride).sum(axis=1), float)
