@@ -34,12 +34,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--resamples", type=int, default=1000, help="for each family test")
     resamples = parser.parse_args().resamples
-    pl.Config.set_tbl_rows(-1).set_tbl_hide_column_data_types().set_ascii_tables()
+    pl.Config.set_tbl_rows(-1).set_tbl_cols(-1).set_float_precision(3)
+    pl.Config.set_tbl_hide_column_data_types().set_ascii_tables()
 
     residuals = pl.read_parquet(DATA).drop("date")
     edges = residuals.vine.indep_test()
     first, higher = edges.filter(tree=1), edges.filter(pl.col("tree") > 1)
-    print(first.select("var1", "var2", pl.col("rho", "ci_low", "ci_high").round(3)))
+    print(first.select("var1", "var2", "rho", "ci_low", "ci_high"))
     raw, adjusted = ((higher[p] < 0.05).sum() for p in ("p_value", "p_adjusted"))
     print(
         f"Of {higher.height} higher edges, {raw} are significant at 5%; {adjusted} when adjusted."
@@ -54,8 +55,7 @@ def main() -> None:
 
     families = residuals.vine.gof_test(structure=first, n_boot=resamples)
     print("Goodness-of-fit p-values in tree 1:")
-    rounded = families.with_columns(pl.col("p_value").round(3))
-    print(rounded.pivot("family", index=["var1", "var2"], values="p_value"))
+    print(families.pivot("family", index=["var1", "var2"], values="p_value"))
     print("Saved finance_tree.png and finance_intervals.png")
 
 

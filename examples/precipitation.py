@@ -49,7 +49,8 @@ def main() -> None:
     )
     parser.add_argument("--every", type=int, help="keep every so many wet rows; default: all")
     arguments = parser.parse_args()
-    pl.Config.set_tbl_rows(-1).set_tbl_hide_column_data_types().set_ascii_tables()
+    pl.Config.set_tbl_rows(-1).set_fmt_str_lengths(60).set_tbl_width_chars(140)
+    pl.Config.set_float_precision(3).set_tbl_hide_column_data_types().set_ascii_tables()
 
     rain, is_default = read_table(arguments.table), arguments.table == DATA
     places = AIRPORTS if is_default else {}
@@ -71,8 +72,8 @@ def main() -> None:
     print("D-vine order:", " - ".join(order))
 
     edges = kept.vine.indep_test(structure=polvine.dvine(order))
-    shown = pl.col("given").list.join(" "), pl.col("rho").round(3)
-    print(edges.select("tree", "var1", "var2", *shown, pl.col("^p_.*$").round_sig_figs(2)))
+    p_values = pl.col("p_value", "p_adjusted").map_elements("{:.2g}".format, pl.String)
+    print(edges.select("tree", "var1", "var2", pl.col("given").list.join(" "), "rho", p_values))
     lags = (pl.corr(name, pl.col(name).shift(), method="spearman") for name in order)
     lagged = max(kept.select(lags).row(0))
     print(f"The tests assume independent rows; the largest lag-1 autocorrelation is {lagged:.2f}.")

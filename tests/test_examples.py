@@ -1,5 +1,7 @@
 """The examples run from any folder."""
 
+import re
+
 import polars as pl
 import pytest
 from samples import ROOT, factors, run_python
@@ -22,7 +24,9 @@ EXAMPLES = ROOT / "examples"
 )
 def test_an_example(command, said, pictures, tmp_path):
     script, *arguments = command.split()
-    assert said in run_python(EXAMPLES / script, *arguments, cwd=tmp_path).stdout
+    printed = run_python(EXAMPLES / script, *arguments, cwd=tmp_path).stdout
+    assert said in printed
+    assert not re.search(r"\.\.\.|…", printed), "a table is cut short"
     assert len(list(tmp_path.glob("*.png"))) == pictures
 
 
