@@ -1,6 +1,6 @@
-"""Rebuild polvine/inference/null_quantiles.csv, the null of the independence statistic.
+"""Rebuild the table in polvine/inference/ of an independence statistic's null.
 
-    python examples/make_null_table.py        # about ten minutes on one core
+    python examples/make_null_table.py centred        # or classic; ten minutes on one core
 
 Each row holds, for one n, the quantiles of the statistic at the normal scores in the header.
 Down to p = 0.001 they come from 2,000,000 random permutations. Smaller p-values come from subset
@@ -8,15 +8,19 @@ simulation (Au and Beck, 2001): keep the upper half of a population, refill it b
 stay above the cut, and repeat, so that each round halves p. The last row is the limit law.
 """
 
+import argparse
 from pathlib import Path
 
 import numpy as np
 from scipy import integrate, optimize, special
 
 from polvine.arrays import Floats
+from polvine.kernels.centred import centred_statistics
 from polvine.kernels.dominance import permutation_statistics
 
-TABLE = Path(__file__).resolve().parents[1] / "polvine" / "inference" / "null_quantiles.csv"
+FOLDER = Path(__file__).resolve().parents[1] / "polvine" / "inference"
+#: Each statistic, and the number of orders in which it is largest.
+STATISTICS = {"centred": (centred_statistics, 2), "classic": (permutation_statistics, 1)}
 SIZES = [*range(9, 21), 22, 25, 28, 32, 37, 43, 50, 60, 75, 100, 140, 200, 300, 500, 1000]
 SCORES = np.round(np.arange(-4.0, 7.01, 0.05), 2)
 PERMUTATIONS = 2_000_000
@@ -25,32 +29,33 @@ POPULATION = 10_000
 MOVES = 10
 
 
-def statistics_of(latent: Floats) -> Floats:
-    return permutation_statistics(np.argsort(latent, axis=1).astype(np.int32) + 1)
+def statistics_of(name: str, latent: Floats) -> Floats:
+    return STATISTICS[name][0](np.argsort(latent, axis=1).astype(np.int32) + 1)
 
 
-def bulk(n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def bulk(name: str, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Statistics of random permutations, and the latent normals of the `POPULATION` largest."""
     draws, kept, kept_statistics = [], np.empty((0, n)), np.empty(0)
     for _ in range(PERMUTATIONS // 20_000):
         latent = rng.standard_normal((20_000, n))
-        draws.append(statistics_of(latent))
+        draws.append(statistics_of(name, latent))
         pooled = np.concatenate([kept_statistics, draws[-1]])
         top = np.argsort(pooled)[-POPULATION:]
         kept, kept_statistics = np.vstack([kept, latent])[top], pooled[top]
     return np.concatenate(draws), kept
 
 
-def tail(latent: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def tail(name: str, latent: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Cuts of the statistic and their survival probabilities, from the top of the bulk on."""
     n = latent.shape[1]
-    statistics = statistics_of(latent)
+    statistics = statistics_of(name, latent)
     survival, step = POPULATION / PERMUTATIONS, 0.5
     cuts, survivals = [], []
     while survival > special.ndtr(-SCORES[-1]):
         cut = np.median(statistics)
-        if not (statistics > cut + 1e-12).any():  # Only the most extreme permutation is left.
-            return np.array([*cuts, cut]), np.array([*survivals, 1 / special.factorial(n)])
+        if not (statistics > cut + 1e-12).any():  # Only the most extreme orders are left.
+            least = STATISTICS[name][1] / special.factorial(n)
+            return np.array([*cuts, cut]), np.array([*survivals, least])
         survivals.append(survival * np.mean(statistics >= cut - 1e-12))
         cuts.append(cut)
         above = np.flatnonzero(statistics > cut + 1e-12)
@@ -60,17 +65,17 @@ def tail(latent: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         for _ in range(MOVES):
             # This proposal keeps the normal law, so staying above the cut is the only condition.
             moved = np.sqrt(1 - step**2) * latent + step * rng.standard_normal(latent.shape)
-            proposed = statistics_of(moved)
+            proposed = statistics_of(name, moved)
             accept = proposed > cut + 1e-12
             latent[accept], statistics[accept] = moved[accept], proposed[accept]
             step = min(0.95, step * np.exp(accept.mean() - 0.35))
     return np.array(cuts), np.array(survivals)
 
 
-def finite_quantiles(n: int) -> Floats:
+def finite_quantiles(name: str, n: int) -> Floats:
     rng = np.random.default_rng(n)
-    draws, top = bulk(n, rng)
-    cuts, survivals = tail(top, rng)
+    draws, top = bulk(name, n, rng)
+    cuts, survivals = tail(name, top, rng)
     return np.where(
         special.ndtr(-SCORES) >= BULK_ENDS_AT,
         np.quantile(draws, special.ndtr(SCORES)),
@@ -112,13 +117,17 @@ def limit_quantiles() -> Floats:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("statistic", choices=STATISTICS)
+    name = parser.parse_args().statistic
     limit = [np.inf, *limit_quantiles()]
     print(
         "limit law at 10%, 5%, 1%:", np.interp(special.ndtri([0.9, 0.95, 0.99]), SCORES, limit[1:])
     )
-    rows = [[n, *finite_quantiles(n)] for n in SIZES]
+    rows = [[n, *finite_quantiles(name, n)] for n in SIZES]
     header = ",".join(["n", *map(str, SCORES)])
-    np.savetxt(TABLE, [*rows, limit], fmt="%.6g", delimiter=",", header=header, comments="")
+    path = FOLDER / f"null_{name}.csv"
+    np.savetxt(path, [*rows, limit], fmt="%.6g", delimiter=",", header=header, comments="")
 
 
 if __name__ == "__main__":

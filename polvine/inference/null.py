@@ -59,6 +59,6 @@ def _all_statistics(n: int) -> Floats:
 @cache
 def _table() -> tuple[Floats, Floats, Floats]:
     """Normal scores, 1 / n in rising order, and a row of quantiles for each n."""
-    header, *rows = files(__package__).joinpath("null_quantiles.csv").read_text().splitlines()
+    header, *rows = files(__package__).joinpath("null_classic.csv").read_text().splitlines()
     table = np.loadtxt(rows[::-1], delimiter=",")
     return np.array(header.split(",")[1:], float), 1 / table[:, 0], table[:, 1:]

@@ -10,7 +10,7 @@ are unsigned to spare Numba's test for negative ones.
 import numpy as np
 from numpy.typing import NDArray
 
-from polvine.arrays import Ranks, Words
+from polvine.arrays import Ints, Ranks, Words
 from polvine.kernels.instructions import LANES, add_to_later_lanes, popcount
 from polvine.kernels.jit import helper, inner
 
@@ -19,14 +19,22 @@ Counter = tuple[Words, NDArray[np.int16], Ranks]
 
 _ONE, _WORD_SHIFT, _BIT_MASK = np.uint64(1), np.uint64(6), np.uint64(63)
 _LANE_SHIFT, _TWO_LEVELS = np.uint64(4), np.uint64(8)
+# Mask k has the bits whose own position has bit k.
+_POSITIONS = np.array([sum((i >> k & 1) << i for i in range(64)) for k in range(6)], np.uint64)
+
+
+@inner
+def _words_for(size: int) -> int:
+    words = LANES
+    while words * 64 <= size:
+        words *= 2
+    return words
 
 
 @helper
 def new_counter(size: int) -> Counter:
     """An empty set for the integers 0 to `size`."""
-    words = LANES
-    while words * 64 <= size:
-        words *= 2
+    words = _words_for(size)
     counts = np.zeros(2 * words + 2 * LANES, np.int32)
     # A group of lanes that straddles two cache lines is several times as slow to update.
     skip = -(np.int64(counts.ctypes.data) // 4) % LANES
@@ -64,3 +72,38 @@ def count_below(counter: Counter, value: int) -> int:
         node >>= _LANE_SHIFT
         width >>= _LANE_SHIFT
     return total
+
+
+@helper
+def new_sums(size: int) -> Ints:
+    """A tree like the counter's, of the members' sums. Its lowest level fills its first half."""
+    words = _words_for(size)
+    sums = np.zeros(2 * words + LANES, np.int64)
+    skip = -(np.int64(sums.ctypes.data) // 8) % LANES
+    return sums[skip : skip + 2 * words]
+
+
+@inner
+def add_to_sum(sums: Ints, value: int) -> None:
+    level, width, node = np.uint64(0), np.uint64(sums.size) >> _ONE, np.uint64(value) >> _WORD_SHIFT
+    while width > _ONE:
+        add_to_later_lanes(sums, level + node, value)
+        level += width
+        node >>= _LANE_SHIFT
+        width >>= _LANE_SHIFT
+
+
+@inner
+def below(counter: Counter, sums: Ints, value: int) -> tuple[int, int]:
+    """The number of members smaller than `value`, and their sum."""
+    level, width, node = np.uint64(0), np.uint64(sums.size) >> _ONE, np.uint64(value) >> _WORD_SHIFT
+    word = counter[0][node] & ((_ONE << (np.uint64(value) & _BIT_MASK)) - _ONE)
+    total = popcount(word) * (value & -64)
+    for bit in range(6):
+        total += popcount(word & _POSITIONS[bit]) << bit
+    while width > _ONE:
+        total += sums[level + node]
+        level += width
+        node >>= _LANE_SHIFT
+        width >>= _LANE_SHIFT
+    return count_below(counter, value), total

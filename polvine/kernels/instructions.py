@@ -17,7 +17,7 @@ def popcount(word: np.uint64) -> int:
     return int(word).bit_count()
 
 
-def add_to_later_lanes(counts: NDArray[np.int16 | np.int32], index: np.uint64, change: int) -> None:
+def add_to_later_lanes(counts: NDArray[np.signedinteger], index: np.uint64, change: int) -> None:
     """Add `change` to the entries after `index` in its aligned group of `LANES`."""
     counts[int(index) + 1 : (int(index) | (LANES - 1)) + 1] += change
 

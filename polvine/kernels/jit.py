@@ -3,10 +3,13 @@
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from polvine.kernels.cache import SourceCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,11 +19,10 @@ def kernel(function: Function) -> Function:
 
     `parallel=True` is avoided: it aborts under concurrent callers and breaks forked children.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the package nor the home folder is writable.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError, OSError):  # No folder is writable, or the sources are not shipped.
+        compiled._cache = SourceCache(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
