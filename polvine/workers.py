@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
-from polvine.kernels.scratch import Scratch
+from polvine.scratch import Scratch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

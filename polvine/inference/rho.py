@@ -10,7 +10,7 @@ from polvine.arrays import Floats
 from polvine.inference.intervals import Method, Spread, bootstrap_spread, centred_multipliers
 from polvine.inference.resampling import purpose_of, resample
 from polvine.kernels.correlation import rho_influence, untied_rho
-from polvine.kernels.scratch import Scratch
+from polvine.scratch import Scratch
 from polvine.walk.margins import Pair
 from polvine.workers import Workers
 

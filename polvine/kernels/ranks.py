@@ -4,7 +4,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Words
 from polvine.kernels.jit import helper, kernel
-from polvine.kernels.scratch import Scratch
+from polvine.scratch import Scratch
 from polvine.kernels.sorting import HALF, LOW_HALF, sort_by_high_half
 
 _MAGNITUDE = 2**63 - 1

@@ -23,3 +23,16 @@ def prim(weights: Floats) -> Ints:
                 nearest = node
         links[link, 0], links[link, 1], newest = source[nearest], nearest, nearest
     return links
+
+
+@kernel
+def farthest_first(distances: Floats, most: int) -> Ints:
+    """Up to `most` distinct points, from point 0 on, each the farthest from those before it."""
+    nearest, chosen = distances[0].copy(), np.zeros(most, np.int64)
+    for found in range(1, most):
+        chosen[found] = nearest.argmax()
+        if nearest[chosen[found]] <= 0.0:
+            return chosen[:found]
+        for point in range(nearest.size):
+            nearest[point] = min(nearest[point], distances[chosen[found], point])
+    return chosen

@@ -8,7 +8,7 @@ import polars as pl
 
 from polvine import tables
 from polvine.errors import PolvineError, listed
-from polvine.intake import groups
+from polvine import groups
 from polvine.structure.edges import Edge
 
 MOST_GROUPS = 24

@@ -11,7 +11,7 @@ from polvine import tables
 from polvine.arguments import check_choice, fraction, whole_number
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
-from polvine.intake import groups
+from polvine import groups
 from polvine.intake.columns import Chosen, Columns, default_columns, read, resolve
 from polvine.intake.frames import Table, as_eager, as_polars
 from polvine.intake.limits import check_rows

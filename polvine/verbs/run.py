@@ -9,7 +9,7 @@ import polars as pl
 
 from polvine.errors import PolvineError, listed, quoted
 from polvine.intake import diagnostics
-from polvine.intake.groups import label_of
+from polvine.groups import label_of
 from polvine.intake.limits import check_memory
 from polvine.intake.sample import ranked_sample
 from polvine.notes import Note, warn_of

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from polvine.arrays import Floats, Ranks
 from polvine.intake.sample import Sample
 from polvine.kernels.ranks import mid_ranks_doubled, refine_order
-from polvine.kernels.scratch import Scratch
+from polvine.scratch import Scratch
 from polvine.kernels.strata import lay_out, scores_by_place
 from polvine.kernels.windows import MIN_HALF_WINDOW, corrected_conditional
 from polvine.randomness import stream

@@ -1,0 +1,82 @@
+"""Data in which x and y are independent given several columns that act in many ways."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from cases import Case, Column, Generator, normal, trend, twice
+
+from polvine.arrays import Floats
+
+
+def normals(k: int, correlation: float = 0.0) -> Column:
+    def draw(rng: Generator, n: int) -> Floats:
+        own, shared = rng.standard_normal((k, n)), normal(rng, n)
+        return np.sqrt(1 - correlation) * own + np.sqrt(correlation) * shared
+
+    return draw
+
+
+def total(z: Floats) -> Floats:
+    return z.sum(axis=0)
+
+
+def noisy_sum(rng: Generator, z: Floats) -> Floats:
+    return total(z) / np.sqrt(len(z)) + normal(rng, z.shape[1])
+
+
+def with_category(levels: int, response: Callable[..., Floats]) -> Case:
+    """`response(effects, z, noise)` has two random effects of each row's level."""
+
+    def sample(rng: Generator, n: int) -> pl.DataFrame:
+        codes, z = rng.integers(levels, size=n), normal(rng, n)
+        effects = rng.standard_normal((2, levels))[:, codes]
+        x, y = (response(effects, z, normal(rng, n)) for _ in "xy")
+        return pl.DataFrame({"x": x, "y": y, "z": z, "site": [f"site {code}" for code in codes]})
+
+    return Case(sample)
+
+
+def related(correlation: float) -> Case:
+    def sample(rng: Generator, n: int) -> pl.DataFrame:
+        z, errors = normals(5)(rng, n), normals(2, correlation)(rng, n)
+        return pl.DataFrame(np.vstack([total(z) + errors, z]).T, ["x", "y", *"abcde"], orient="row")
+
+    return Case(sample)
+
+
+CONTINUOUS = {
+    "sum of 2 z + e": trend(total, 1, normals(2)),
+    "sum of 5 z + e": trend(total, 1, normals(5)),
+    "sum of 10 z + e": trend(total, 1, normals(10)),
+    "sum of 5 z, correlated 0.5, + e": trend(total, 1, normals(5, 0.5)),
+    "sum of 3 uniforms of variance 1 + e / 2": trend(
+        total, 0.5, lambda r, n: r.uniform(-(3**0.5), 3**0.5, (3, n))
+    ),
+    "sum of 3 exponentials + an exponential": twice(
+        lambda r, n: r.exponential(size=(3, n)),
+        lambda r, z: total(z) + r.exponential(size=z.shape[1]),
+    ),
+    "z1² + z2² + e": trend(lambda z: total(z**2), 1, normals(2)),
+    "sum of 3 tanh 2z + e / 2": trend(lambda z: total(np.tanh(2 * z)), 0.5, normals(3)),
+    "sum of 3 exp z + e": trend(lambda z: total(np.exp(z)), 1, normals(3)),
+    "z1 + z2 + z1 z2 / 2 + e": trend(lambda z: total(z) + z[0] * z[1] / 2, 1, normals(2)),
+    "z1 z2 + e": trend(lambda z: z[0] * z[1], 1, normals(2)),
+    "largest of 3 z + e / 2": trend(lambda z: z.max(axis=0), 0.5, normals(3)),
+    "z1 + exp((z2 + z3) / 2) e": twice(
+        normals(3), lambda r, z: z[0] + np.exp((z[1] + z[2]) / 2) * normal(r, z.shape[1])
+    ),
+    "sin(2 z1 + 2 z2) + e / 2": trend(lambda z: np.sin(2 * total(z)), 0.5, normals(2)),
+}
+MIXED = {
+    "binary, from 3 z": twice(normals(3), lambda r, z: noisy_sum(r, z) > 0),
+    "binary with 4% ones, from 3 z": twice(normals(3), lambda r, z: noisy_sum(r, z) > 2.5),
+    "counts, from 3 z": twice(normals(3), lambda r, z: r.poisson(np.exp(total(z) / 2))),
+    "half zeros, from 3 z": twice(normals(3), lambda r, z: np.maximum(noisy_sum(r, z), 0)),
+    "sum of 20 z / sqrt(20) + e": twice(normals(20), noisy_sum),
+    "z1 z2 + e, among 20 z": trend(lambda z: z[0] * z[1], 1, normals(20)),
+    "50 levels + z + e": with_category(50, lambda a, z, e: a[0] + z + e),
+    "100 levels + z + e": with_category(100, lambda a, z, e: a[0] + z + e),
+    "5 levels with their own slopes": with_category(5, lambda a, z, e: a[0] + a[1] * z + e),
+}
+POWER = {"power: sum of 5 z, errors correlated 0.1": related(0.1)}

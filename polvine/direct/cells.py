@@ -1,0 +1,67 @@
+"""Conditioning columns, and the cells into which the discrete ones cut the rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats, Ranks
+from polvine.ranked.scores import mid_scores
+
+#: Up to this many values, an ordered column can be served by a mean for each.
+FEW_LEVELS = 12
+_ROWS_A_CELL = 4
+
+
+class Covariate(NamedTuple):
+    """One conditioning column."""
+
+    #: Each row's level, from 0 and without holes.
+    codes: Ranks
+    levels: int
+    #: Standardised normal scores; None for a category.
+    scores: Floats | None
+
+
+def covariate_of(ranks: Ranks, is_category: bool) -> Covariate:
+    level = np.cumsum(np.bincount(ranks) > 0, dtype=np.int32)
+    codes, levels = level[ranks] - 1, int(level[-1])
+    if is_category or levels == 1:
+        return Covariate(codes, levels, None)
+    scores = mid_scores(ranks)
+    return Covariate(codes, levels, (scores - scores.mean()) / scores.std())
+
+
+def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covariate, set[int]]:
+    """The cells that get a mean each, and the covariates that are crossed to make them.
+
+    A mean for each cell costs no basis term, so a category may have any number of levels.
+    """
+    n = covariates[0].codes.size
+    whole = Covariate(np.zeros(n, np.int32), 1, None)
+    order = sorted(
+        (k for k, c in enumerate(covariates) if c.scores is None or c.levels <= FEW_LEVELS),
+        key=lambda k: (covariates[k].scores is not None, -covariates[k].levels),
+    )
+    if max(c.levels for c in covariates) <= n // _ROWS_A_CELL:
+        cells = whole
+        for covariate in covariates:
+            cells = _crossed(cells, covariate)
+            if cells.levels > min(n // _ROWS_A_CELL, 20 * budget):
+                break
+        else:  # Nothing is left to model.
+            return cells, set(range(len(covariates)))
+    cells, crossed = whole, set()
+    for k in order:
+        finer = _crossed(cells, covariates[k])
+        is_first_category = not crossed and covariates[k].scores is None
+        if is_first_category or finer.levels <= max(cells.levels, budget // 4):
+            cells = finer
+            crossed.add(k)
+    return cells, crossed
+
+
+def _crossed(first: Covariate, second: Covariate) -> Covariate:
+    both = first.codes.astype(np.int64) * second.levels + second.codes
+    distinct, codes = np.unique(both, return_inverse=True)
+    return Covariate(codes.astype(np.int32), distinct.size, None)

@@ -1,0 +1,69 @@
+"""Conditional ranks, and features of them that no function of the conditioning columns explains."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats, Ranks
+from polvine.direct.basis import Basis
+from polvine.direct.projection import Projection
+from polvine.kernels.ranks import max_ranks
+from polvine.ranked.scores import is_heavily_tied, mid_scores, tied_waves, wave_table
+
+_ROUNDS = 2
+_SPREAD_COLUMNS = 6
+
+
+class Conditioned(NamedTuple):
+    """One column, given the conditioning columns."""
+
+    #: The ranks 1..n of F(x | z). A heavily tied column keeps its own highest ranks.
+    ranks: Ranks
+    #: The residuals of `ranks` / n, and those of their waves, one wave a column.
+    centred: Floats
+    waves: Floats
+    #: The share of the scores' variance that the conditioning columns leave.
+    share_left: float
+
+
+def conditioned(
+    columns: Sequence[Ranks], basis: Basis, projection: Projection
+) -> list[Conditioned]:
+    """`columns` are highest ranks. They share each pass over the basis."""
+    n = projection.leverage.size
+    free = np.maximum(1 - projection.leverage, 1e-6)
+    ranks = list(columns)
+    moving = [k for k, column in enumerate(columns) if not is_heavily_tied(column)]
+    shares = np.ones(len(columns))
+    for round_ in range(_ROUNDS if moving else 0):
+        scores = np.array([mid_scores(ranks[k]) for k in moving])
+        residuals = projection.residuals(scores)
+        if not round_:
+            shares[moving] = (residuals**2).sum(axis=1) / free.sum() / scores.var(axis=1)
+        for k, score, residual in zip(moving, scores, residuals, strict=True):
+            scaled = residual / np.sqrt(free)
+            scaled /= _spread(scaled, score - residual, basis)
+            # Rounding keeps rows that the fit cannot tell apart tied, whatever the last bit says.
+            ranks[k] = max_ranks(scaled.round(7))[0]
+
+    table = np.column_stack([np.arange(n + 1) / n, wave_table(n)])
+    features = np.vstack([tied_waves(column, table).T for column in ranks])
+    left = projection.residuals(features).reshape(len(ranks), -1, n)
+    return [
+        Conditioned(column, own[0], np.ascontiguousarray(own[1:].T), float(share))
+        for column, own, share in zip(ranks, left, shares, strict=True)
+    ]
+
+
+def _spread(residuals: Floats, fitted: Floats, basis: Basis) -> Floats:
+    """A small regression of the residuals' size. It is always positive, so ranks keep their order
+    among rows that agree on the conditioning columns."""
+    n = residuals.size
+    t = basis.scores[basis.ranking[: min(_SPREAD_COLUMNS, n // 100)]]
+    fitted = fitted if n >= 100 else fitted * 0
+    terms = np.vstack([np.ones(n), fitted, fitted**2, t, t * t])
+    sizes = np.abs(residuals)
+    logs = np.log(sizes + 0.2 * sizes.mean() + 1e-12)
+    slopes = np.linalg.solve(terms @ terms.T + 1e-6 * n * np.eye(len(terms)), terms @ logs)
+    return np.asarray(np.exp(1.25 * (slopes @ terms - logs.mean())) * (sizes.mean() + 1e-6))

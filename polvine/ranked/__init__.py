@@ -1,0 +1,1 @@
+"""Ranked data, as the layers above hand it to each other."""
