@@ -7,8 +7,11 @@ the empirical pair-copula".
 
 from polvine.errors import PolvineError, PolvineWarning
 from polvine.namespace import VineNamespace
+from polvine.verbs.compare import compare
 from polvine.verbs.gof_test import gof_test
 from polvine.verbs.indep_test import indep_test
+from polvine.verbs.kendall import kendall
+from polvine.verbs.network import network
 from polvine.verbs.pair_copula import pair_copula
 from polvine.verbs.plot import plot, plot_intervals
 from polvine.verbs.plot_pairs import plot_pairs
@@ -17,6 +20,7 @@ from polvine.verbs.select import select
 from polvine.verbs.simplifying_test import simplifying_test
 from polvine.verbs.spearman import spearman
 from polvine.verbs.structures import cvine, dvine, from_matrix, to_matrix, to_pyvinecopulib
+from polvine.verbs.tail_dependence import tail_dependence
 
 __version__ = "0.1.0"
 
@@ -24,11 +28,14 @@ __all__ = [
     "PolvineError",
     "PolvineWarning",
     "VineNamespace",
+    "compare",
     "cvine",
     "dvine",
     "from_matrix",
     "gof_test",
     "indep_test",
+    "kendall",
+    "network",
     "pair_copula",
     "plot",
     "plot_intervals",
@@ -37,6 +44,7 @@ __all__ = [
     "select",
     "simplifying_test",
     "spearman",
+    "tail_dependence",
     "to_matrix",
     "to_pyvinecopulib",
 ]

@@ -1,10 +1,14 @@
 """Checks of single arguments."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from polvine.errors import PolvineError, quoted
+
+MOST_RESAMPLES = 10**8
 
 
 def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
@@ -12,10 +16,18 @@ def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
         raise PolvineError(f"{name} must be one of {quoted(choices)}, not {value!r}.")
 
 
-def whole_number(name: str, value: object, least: int, otherwise: str = "") -> int:
+def whole_number(
+    name: str, value: object, least: int, otherwise: str = "", most: int | None = None
+) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise PolvineError(f"{name} must be a whole number from {least}{otherwise}, not {value!r}.")
+    if most is not None and int(value) > most:
+        raise PolvineError(f"{name}={int(value):,} is too large; the limit is {most:,}.")
     return int(value)
+
+
+def resample_count(name: str, value: object, least: int) -> int:
+    return whole_number(name, value, least, most=MOST_RESAMPLES)
 
 
 def fraction(name: str, value: object, example: float) -> float:
@@ -24,3 +36,27 @@ def fraction(name: str, value: object, example: float) -> float:
             f"{name} must lie strictly between 0 and 1, such as {example}, not {value!r}."
         )
     return float(value)
+
+
+def fractions(name: str, value: object, example: float) -> tuple[float, ...]:
+    """One fraction or several, without repeats."""
+    return tuple(dict.fromkeys(fraction(f"Each of {name}", v, example) for v in _items(value)))
+
+
+def choices(name: str, value: object, allowed: Iterable[Any]) -> tuple[Any, ...]:
+    """One choice or several, without repeats."""
+    items = _items(value)
+    for item in items:
+        check_choice(f"Each of {name}", item, tuple(allowed))
+    return tuple(dict.fromkeys(items))
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise PolvineError(f"{name} must be True or False, not {value!r}.")
+
+
+def _items(value: object) -> list[Any]:
+    """An empty list stands for itself, so that the message shows it."""
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    return (list(value) or [value]) if is_list else [value]  # type: ignore[call-overload]

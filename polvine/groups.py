@@ -1,17 +1,32 @@
 """Splitting rows by key columns."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from polvine.arrays import Ints
 from polvine.errors import PolvineError
 
 
-def split(keys: Mapping[str, pl.Series]) -> tuple[pl.DataFrame, list[Ints]]:
-    """The distinct keys, sorted, and each one's rows in input order. Null is a key too."""
+class Groups(NamedTuple):
+    """The distinct keys, sorted. Group g has the rows `rows[bounds[g] : bounds[g + 1]]`."""
+
+    keys: pl.DataFrame
+    rows: Ints
+    bounds: Ints
+
+    def row_sets(self) -> list[Ints]:
+        return np.split(self.rows, self.bounds[1:-1])
+
+    def label(self, group: int) -> str:
+        return label_of(self.keys.row(group, named=True))
+
+
+def split(keys: Mapping[str, pl.Series]) -> Groups:
+    """Each group's rows keep their order. Null is a key too."""
     for name, key in keys.items():
         if key.dtype.is_nested() or key.dtype == pl.Object:
             raise PolvineError(f"by= cannot use {name!r}, of dtype {key.dtype}. Use plain columns.")
@@ -20,7 +35,16 @@ def split(keys: Mapping[str, pl.Series]) -> tuple[pl.DataFrame, list[Ints]]:
     groups = numbered.with_row_index("rows").group_by(numbered.columns).agg("rows")
     groups = groups.sort(numbered.columns)
     distinct = {name: groups.get_column(str(i)) for i, name in enumerate(keys)}
-    return pl.DataFrame(distinct), [rows.to_numpy().astype(np.int64) for rows in groups["rows"]]
+    rows = groups.get_column("rows")
+    bounds = bounds_of(rows.list.len().to_numpy())
+    return Groups(pl.DataFrame(distinct), rows.explode().cast(pl.Int64).to_numpy(), bounds)
+
+
+def bounds_of(sizes: NDArray[np.integer]) -> Ints:
+    """Where stretches of these sizes start when laid end to end, and where the last one stops."""
+    bounds = np.zeros(sizes.size + 1, np.int64)
+    np.cumsum(sizes, out=bounds[1:])
+    return bounds
 
 
 def label_of(key: dict[str, Any]) -> str:

@@ -6,8 +6,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
+from polvine.verbs.compare import compare
 from polvine.verbs.gof_test import gof_test
 from polvine.verbs.indep_test import indep_test
+from polvine.verbs.kendall import kendall
+from polvine.verbs.network import network
 from polvine.verbs.pair_copula import pair_copula
 from polvine.verbs.plot import plot, plot_intervals
 from polvine.verbs.plot_pairs import plot_pairs
@@ -16,6 +19,7 @@ from polvine.verbs.select import select
 from polvine.verbs.simplifying_test import simplifying_test
 from polvine.verbs.spearman import spearman
 from polvine.verbs.structures import to_matrix, to_pyvinecopulib
+from polvine.verbs.tail_dependence import tail_dependence
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -44,6 +48,10 @@ class VineNamespace:
     select = _method(select)
     spearman = _method(spearman)
     indep_test = _method(indep_test)
+    kendall = _method(kendall)
+    network = _method(network)
+    compare = _method(compare)
+    tail_dependence = _method(tail_dependence)
     pair_copula = _method(pair_copula)
     pseudo_obs = _method(pseudo_obs)
     gof_test = _method(gof_test)

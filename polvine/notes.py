@@ -3,11 +3,13 @@
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from types import FrameType
 from typing import NamedTuple
 
 from polvine.errors import PolvineWarning, listed
+
+_NAMED = 20
 
 
 class Note(NamedTuple):
@@ -15,18 +17,26 @@ class Note(NamedTuple):
 
     kind: str
     message: str
-    group: str = ""
+    #: The group's number, if the note is about one.
+    group: int | None = None
 
 
-def warn_of(notes: Iterable[Note]) -> None:
-    """Issue one warning for each kind of note, at the line of the user's call."""
-    by_kind = defaultdict(list)
-    for note in notes:
-        by_kind[note.kind].append(note)
-    for first, *others in by_kind.values():
-        message = f"In group {first.group}: {first.message}" if first.group else first.message
-        if others:
-            message += f" Likewise in {listed((f'({note.group})' for note in others), 20)}."
+def warn_of(notes: Iterable[Note], label: Callable[[int], str] | None = None) -> None:
+    """Issue one warning for each kind of note, at the line of the user's call.
+
+    `label` names a group, if the call has groups.
+    """
+    by_kind: dict[str, dict[int | None, str]] = defaultdict(dict)
+    for kind, message, group in notes:
+        by_kind[kind].setdefault(group, message)
+    for messages in by_kind.values():
+        groups = sorted(group for group in messages if group is not None)
+        if label is None or not groups:
+            message = next(iter(messages.values()))
+        else:
+            message = f"In group {label(groups[0])}: {messages[groups[0]]}"
+            others = [f"({label(g)})" if k < _NAMED else "" for k, g in enumerate(groups[1:])]
+            message += f" Likewise in {listed(others, _NAMED)}." if others else ""
         warnings.warn(message, PolvineWarning, stacklevel=_depth_of_caller())
 
 

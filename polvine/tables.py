@@ -1,12 +1,15 @@
 """The schema of every result table, and the passage between edges and their rows."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
+from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
 from polvine.structure.edges import Edge
+from polvine.structure.layers import Reported, layers_of
 
 Schema = Mapping[str, Any]
 
@@ -34,29 +37,64 @@ GOF_TEST: Schema = {
     **_floats("aic statistic p_value"),
 }
 SIMPLIFYING_TEST: Schema = {**_COUNTED, **_floats("statistic p_adjusted p_value")}
+KENDALL: Schema = {**_COUNTED, "pruned": pl.Boolean, **_floats("se tau ci_low ci_high")}
+TAIL_DEPENDENCE: Schema = {
+    **_COUNTED,
+    "count": pl.Float64,
+    "se": pl.Float64,
+    "corner": pl.String,
+    **_floats("level probability ci_low ci_high"),
+}
+COMPARE: Schema = {
+    **_COUNTED,
+    "groups": pl.Int64,
+    **_floats("statistic p_adjusted rho_min rho_max p_value"),
+}
 
 
-def build(
-    schema: Schema, edges: Sequence[Edge], repeat: int = 1, /, **columns: Any
-) -> pl.DataFrame:
-    """A table of `repeat` rows an edge. `n` is one number; NaN becomes null."""
-    of_edges: dict[str, list[Any]] = {
-        "tree": [edge.tree for edge in edges],
-        "var1": [edge.var1 for edge in edges],
-        "var2": [edge.var2 for edge in edges],
-        "given": [list(edge.given) for edge in edges],
-        "pruned": [edge.pruned for edge in edges],
-        "n": [columns.pop("n", None)] * len(edges),
-    }
-    rows = None if repeat == 1 else pl.int_range(len(edges) * repeat, eager=True) // repeat
+class Tabled(NamedTuple):
+    """Some rows of a result, and the group that each one belongs to."""
+
+    table: pl.DataFrame
+    groups: Ints
+
+
+def build(schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns: Any) -> Tabled:
+    """A table of `repeat` rows an edge, one number or one for each. NaN becomes null."""
+    names = pl.Series(values=edges.names, dtype=pl.String)
+    rows = None
+    if not (isinstance(repeat, int) and repeat == 1):
+        rows = np.repeat(np.arange(sum(own.group.size for own in edges.layers)), repeat)
     series = []
     for name, dtype in schema.items():
         if name in columns:
             series.append(pl.Series(name, columns[name], dtype, nan_to_null=True))
             continue
-        column = pl.Series(name, of_edges[name], dtype)
-        series.append(column if rows is None else column.gather(rows))
-    return pl.DataFrame(series)
+        if name == "given":
+            column = _given_lists(edges, names)
+        elif name in ("var1", "var2"):
+            column = names.gather(edges.joined(name))
+        else:
+            column = pl.Series(name, edges.n if name == "n" else edges.joined(name), dtype)
+        series.append((column if rows is None else column.gather(rows)).alias(name))
+    groups = edges.joined("group")
+    return Tabled(pl.DataFrame(series), groups if rows is None else groups[rows])
+
+
+def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
+    """The KEYS of some edges."""
+    names = sorted({name for edge in edges for name in (edge.var1, edge.var2, *edge.given)})
+    return build(KEYS, Reported(names, layers_of(edges, names))).table
+
+
+def _given_lists(edges: Reported, names: pl.Series) -> pl.Series:
+    lists, dtype = pl.Series(dtype=KEYS["given"]), KEYS["given"]
+    for layer in edges.layers:
+        if layer.tree == 1:
+            lists.append(pl.Series(values=[[]], dtype=dtype).new_from_index(0, layer.group.size))
+        else:
+            lists.append(names.gather(layer.given.ravel()).reshape(layer.given.shape).cast(dtype))
+    return lists.rechunk() if edges.order is None else lists.gather(edges.order)
 
 
 def read_edges(table: pl.DataFrame) -> list[Edge]:
@@ -78,6 +116,8 @@ def read_edges(table: pl.DataFrame) -> list[Edge]:
                 f"The 'given' column must hold lists of names, not {table.schema['given']}. "
                 "For text such as 'a,b', use pl.col('given').str.split(',')."
             )
+        if tree == 1 and given == [""]:  # What splitting an empty text gives.
+            given = []
         names = (var1, var2, *(given or ()))
         if not all(isinstance(name, str) for name in names):
             raise PolvineError(

@@ -1,28 +1,30 @@
 """Where work runs: inline, on this call's own threads, or on the caller's executor."""
 
-import os
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
+from polvine.arrays import Ints
+from polvine.machine import usable_cpus
 from polvine.scratch import Scratch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Task = Callable[[], object]
 
 # Below this many rows a task, handing it to a thread takes longer than doing it.
 _WORTH_A_THREAD = 3_000
+# Short tasks keep the threads evenly busy, and Ctrl-C quick.
+_ROWS_A_TASK = 20_000
+EXECUTOR_TASKS = 16
 _MOST_PENDING = 256
 _QUIET_SECONDS = 2.0
-
-
-def usable_cpus() -> int:
-    """The number of CPUs that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Workers:
@@ -80,23 +82,31 @@ class Workers:
                 helper.result()
         return results
 
-    def spread(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Run picklable, sizeable tasks on the caller's executor, or else on the threads."""
-        if self._executor is None and self.threads == 1:
+    def run(self, tasks: Sequence[Task], rows: int) -> None:
+        """Do the tasks, which handle about `rows` rows in all."""
+        self.map(lambda task: task(), tasks, rows // 2)
+
+    def shares(self, rows: Ints) -> list[slice]:
+        """Cut items of so many rows each into stretches that are worth a task."""
+        total = int(rows.sum())
+        count = max(min(self.threads, total // _WORTH_A_THREAD), total // _ROWS_A_TASK)
+        count = min(count + -count % self.threads if count > 1 else 1, rows.size)
+        return [slice(k * rows.size // count, (k + 1) * rows.size // count) for k in range(count)]
+
+    def spread(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Run picklable, sizeable tasks on the caller's executor, or else on the threads.
+
+        An executor gets a few large tasks, since each one takes a copy of `function`'s data.
+        """
+        if self._executor is not None:
+            cuts = np.linspace(0, len(items), min(len(items), EXECUTOR_TASKS) + 1).astype(int)
+            bundles = [items[start:stop] for start, stop in pairwise(cuts)]
+            for results in _in_order(self._executor, partial(_each, function), bundles):
+                yield from results
+        elif self.threads == 1:
             yield from map(function, items)
-            return
-        executor = self._executor or self._threads()
-        pending: deque[Future[Result]] = deque()
-        try:
-            for item in items:
-                pending.append(executor.submit(function, item))
-                if len(pending) >= _MOST_PENDING:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            for future in pending:
-                future.cancel()
+        else:
+            yield from _in_order(self._threads(), function, items)
 
     def expect(self, edges: int) -> None:
         """Open the progress bar, if one is wanted, for this many edges."""
@@ -120,3 +130,23 @@ class Workers:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="polvine")
         return self._pool
+
+
+def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return [function(item) for item in items]
+
+
+def _in_order(
+    executor: Executor, function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(executor.submit(function, item))
+            if len(pending) >= _MOST_PENDING:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

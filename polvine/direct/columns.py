@@ -8,8 +8,9 @@ import numpy as np
 from polvine.arrays import Floats, Ranks
 from polvine.direct.basis import Basis
 from polvine.direct.projection import Projection
-from polvine.kernels.ranks import max_ranks
-from polvine.ranked.scores import is_heavily_tied, mid_scores, tied_waves, wave_table
+from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
+from polvine.kernels.waves import WAVES, wave_rows
+from polvine.ranked.scores import is_heavily_tied, mid_scores
 
 _ROUNDS = 2
 _SPREAD_COLUMNS = 6
@@ -47,9 +48,12 @@ def conditioned(
             # Rounding keeps rows that the fit cannot tell apart tied, whatever the last bit says.
             ranks[k] = max_ranks(scaled.round(7))[0]
 
-    table = np.column_stack([np.arange(n + 1) / n, wave_table(n)])
-    features = np.vstack([tied_waves(column, table).T for column in ranks])
-    left = projection.residuals(features).reshape(len(ranks), -1, n)
+    features = np.empty((len(ranks), 1 + WAVES, n))
+    for own, column in zip(features, ranks, strict=True):
+        own[0], own[1:] = mid_ranks_doubled(column) / (2 * n), wave_rows(column).T
+    left = projection.residuals(features.reshape(-1, n)).reshape(features.shape)
+    for k in set(range(len(ranks))).difference(moving):
+        shares[k] = (left[k, 0] ** 2).sum() / free.sum() / features[k, 0].var()
     return [
         Conditioned(column, own[0], np.ascontiguousarray(own[1:].T), float(share))
         for column, own, share in zip(ranks, left, shares, strict=True)

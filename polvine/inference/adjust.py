@@ -4,22 +4,24 @@ from typing import Literal
 
 import numpy as np
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ints
 
 Adjustment = Literal["holm", "bh"]
 
 
-def adjusted(p_values: Floats, method: Adjustment, tests: int) -> Floats:
-    """Holm's or Benjamini and Hochberg's adjustment, in a family of `tests` hypotheses.
+def adjusted(p_values: Floats, method: Adjustment, tests: Ints) -> Floats:
+    """Holm's or Benjamini and Hochberg's adjustment, for families of so many `tests` each.
 
-    Those without a p-value here count as p = 1, which can only raise the result.
+    Each family has an equal stretch of `p_values`. A hypothesis without a p-value counts as p = 1,
+    which can only raise the result.
     """
-    order = np.argsort(p_values, kind="stable")
-    smaller = np.arange(p_values.size)
+    families = np.nan_to_num(p_values, nan=1.0).reshape(tests.size, p_values.size // tests.size)
+    order = np.argsort(families, axis=1, kind="stable")
+    rising, smaller = np.take_along_axis(families, order, axis=1), np.arange(families.shape[1])
     if method == "holm":
-        steps = np.maximum.accumulate(p_values[order] * (tests - smaller))
+        steps = np.maximum.accumulate(rising * (tests[:, None] - smaller), axis=1)
     else:
-        steps = np.minimum.accumulate((p_values[order] * (tests / (smaller + 1)))[::-1])[::-1]
-    result = np.empty(p_values.size)
-    result[order] = np.minimum(steps, 1.0)
-    return result
+        bounds = rising * (tests[:, None] / (smaller + 1))
+        steps = np.minimum.accumulate(bounds[:, ::-1], axis=1)[:, ::-1]
+    np.put_along_axis(families, order, np.minimum(steps, 1.0), axis=1)
+    return np.where(np.isnan(p_values), np.nan, families.ravel())

@@ -1,38 +1,78 @@
-"""The matrix of rank correlations by which a tree is chosen."""
+"""The matrix of weights by which a tree is chosen."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
-from polvine.kernels.correlation import centre_into, correlate
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.inference.independence import statistic_with_ties
+from polvine.inference.tied_null import null_mean
+from polvine.kernels.correlation import centre_into, correlate, overlap_correlation
 from polvine.kernels.dominance import kendall_tau
-from polvine.kernels.ranks import max_ranks
+from polvine.kernels.ranks import mid_ranks_doubled, restricted
+from polvine.ranked.pair import LEAST_OVERLAP
 from polvine.workers import Workers
 
-Criterion = Literal["rho", "tau"]
+Criterion = Literal["rho", "tau", "cvm"]
 
 # A product of two ranks costs about this fraction of what a conditional pass spends on a row.
-_PRODUCTS_A_ROW = 200
+PRODUCTS_A_ROW = 200
 
 
-def association_matrix(columns: Sequence[Ranks], criterion: Criterion, workers: Workers) -> Floats:
-    """Spearman's rho or Kendall's tau-b of every two columns, with a zero diagonal."""
+def association_matrix(
+    columns: Sequence[Ranks], criterion: Criterion, has_gaps: bool, workers: Workers
+) -> Floats:
+    """How strongly every two columns are related, with a zero diagonal.
+
+    The columns hold whole numbers up to 2 n, in the order of their values; a gap is 0. A pair with
+    too little overlap gets -1.
+    """
     size, n = len(columns), columns[0].size
     matrix = np.zeros((size, size))
-    if criterion == "tau":
-        highest = [max_ranks(column.astype(np.int64))[0] for column in columns]
+    if criterion == "rho" and not has_gaps:
+        _correlate(columns, matrix, workers)
+        return np.abs(matrix, out=matrix)
 
-        def fill_row(i: int) -> None:
-            matrix[i, :i] = matrix[:i, i] = [kendall_tau(highest[i], r) for r in highest[:i]]
+    def prepared(column: Ranks, rows: Ints) -> Ranks:
+        highest = restricted(column, rows)
+        return highest if criterion == "tau" else mid_ranks_doubled(highest)
 
-        workers.map(fill_row, range(size - 1, 0, -1), n)
-        return matrix
+    whole = [] if has_gaps else [prepared(column, np.arange(n)) for column in columns]
 
+    def strength(i: int, j: int) -> float:
+        if criterion == "rho":
+            rho, overlap = overlap_correlation(columns[i], columns[j])
+            return abs(rho) if overlap >= min(LEAST_OVERLAP, n) else -1.0
+        if has_gaps:
+            rows = np.flatnonzero((columns[i] > 0) & (columns[j] > 0))
+            if rows.size < min(LEAST_OVERLAP, n):
+                return -1.0
+        pair = (prepared(columns[k], rows) if has_gaps else whole[k] for k in (i, j))
+        return abs(kendall_tau(*pair)) if criterion == "tau" else _distance_correlation(*pair)
+
+    def fill_row(i: int) -> None:
+        matrix[i, :i] = matrix[:i, i] = [strength(i, j) for j in range(i)]
+
+    workers.map(fill_row, range(size - 1, 0, -1), n)
+    return matrix
+
+
+def _distance_correlation(first: Ranks, second: Ranks) -> float:
+    """The independence statistic on a scale from about 0 to 1, like that of |rho|."""
+    mean = null_mean(first, second)
+    # Without ties, a column against itself gives 2 n / 5 times the mean under independence.
+    return (
+        math.sqrt(statistic_with_ties(first, second) / (0.4 * first.size * mean)) if mean else 0.0
+    )
+
+
+def _correlate(columns: Sequence[Ranks], matrix: Floats, workers: Workers) -> None:
+    size, n = len(columns), columns[0].size
     centred, moments = np.empty((size, n), np.int32), np.empty((size, 2))
     workers.map(lambda i: centre_into(columns[i], i, centred, moments), range(size), n // 50)
-    work = size * size * n // (2 * _PRODUCTS_A_ROW)
+    work = size * size * n // (2 * PRODUCTS_A_ROW)
     # Short tasks keep Ctrl-C quick; small matrices are one task.
     tasks = 1 if work < 10_000 else min(size, max(workers.threads, work // 1_000_000))
     workers.map(
@@ -40,4 +80,3 @@ def association_matrix(columns: Sequence[Ranks], criterion: Criterion, workers: 
         range(tasks),
         work // tasks if tasks > 1 else 0,
     )
-    return matrix

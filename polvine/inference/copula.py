@@ -3,9 +3,14 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.inference.intervals import centred_multipliers
+from polvine.inference.covariance import Components, components, unit_sums
+from polvine.inference.intervals import binomial_limits, centred_multipliers
 from polvine.kernels.dominance import weighted_corners
 from polvine.kernels.ranks import refine_order, reorder
+from polvine.ranked.pair import Units
+
+_FEW_ROWS = 10
+_VALUES_AT_ONCE = 2**20
 
 
 class Corners:
@@ -35,7 +40,7 @@ class EmpiricalCopula:
     """C(u, v), dC/du and dC/dv at points. A derivative is NaN where its window is empty."""
 
     def __init__(self, first: Ranks, second: Ranks, u: Floats, v: Floats, h: float) -> None:
-        self._n, self._u, self._v = first.size, u, v
+        self._n, self._u, self._v, self._ranks = first.size, u, v, (first, second)
         n = self._n
         places = refine_order(first, np.arange(1, n + 1, dtype=np.int32))
         first, second = reorder(first, places), reorder(second, places)
@@ -52,6 +57,7 @@ class EmpiricalCopula:
             return corners.sums(np.ones((1, n))).reshape(len(first_limits), -1)
 
         at_u, at_v, whole = ranks_up_to(u), ranks_up_to(v), np.full(u.size, n)
+        self._limits = at_u, at_v
         self._corners = Corners(
             first, second, np.concatenate([at_u, at_u, whole]), np.concatenate([at_v, whole, at_v])
         )
@@ -65,6 +71,45 @@ class EmpiricalCopula:
         variances = c * (1 - c) + d_u**2 * u * (1 - u) + d_v**2 * v * (1 - v)
         covariances = d_u * d_v * (c - u * v) - d_u * c * (1 - u) - d_v * c * (1 - v)
         return np.sqrt(np.maximum(variances + 2 * covariances, 0.0) / self._n)
+
+    def error_components(self, units: Units) -> Components:
+        """For rows that depend on each other. The points are taken a few at a time."""
+        step = max(_VALUES_AT_ONCE // self._n, 1)
+        parts = [
+            components(
+                unit_sums(self._influence(slice(start, start + step)), units) / self._n, units
+            )
+            for start in range(0, self._u.size, step)
+        ]
+        most = max(len(part.values) for part in parts)
+        values = [np.pad(part.values, ((0, most - len(part.values)), (0, 0))) for part in parts]
+        return Components(np.hstack(values), np.concatenate([part.degrees for part in parts]))
+
+    def _influence(self, points: slice) -> Floats:
+        """Each row's influence on the copula at some points, one point a row."""
+        first, second = (
+            r <= limits[points, None] for r, limits in zip(self._ranks, self._limits, strict=True)
+        )
+        return np.asarray(
+            (first & second) - self.d_u[points, None] * first - self.d_v[points, None] * second
+        )
+
+    def corner_limits(self, confidence: float) -> tuple[Floats, Floats]:
+        """Binomial limits where one of a point's four quadrants has few rows; elsewhere NaN.
+
+        The normal interval of such a count is too short, and that of an empty quadrant is a point.
+        """
+        n, joint = self._n, np.round(self.value * self._n)
+        a, b = (np.minimum(limits, n) for limits in self._limits)
+        counts = np.array([joint, a - joint, b - joint, n - a - b + joint])
+        most = np.minimum([a, a, n - a, n - a], [b, n - b, b, n - b])
+        least = counts.argmin(axis=0)[None]
+        count, trials = (np.take_along_axis(own, least, axis=0)[0] for own in (counts, most))
+        is_sparse = (count < _FEW_ROWS) & (trials > 0)
+        limits = np.full((2, joint.size), np.nan)
+        limits[:, is_sparse] = binomial_limits(count[is_sparse], trials[is_sparse], confidence)
+        moved = self.value + np.where(least[0] % 3, -1, 1) * (limits * trials - count) / n
+        return moved.min(axis=0), moved.max(axis=0)
 
     def multiplier_errors(self, generator: np.random.Generator, count: int) -> Floats:
         """Resampled errors of the copula, one resample a row."""

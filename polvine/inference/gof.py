@@ -163,15 +163,23 @@ def gof_outcome(
 def _tie_shift(
     procedure: Procedure, rotation: int, raw: Floats, seed: int, purpose: Purpose, workers: Workers
 ) -> Floats:
-    """The shift to a model whose tied samples give, on average, the `raw` estimate of the data."""
-    family, n = procedure.model.family, procedure.n
+    """What ties take from the estimate, in the model whose tied samples give the data's `raw` one.
+
+    Each sample is fitted with ties and without, so the noise of the shift is in proportion to it.
+    """
+    family, n, untied = procedure.model.family, procedure.n, replace(procedure, ties=None)
     shift: Floats = np.zeros(raw.shape[1])
     for _ in range(_BIAS_ROUNDS):
         truth = family.shifted(raw, shift)
-        draw = partial(procedure.resampled_estimates, rotation, truth[0])
+        draws = (
+            partial(own.resampled_estimates, rotation, truth[0]) for own in (untied, procedure)
+        )
         # Every round sees the same random numbers, so the rounds settle.
-        estimates = resample(draw, _BIAS_SAMPLES, n, seed, (*purpose, "ties"), workers, edges=0)
-        before, shift = shift, family.to_line(truth)[0] - family.to_line(estimates).mean(axis=0)
+        without, with_ties = (
+            family.to_line(resample(draw, _BIAS_SAMPLES, n, seed, (*purpose, "ties"), workers, 0))
+            for draw in draws
+        )
+        before, shift = shift, (without - with_ties).mean(axis=0)
         if np.abs(shift - before).max() < 0.05 / np.sqrt(n):
             break
     return shift

@@ -1,32 +1,111 @@
-"""The Cramér-von Mises test of (conditional) independence."""
+"""The Cramér-von Mises test of (conditional) independence. docs/method.md gives each null."""
 
-from collections.abc import Sequence
+import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats
-from polvine.inference.null import tabulated_p
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
+from polvine.inference.resampling import Draw
+from polvine.inference.tied_null import draw_tied, tied_p
+from polvine.kernels.centred import centred_of_edges, centred_statistics, centred_with_ties
 from polvine.kernels.dominance import permutation_statistics, tied_statistic
-from polvine.kernels.ranks import reorder
-from polvine.walk.margins import Pair
-from polvine.workers import Workers
+from polvine.kernels.products import product_moments, products_by_unit
+from polvine.kernels.ranks import refine_order, reorder
+from polvine.kernels.waves import remove_tie_noise, wave_rows
+from polvine.ranked.pair import Margin, Pair
+from polvine.scratch import Scratch
 
 # Near its critical values, about this much of the statistic is its monotone component, whose
 # variance grows as fitted trends use up degrees of freedom.
 MONOTONE_SHARE = 0.7
 
 
-def statistic_of(pair: Pair) -> tuple[float, float]:
-    """The statistic, and the value to compare with the null of n independent rows."""
-    _, first, second = pair
+class Evidence(NamedTuple):
+    """Without a null of its own, `comparable` meets the tabulated one of n untied rows."""
+
+    statistic: float
+    comparable: float
+    p_value: float = math.nan
+    #: Simulates its own null, and the values that one draw takes.
+    draw: Draw | None = None
+    draw_size: int = 0
+
+
+def evidence_of(pair: Pair, is_classic: bool) -> Evidence:
+    first, second = pair.first, pair.second
+    if pair.residuals is not None or pair.units is not None:
+        return _from_features(pair)
+    if not (first.depth or second.depth) and not (first.mid_ranks is second.mid_ranks is None):
+        return _from_tied_data(first, second)
+    if first.heavy_ties or second.heavy_ties:
+        return _from_features(pair)
     if first.is_untied and second.is_untied:
-        statistic = permutation_statistics(reorder(second.ranks, first.ranks)[None])[0]
+        statistics = permutation_statistics if is_classic else centred_statistics
+        statistic = statistics(reorder(second.ranks, first.ranks)[None])[0]
     else:
         statistic = tied_statistic(first.ranks, second.ranks)
-    return statistic, statistic * (1 - MONOTONE_SHARE * (1 - pair.freedom))
+    return Evidence(statistic, statistic * (1 - MONOTONE_SHARE * (1 - pair.freedom)))
 
 
-def independence_p_values(pairs: Sequence[Pair], workers: Workers) -> Floats:
-    """The default p-values of the edges of one tree."""
-    n = pairs[0].n
-    return tabulated_p(np.array(workers.map(statistic_of, pairs, n))[:, 1], n)
+def plain_evidence(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
+    """The numbers of `evidence_of` for pairs of permutations, whose two starts and n are `spans`."""
+    results = np.full((freedom.size, 3), np.nan)
+    results[:, 0] = centred_of_edges(ranks, spans, scratch.words(spans[:, 2].max()).view(np.int32))
+    results[:, 1] = results[:, 0] * (1 - MONOTONE_SHARE * (1 - freedom))
+    return results
+
+
+def statistic_with_ties(first: Ranks, second: Ranks) -> float:
+    """The centred statistic of two columns of doubled mid-ranks."""
+    order = refine_order((first + 1) // 2, np.arange(1, first.size + 1, dtype=np.int32))
+    return float(centred_with_ties(reorder(first, order), reorder(second, order)[None])[0])
+
+
+def _from_tied_data(*margins: Margin) -> Evidence:
+    first, second = (2 * m.ranks if m.mid_ranks is None else m.mid_ranks for m in margins)
+    if first.min() == first.max() or second.min() == second.max():
+        return Evidence(math.nan, math.nan)
+    statistic = statistic_with_ties(first, second)
+    draw = partial(_draw_sorted, first, second)
+    return Evidence(statistic, statistic, tied_p(statistic, first, second), draw, first.size)
+
+
+def _draw_sorted(first: Ranks, second: Ranks, generator: np.random.Generator, count: int) -> Floats:
+    return draw_tied(np.sort(first), np.sort(second), generator, count)
+
+
+def _from_features(pair: Pair) -> Evidence:
+    n, units = pair.n, pair.units
+    if pair.residuals is None:
+        first, second = _features(pair.first), _features(pair.second)
+        scales = np.full(n, (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5)
+    else:
+        (first, second), scales = pair.residuals.waves, pair.residuals.scales
+    if min(max(column.max(), -column.min()) for column in (first, second)) < 1e-7:
+        return Evidence(math.nan, math.nan)
+
+    # Where a few rows carry the products, their own spread can be far too small. So the null must
+    # also hold against the spread that the two columns would give if they were independent.
+    laws: list[QuadraticLaw] = []
+    if units is None or pair.first.heavy_ties or pair.second.heavy_ties:
+        sums, joint, apart = product_moments(first, second, scales)
+        laws = [law_of(apart / n), law_of(joint / n)]
+    if units is not None:
+        by_unit = products_by_unit(first, second, scales, units.codes, units.sizes.size)
+        sums, laws[1:] = by_unit[-1], [law_of_units(by_unit[:-1] / math.sqrt(n), units)]
+    statistic = float(np.sum(sums**2)) / n
+    p_values = [law.p(statistic) for law in laws]
+    safest = int(np.argmax(p_values))
+    if math.isnan(p_values[safest]):
+        return Evidence(math.nan, math.nan)
+    return Evidence(statistic, statistic, p_values[safest], laws[safest].draw, sums.size)
+
+
+def _features(margin: Margin) -> Floats:
+    features = wave_rows(margin.correlated)
+    if margin.depth and margin.heavy_ties:
+        remove_tie_noise(features, *margin.heavy_ties)
+    return features

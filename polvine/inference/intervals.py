@@ -1,11 +1,15 @@
-"""The paper's three intervals, as distances from the estimate."""
+"""From influence values to an interval: the paper's three methods, as distances from the estimate."""
 
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtri, stdtrit
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ints
+from polvine.inference.covariance import Components, components, unit_sums
+from polvine.inference.resampling import Draw
+from polvine.ranked.pair import Pair
 
 Method = Literal["plugin", "percentile", "symmetric"]
 
@@ -16,6 +20,34 @@ class Spread(NamedTuple):
     se: Floats
     below: Floats
     above: Floats
+
+    def widened(self, degrees: Floats, confidence: float) -> "Spread":
+        """The standard error is itself estimated, so the normal quantile gives way to Student's."""
+        level = 0.5 + confidence / 2
+        distinct, index = np.unique(degrees, return_inverse=True)
+        factor = (stdtrit(distinct, level) / ndtri(level))[index]
+        return Spread(self.se, self.below * factor, self.above * factor)
+
+
+def error_components(influence: Floats, pair: Pair) -> Components:
+    """For estimates whose errors are the means of the rows of `influence`."""
+    scaled = influence / (pair.n * np.sqrt(pair.freedom if pair.residuals is None else 1.0))
+    if pair.units is not None:
+        return components(unit_sums(scaled, pair.units), pair.units)
+    degrees = pair.n - 2 if pair.residuals is None else pair.n * pair.freedom - 1
+    return Components(scaled.T, np.full(len(scaled), max(degrees, 1.0)))
+
+
+def multiplier_draw(parts: Components, pair: Pair) -> Draw:
+    """Resamples of the errors. Multipliers on the components are dependent ones on the rows."""
+    return partial(_errors, parts.values, pair.units is None)
+
+
+def _errors(values: Floats, are_rows: bool, generator: np.random.Generator, count: int) -> Floats:
+    shape = count, len(values)
+    weights = centred_multipliers(generator, *shape) if are_rows else generator.normal(size=shape)
+    # Not a matrix product: BLAS would start threads of its own, and sum in an order of its own.
+    return np.asarray(np.einsum("br,rp->bp", weights, values))
 
 
 def normal_spread(se: Floats, confidence: float) -> Spread:
@@ -37,3 +69,30 @@ def centred_multipliers(generator: np.random.Generator, count: int, n: int) -> F
     multipliers = generator.standard_normal((count, n))
     multipliers -= multipliers.mean(axis=1, keepdims=True)
     return multipliers
+
+
+def binomial_limits(count: Floats, trials: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's interval for a chance. Neither number need be whole."""
+    rest, tail = np.maximum(trials - count, 0.0), 0.5 - confidence / 2
+    low = np.where(count > 1e-9, betaincinv(np.maximum(count, 1e-9), rest + 1, tail), 0.0)
+    return low, np.where(rest > 1e-9, betaincinv(count + 1, np.maximum(rest, 1e-9), 1 - tail), 1.0)
+
+
+def correlation_limits(
+    estimate: Floats, spread: Spread, n: Ints, degrees: Floats, confidence: float, is_classic: bool
+) -> tuple[Floats, Floats]:
+    """The interval of a rank correlation."""
+    if is_classic:
+        return np.maximum(estimate - spread.below, -1.0), np.minimum(estimate + spread.above, 1.0)
+    # On Fisher's scale the error is close to normal even near 1. A perfect correlation has no
+    # spread to measure: take half a swap of neighbours less.
+    rows = np.maximum(n, 2).astype(float)
+    is_perfect = np.abs(estimate) > 1 - 1e-15
+    inside = np.where(
+        is_perfect, estimate * (1 - np.maximum(6 / (rows**3 - rows), 1e-15)), estimate
+    )
+    fallback = ndtri(0.5 + confidence / 2) / np.sqrt(np.maximum(rows - 3, 1))
+    reaches = (np.where(is_perfect, fallback, reach / (1 - inside**2)) for reach in spread[1:])
+    _, below, above = Spread(spread.se, *reaches).widened(degrees, confidence)
+    low, high = np.tanh(np.arctanh(inside) - below), np.tanh(np.arctanh(inside) + above)
+    return np.minimum(low, estimate), np.maximum(high, estimate)

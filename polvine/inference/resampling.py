@@ -29,9 +29,8 @@ def resample(
     `edges` is how far the progress bar moves in all.
     """
     size = max(1, _VALUES_A_BATCH // n)
-    batches = [(start, min(size, total - start)) for start in range(0, total, size)]
-    results = []
-    for result in workers.spread(partial(_batch, draw, seed, purpose), batches):
+    batches, results = range(0, total, size), []
+    for result in workers.spread(partial(_batch, draw, seed, purpose, size, total), batches):
         results.append(result)
         workers.advance(edges / len(batches))
     return np.concatenate(results)
@@ -44,6 +43,5 @@ def monte_carlo_p(observed: Floats, simulated: Floats) -> Floats:
     return (1.0 + simulated.size - smaller) / (1 + simulated.size)
 
 
-def _batch(draw: Draw, seed: int, purpose: Purpose, batch: tuple[int, int]) -> Floats:
-    start, count = batch
-    return draw(stream(seed, *purpose, start), count)
+def _batch(draw: Draw, seed: int, purpose: Purpose, size: int, total: int, start: int) -> Floats:
+    return draw(stream(seed, *purpose, start), min(size, total - start))

@@ -11,14 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
+from scipy.special import chdtrc, stdtr
 
 from polvine.arrays import Floats, Ranks
+from polvine.inference.covariance import components, unit_sums
 from polvine.inference.null import SMALLEST_P
+from polvine.inference.quadratic import law_of_units
 from polvine.kernels.ranks import mid_ranks_doubled
+from polvine.ranked.pair import Pair, Units
 
 MOST_BINS, ROWS_A_BIN = 64, 15
 SMOOTH_WAVES, ALL_WAVES = 2, 8
+# The features and the waves of each block.
+_BLOCKS = [
+    (slice(1), slice(SMOOTH_WAVES)),
+    (slice(1), slice(SMOOTH_WAVES, None)),
+    (slice(1, None), slice(SMOOTH_WAVES)),
+]
 
 
 class Direction(NamedTuple):
@@ -41,18 +50,27 @@ def direction_of(ranks: Ranks) -> Direction:
     return Direction(bins.astype(np.uint8), waves[:, 1:])
 
 
-def simplifying_statistic(
-    first: Ranks, second: Ranks, directions: Sequence[Direction], freedom: float
-) -> tuple[float, float]:
+def simplifying_statistic(pair: Pair, directions: Sequence[Direction]) -> tuple[float, float]:
     """-2 log of the smallest p-value among the blocks, and the p-value of that minimum."""
-    features = _features(first, second) * math.sqrt(freedom / first.size)
-    p_values = []
+    features = _features(pair.first.ranks, pair.second.ranks) * math.sqrt(pair.freedom / pair.n)
+    directions, p_values = [own for own in directions if own.waves.size], []
     for bins, waves in directions:
         scores = np.array([np.bincount(bins, feature) for feature in features]) @ waves
-        blocks = (scores[0, :SMOOTH_WAVES], scores[0, SMOOTH_WAVES:], scores[1:, :SMOOTH_WAVES])
-        p_values += [float(chdtrc(block.size, (block**2).sum())) for block in blocks if block.size]
+        for own, among in _BLOCKS:
+            if not (block := scores[own, among]).size:
+                continue
+            if pair.units is None:
+                p_values.append(float(chdtrc(block.size, (block**2).sum())))
+                continue
+            products = (features[own, None] * waves[bins, among].T).reshape(-1, pair.n)
+            law = law_of_units(
+                unit_sums(products, pair.units) / math.sqrt(pair.freedom), pair.units
+            )
+            p_values.append(law.p(float((block**2).sum())))
     if len(directions) > 1:
-        p_values.append(_interaction_p(features[0], directions))
+        p_values.append(_interaction_p(features[0], directions, pair.units))
+    if not p_values or math.isnan(sum(p_values)):
+        return math.nan, math.nan
     smallest = max(min(p_values), SMALLEST_P)
     return abs(2 * math.log(smallest)), _sidak(smallest, len(p_values))
 
@@ -83,11 +101,18 @@ def _features(first: Ranks, second: Ranks) -> Floats:
     return np.array(features)
 
 
-def _interaction_p(feature: Floats, directions: Sequence[Direction]) -> float:
+def _interaction_p(feature: Floats, directions: Sequence[Direction], units: Units | None) -> float:
     """The most telling product of two columns' first waves."""
     trends = np.array([waves[bins, 0] for bins, waves in directions])
     n, above = feature.size, np.triu_indices(len(directions), 1)
     sums = np.einsum("it,jt->ij", trends * feature, trends)[above]
+    if units is not None:
+        by_unit = [
+            unit_sums(trends[k + 1 :] * (own * feature), units) for k, own in enumerate(trends[:-1])
+        ]
+        parts = components(np.hstack(by_unit), units)
+        sizes = np.abs(sums) / np.maximum(parts.standard_deviations, 1e-9)
+        return _sidak(float(2 * stdtr(parts.degrees, -sizes).min()), sums.size)
     means = np.einsum("it,jt->ij", trends, trends)[above] / n
     variances = np.einsum("it,jt->ij", trends**2, trends**2)[above] / n - means**2
     largest = np.max(sums**2 / np.maximum(variances, 1e-9))

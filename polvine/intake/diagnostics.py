@@ -4,105 +4,89 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from scipy.special import gammaln
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Ranks
 from polvine.errors import listed, quoted
-from polvine.intake.sample import Sample
 from polvine.kernels.ranks import mid_ranks_doubled
+from polvine.kernels.windows import MIN_HALF_WINDOW
 from polvine.notes import Note
+from polvine.ranked.batch import Batch
+from polvine.ranked.pair import LEAST_OVERLAP
+from polvine.structure.layers import Reported
 
-STRONG_AUTOCORRELATION = 0.4
-_MOST_INSPECTED = 5_000
-_FAR = 5
-
-
-def serial_notes(sample: Sample) -> list[Note]:
-    """A note if neighbouring rows resemble each other, and sorting does not explain it."""
-    if sample.n < 30:
-        return []
-    # Two stretches, in case a long series changes its nature half-way.
-    places = sample.places - 1
-    if sample.n > _MOST_INSPECTED:
-        half = _MOST_INSPECTED // 2
-        stretches = [places[s : s + half] for s in (0, sample.n - half)]
-    else:
-        stretches = [places]
-    found: dict[str, float] = {}
-    for stretch in stretches:
-        ranks = np.array([ranks.take(stretch) for ranks in sample.ranks.values()], float)
-        ranks -= ranks.mean(axis=1, keepdims=True)
-        lagged = np.einsum("it,it->i", ranks[:, 1:], ranks[:, :-1])
-        lagged /= np.maximum(np.einsum("it,it->i", ranks, ranks), 1.0)
-        threshold = max(STRONG_AUTOCORRELATION, 4 / math.sqrt(stretch.size))
-        for column in np.flatnonzero(np.abs(lagged) > threshold):
-            if lagged[column] < 0 or _wanders(ranks[column]):
-                found.setdefault(sample.names[column], lagged[column])
-    if not found:
-        return []
-    columns = listed(f"{name!r}: {value:.2f}" for name, value in found.items())
-    message = (
-        f"The rows are serially dependent (lag-1 autocorrelation of {columns}), so p-values are "
-        "too small and intervals too narrow. Use changes or returns instead of levels, or the "
-        "residuals of a time-series model, or keep only rows far enough apart."
-    )
-    return [Note("serial", message)]
+# Two columns are called copies only if chance would make any two of them agree this seldom.
+_COINCIDENCE = 1e-4
 
 
-def _wanders(series: Floats) -> bool:
-    """Whether the series is smoother between neighbours than between rows further apart.
-
-    Independent rows sorted by some column are a trend plus noise, and their second differences
-    are as large at lag 1 as at lag `_FAR`. That holds without knowing the sorting column.
-    """
-    steps = np.diff(series)
-    if min((steps < 0).sum(), (steps > 0).sum()) <= 0.1 * np.count_nonzero(steps):
-        return False  # A sorting column itself, perhaps within the levels of another.
-    middle = series[_FAR:-_FAR]
-    near = np.abs(series[_FAR - 1 : -_FAR - 1] + series[_FAR + 1 : 1 - _FAR] - 2 * middle)
-    far = np.abs(series[: -2 * _FAR] + series[2 * _FAR :] - 2 * middle)
-    unequal = np.abs(far - near) > 0.5
-    count = int(unequal.sum())
-    excess = 2 * int((far > near)[unequal].sum()) - count
-    return excess > max(0.08 * count, 3.0 * math.sqrt(count))
-
-
-def copy_notes(sample: Sample) -> list[Note]:
-    """A note for columns that are increasing or decreasing functions of each other."""
-    suspects = defaultdict(list)
-    for name in sample.names:
-        head = _rising(sample, name, 16)
-        suspects[head.tobytes()].append(name)
-    copies = defaultdict(list)
-    for names in suspects.values():
-        for name in names if len(names) > 1 else ():
-            copies[hash(_rising(sample, name, sample.n).tobytes())].append(name)
-    found = [f"({quoted(names)})" for names in copies.values() if len(names) > 1]
-    if not found:
-        return []
-    message = (
-        f"These columns are monotone copies of each other: {listed(found)}. Edges that condition "
-        "one on the other carry no information. Keep one column of each set."
-    )
-    return [Note("copies", message)]
+def copy_notes(batch: Batch) -> list[Note]:
+    """Notes for columns that are increasing or decreasing functions of each other."""
+    starts, n = batch.bounds[:-1], batch.sizes
+    # Copies lie equally far from the middle in each of the first rows. Ties move ranks, so for tied
+    # columns only the sizes of those rows' blocks are compared.
+    heads = np.abs(2 * batch.ranks[:, starts + np.arange(3)[:, None]].astype(np.int64) - (n + 1))
+    marks = ((heads[:, 0] * 1_000_003 + heads[:, 1]) * 1_000_003 + heads[:, 2]).T
+    for group, variable in np.argwhere(batch.is_tied | batch.has_gaps).tolist():
+        column = batch.column(group, variable)
+        marks[group, variable] = -hash(tuple(np.bincount(column)[column[:16]].tolist()))
+    has_twins = (np.diff(np.sort(marks, axis=1), axis=1) == 0).any(axis=1)
+    notes = []
+    for group in np.flatnonzero(has_twins).tolist():
+        copies, own = defaultdict(list), marks[group]
+        _, index, counts = np.unique(own, return_inverse=True, return_counts=True)
+        for variable in np.flatnonzero(counts[index] > 1).tolist():
+            column, name = batch.column(group, variable), batch.names[variable]
+            if name not in batch.categories and _is_telling(column, own.size):
+                copies[hash(_rising(column).tobytes())].append(name)
+        if found := [f"({quoted(names)})" for names in copies.values() if len(names) > 1]:
+            message = (
+                f"These columns are monotone copies of each other: {listed(found)}. Edges that "
+                "condition one on the other carry no information. Keep one column of each set."
+            )
+            notes.append(Note("copies", message, group))
+    return notes
 
 
-def _rising(sample: Sample, name: str, rows: int) -> Ranks:
-    """Centred mid-ranks of the first rows, with a sign that does not depend on the direction."""
-    ranks = sample.ranks[name]
-    doubled = mid_ranks_doubled(ranks)[:rows] if name in sample.tied else 2 * ranks[:rows]
-    centred = doubled - np.int32(sample.n + 1)
+def _is_telling(ranks: Ranks, columns: int) -> bool:
+    """Whether a column's values have so many orders that no other would share its by chance."""
+    sizes = np.bincount(ranks)[1:]
+    orders = math.lgamma(sizes.sum() + 1) - gammaln(sizes[sizes > 1] + 1).sum()
+    return bool(orders > math.log(columns * (columns - 1) / _COINCIDENCE))
+
+
+def _rising(ranks: Ranks) -> Ranks:
+    """Centred mid-ranks, with a sign that does not depend on the direction."""
+    centred, present = np.zeros_like(ranks), ranks > 0
+    centred[present] = mid_ranks_doubled(ranks[present]) - np.int32(present.sum() + 1)
     return centred if centred[(centred != 0).argmax()] > 0 else -centred
 
 
-def tie_notes(sample: Sample) -> list[Note]:
-    """A note for the classic estimator, which takes the data to be continuous."""
-    if not sample.tied:
+def tie_notes(batch: Batch) -> list[Note]:
+    """Notes for the classic estimator, which takes the data to be continuous."""
+    return [
+        Note(
+            "classic ties",
+            f"Column {quoted(np.array(batch.names, object)[batch.is_tied[group]])} has ties, and "
+            "estimator='classic' assumes none: with many ties its tests reject far too often. Use "
+            "estimator='corrected', the default.",
+            group,
+        )
+        for group in np.flatnonzero(batch.is_tied.any(axis=1)).tolist()
+    ]
+
+
+def bandwidth_notes(batch: Batch, bandwidth: float | None) -> list[Note]:
+    """A note for a bandwidth whose windows hold all the rows, or next to none."""
+    n = int(batch.sizes.min())
+    usual = 0.5 * n ** (-1 / 3)
+    if bandwidth is None or min(MIN_HALF_WINDOW / (n + 1), usual / 2) <= bandwidth < 0.5:
         return []
+    effect = "all the rows, so it conditions on nothing" if bandwidth >= 0.5 else "next to no rows"
     message = (
-        f"Column {quoted(sorted(sample.tied))} has ties, and estimator='classic' assumes none: "
-        "with many ties its tests reject far too often. Use estimator='corrected', the default."
+        f"With bandwidth={bandwidth:g} a window holds {effect}, and results above tree 1 and "
+        f"derivatives may be far off. The default for {n:,} rows is {usual:.2g}."
     )
-    return [Note("classic ties", message)]
+    return [Note("bandwidth", message)]
 
 
 def rows_needed(tree: int) -> int:
@@ -110,14 +94,22 @@ def rows_needed(tree: int) -> int:
     return 10 if tree == 1 else 20 + 10 * tree
 
 
-def size_notes(n: int, trees: int) -> list[Note]:
-    """A note if the vine is too tall for its rows."""
-    if n >= rows_needed(trees):
+def size_notes(batch: Batch, edges: Reported, is_direct: bool) -> list[Note]:
+    """A note for each group whose vine is too tall for its rows."""
+    assert edges.n is not None
+    if edges.n.min() >= rows_needed(edges.layers[-1].tree):
         return []
-    sound = max((tree for tree in range(1, trees) if n >= rows_needed(tree)), default=0)
-    remedy = f"Use more rows, or select(truncate={sound})." if sound else "Use more rows."
-    message = (
-        f"{n} rows are too few for tree {sound + 1}, which needs {rows_needed(sound + 1)}: "
-        f"from there up, estimates and p-values are rough. {remedy}"
-    )
-    return [Note("few rows", message)]
+    trees, groups, notes = edges.joined("tree"), edges.joined("group"), []
+    is_short = edges.n < np.where(trees == 1, rows_needed(1), (20 + 10 * trees) * (not is_direct))
+    is_short &= (edges.n >= LEAST_OVERLAP) | (edges.n == batch.sizes[groups])
+    short = np.flatnonzero(is_short)
+    for k in short[np.unique(groups[short], return_index=True)[1]].tolist():
+        n, height = int(edges.n[k]), int(trees[k])
+        sound = max((tree for tree in range(1, height) if n >= rows_needed(tree)), default=0)
+        remedy = f"Use more rows, or select(truncate={sound})." if sound else "Use more rows."
+        message = (
+            f"{n} rows are too few for tree {sound + 1}, which needs {rows_needed(sound + 1)}: "
+            f"from there up, estimates and p-values are rough. {remedy}"
+        )
+        notes.append(Note("few rows", message, int(groups[k])))
+    return notes

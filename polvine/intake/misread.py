@@ -23,6 +23,17 @@ _MISSING = {"na", "n/a", "nan", "null", "none", "nil", "missing", "n.a.", "-", "
 _INDEX_NAME = re.compile(
     r"|unnamed: ?\d+|index|__index_level_\d+__|idx|id|row(_?(nr|id|number|names?))?|\.\.\.1"
 )
+_IN_PANDAS = {
+    "read_csv(": "pd.read_csv(",
+    "null_values=": "na_values=",
+    "decimal_comma=True": "decimal=','",
+    "separator=": "sep=",
+    "eol_char=": "lineterminator=",
+    "skip_rows= or skip_rows_after_header=": "skiprows=",
+    "skip_rows=": "skiprows=",
+    ".drop(": ".drop(columns=",
+}
+_POLARS_REMEDY = re.compile(r"pl\.col\((.+?)\)\.(?:.*?\.)??cast\(pl\.Float64\)")
 
 
 def text_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
@@ -43,6 +54,37 @@ def text_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
         )
         notes.append(Note("empty", message))
     return notes
+
+
+def left_out_notes(dtypes: Mapping[str, pl.DataType], said: list[Note]) -> list[Note]:
+    """A note for the columns that a user may think are analysed.
+
+    A label or two beside many numbers is what tables look like, and needs no word.
+    """
+    numeric = sum(dtype.is_numeric() for dtype in dtypes.values())
+    ordered = [name for name, dtype in dtypes.items() if dtype in (pl.Boolean, pl.Enum)]
+    text = [
+        name
+        for name, dtype in dtypes.items()
+        if dtype in (pl.String, pl.Categorical) and not any(repr(name) in n.message for n in said)
+    ]
+    parts = []
+    if ordered:
+        parts.append(f"{quoted(ordered)} (Boolean or Enum: name such columns to analyse them)")
+    if text and len(text) + len(ordered) >= max(numeric, 2):
+        parts.append(
+            f"{quoted(text)} (text: use it in given= or by=, or cast it to pl.Enum([...]) with its "
+            "levels in order)"
+        )
+    message = f"By default only numeric columns are analysed. Left out: {'; '.join(parts)}."
+    return [Note("left out", message)] if parts else []
+
+
+def for_pandas(message: str) -> str:
+    """Advice on reading a file, in the words of pandas."""
+    for ours, theirs in _IN_PANDAS.items():
+        message = message.replace(ours, theirs)
+    return _POLARS_REMEDY.sub(r"pd.to_numeric() on \1, once it is plain digits", message)
 
 
 def number_remedy(name: str, column: pl.Series) -> str | None:

@@ -17,9 +17,23 @@ class Values(NamedTuple):
 
     array: Floats | Ints
     missing: Flags | None
+    #: Whether the values only tell levels apart.
+    is_category: bool = False
 
     def take(self, rows: Ints) -> "Values":
-        return Values(self.array[rows], None if self.missing is None else self.missing[rows])
+        missing = None if self.missing is None else self.missing.take(rows)
+        return Values(self.array.take(rows), missing, self.is_category)
+
+
+def is_category(column: pl.Series) -> bool:
+    return column.dtype in (pl.String, pl.Categorical)
+
+
+def category_values(column: pl.Series) -> Values:
+    """A code for each level."""
+    codes = column.cast(pl.Binary if column.dtype == pl.Binary else pl.String).rank("dense")
+    missing = column.is_null().to_numpy() if column.null_count() else None
+    return Values(codes.cast(pl.Int64).fill_null(0).to_numpy(), missing, True)
 
 
 def ordered_values(name: str, column: pl.Series) -> Values:
@@ -39,12 +53,25 @@ def ordered_values(name: str, column: pl.Series) -> Values:
     return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
 
 
+def unit_values(argument: str, name: str, column: pl.Series) -> Values:
+    """The values of a time= or cluster= column."""
+    if not (is_category(column) or column.dtype == pl.Binary):
+        return ordered_values(name, column)._replace(is_category=argument == "cluster")
+    if argument == "time":
+        raise PolvineError(
+            f"time= needs dates or numbers, and {name!r} is text, whose order may not be that of "
+            f"time. Convert it, as with pl.col({name!r}).str.to_date()."
+        )
+    return category_values(column)
+
+
 def _remedy(name: str, column: pl.Series) -> str:
-    if column.dtype not in (pl.String, pl.Categorical):
+    if not is_category(column):
         return "which has no order. Leave it out, or derive a numeric column from it"
     if remedy := number_remedy(name, column):
         return f"not a numeric one: it {remedy}"
     return (
         "which has no meaningful order. Cast it to pl.Enum([...]) with its levels in order, or to "
-        "a numeric dtype; or pass it as by= to analyse each group"
+        "a numeric dtype; or pass it as by= to analyse each group, or in given= with "
+        "conditioning='direct'"
     )

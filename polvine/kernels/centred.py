@@ -52,14 +52,16 @@ def centred_statistics(orders: Ranks) -> Floats:
 
 
 @kernel
-def centred_of_edges(ranks: Ranks, spans: Ints, order: Ranks, statistics: Floats) -> None:
+def centred_of_edges(ranks: Ranks, spans: Ints, order: Ranks) -> Floats:
     """The statistic of pairs of permutations. A row of `spans` has their two starts, and n."""
+    statistics = np.zeros(spans.shape[0])
     for edge in range(spans.shape[0]):
         n = spans[edge, 2]
         first, second = ranks[spans[edge, 0] :], ranks[spans[edge, 1] :]
         for row in range(n):
             order[np.uint32(first[row] - 1)] = second[row]
         statistics[edge] = _of_order(order[:n])
+    return statistics
 
 
 @helper

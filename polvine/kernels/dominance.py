@@ -42,6 +42,11 @@ def copula_and_tau(first: Ranks, second: Ranks) -> tuple[Floats, Floats]:
 
 
 @kernel
+def dominated_rows(first: Ranks, second: Ranks) -> Ranks:
+    return dominance_counts(first, second)
+
+
+@kernel
 def tied_statistic(first: Ranks, second: Ranks) -> float:
     """The Cramér-von Mises statistic: the sum over rows of (C_n(U, V) - U V)^2."""
     n = first.size

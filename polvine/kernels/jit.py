@@ -42,6 +42,12 @@ def arithmetic(function: Function) -> Function:
     return cast(Function, numba.extending.register_jitable(**options)(function))
 
 
+def summing(function: Function) -> Function:
+    """Like `arithmetic`, and sums may be regrouped, so that they compile to vector code."""
+    options = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(Function, numba.extending.register_jitable(**options)(function))
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Explain the wait, once, when a kernel of ours is not in the cache."""
 

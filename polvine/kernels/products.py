@@ -4,9 +4,9 @@ import numpy as np
 
 from polvine.arrays import Floats, Ranks
 from polvine.kernels.jit import kernel
+from polvine.kernels.waves import WAVES
 
-_SIDE = 4
-_PRODUCTS = _SIDE * _SIDE
+_PRODUCTS = WAVES * WAVES
 
 
 @kernel
@@ -22,11 +22,11 @@ def product_moments(first: Floats, second: Floats, scales: Floats) -> tuple[Floa
     for row in range(first.shape[0]):
         weight = scales[row] * scales[row]
         freedom += 1.0 / weight
-        for j in range(_SIDE):
-            for k in range(_SIDE):
-                products[j * _SIDE + k] = first[row, j] * second[row, k]
-                squares_a[j * _SIDE + k] = first[row, j] * first[row, k]
-                squares_b[j * _SIDE + k] = second[row, j] * second[row, k]
+        for j in range(WAVES):
+            for k in range(WAVES):
+                products[j * WAVES + k] = first[row, j] * second[row, k]
+                squares_a[j * WAVES + k] = first[row, j] * first[row, k]
+                squares_b[j * WAVES + k] = second[row, j] * second[row, k]
         for p in range(_PRODUCTS):
             sums[p] += products[p]
             own_a[p] += squares_a[p]
@@ -38,22 +38,24 @@ def product_moments(first: Floats, second: Floats, scales: Floats) -> tuple[Floa
     apart = np.zeros((_PRODUCTS, _PRODUCTS))
     for p in range(_PRODUCTS):
         for q in range(_PRODUCTS):
-            a, b = p // _SIDE * _SIDE + q // _SIDE, p % _SIDE * _SIDE + q % _SIDE
+            a, b = p // WAVES * WAVES + q // WAVES, p % WAVES * WAVES + q % WAVES
             apart[p, q] = own_a[a] * own_b[b] / freedom
     return sums, joint, apart
 
 
 @kernel
-def products_by_unit(first: Floats, second: Floats, scales: Floats, units: Ranks, count: int) -> Floats:
+def products_by_unit(
+    first: Floats, second: Floats, scales: Floats, units: Ranks, count: int
+) -> Floats:
     """The products' scaled sums over each unit's rows; in a last row, their plain sums."""
     sums, whole = np.zeros((count + 1, _PRODUCTS)), np.zeros(_PRODUCTS)
     for row in range(first.shape[0]):
         unit, scale = np.uint32(units[row]), scales[row]
-        for j in range(_SIDE):
-            for k in range(_SIDE):
+        for j in range(WAVES):
+            for k in range(WAVES):
                 product = first[row, j] * second[row, k]
-                whole[j * _SIDE + k] += product
-                sums[unit, j * _SIDE + k] += scale * product
+                whole[j * WAVES + k] += product
+                sums[unit, j * WAVES + k] += scale * product
     for p in range(_PRODUCTS):
         sums[count, p] = whole[p]
     return sums

@@ -3,11 +3,13 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Words
-from polvine.kernels.jit import helper, kernel
-from polvine.scratch import Scratch
+from polvine.kernels.jit import helper, inner, kernel
 from polvine.kernels.sorting import HALF, LOW_HALF, sort_by_high_half
+from polvine.scratch import Scratch
 
 _MAGNITUDE = 2**63 - 1
+# Up to here, n^2 comparisons cost less than clearing a radix sort's tables.
+_FEW = 320
 
 
 def max_ranks(values: Floats | Ints, scratch: Scratch | None = None) -> tuple[Ranks, int]:
@@ -18,31 +20,55 @@ def max_ranks(values: Floats | Ints, scratch: Scratch | None = None) -> tuple[Ra
 
 def max_ranks_by_row(values: Floats | Ints, scratch: Scratch | None = None) -> tuple[Ranks, Ints]:
     """`max_ranks` of each row of a matrix."""
+    ranks, bounds = np.empty(values.shape, np.int32), np.arange(len(values) + 1) * values.shape[1]
+    return ranks, max_ranks_by_group(values.ravel(), bounds, ranks.ravel(), scratch or Scratch())
+
+
+def max_ranks_by_group(values: Floats | Ints, bounds: Ints, ranks: Ranks, scratch: Scratch) -> Ints:
+    """Fill in the `ranks` within each stretch between `bounds`; count its distinct values."""
     # One read-only, contiguous signature: every other kind of array would compile anew.
     bits = np.ascontiguousarray(values).view(np.int64)
     bits.flags.writeable = False
-    ranks, words = np.empty(bits.shape, np.int32), (scratch or Scratch()).words(3 * bits.shape[1])
-    return ranks, _rank_rows(bits, values.dtype.kind == "f", words, ranks)
+    words = scratch.words(3 * (bits.size if bounds.size == 2 else int(np.diff(bounds).max())))
+    return _rank_groups(bits, values.dtype.kind == "f", bounds, words, ranks)
 
 
 @kernel
-def _rank_rows(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> Ints:
-    distinct = np.zeros(bits.shape[0], np.int64)
-    for sample in range(bits.shape[0]):
-        distinct[sample] = _rank(bits[sample], is_float, scratch, ranks[sample])
+def _rank_groups(bits: Ints, is_float: bool, bounds: Ints, scratch: Words, ranks: Ranks) -> Ints:
+    distinct = np.zeros(bounds.size - 1, np.int64)
+    for group in range(distinct.size):
+        start, stop = bounds[group], bounds[group + 1]
+        distinct[group] = _rank(bits[start:stop], is_float, scratch, ranks[start:stop])
+    return distinct
+
+
+@inner
+def _rank_few(keys: Words, is_taken: Words, ranks: Ranks) -> int:
+    """Compare every two keys: vector code, with no branch to mispredict."""
+    distinct = 0
+    for row in range(keys.size):
+        rank, key = 0, keys[row]
+        for other in range(keys.size):
+            rank += keys[other] <= key
+        ranks[row], is_taken[row] = rank, 0
+    for row in range(keys.size):
+        distinct += is_taken[np.uint32(ranks[row] - 1)] == 0
+        is_taken[np.uint32(ranks[row] - 1)] = 1
     return distinct
 
 
 @helper
 def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
     n = bits.size
-    keys, items, spare = scratch[:n], scratch[n : 2 * n], scratch[2 * n :]
+    keys, items, spare = scratch[:n], scratch[n : 2 * n], scratch[2 * n : 3 * n]
     for row in range(n):
         key = bits[row]
         if is_float:  # From sign and magnitude to two's complement; both zeros become 0.
             key = ((key & _MAGNITUDE) ^ (key >> 63)) - (key >> 63)
         keys[row] = (np.uint64((key >> 32) + 2**31) << HALF) | np.uint64(key & (2**32 - 1))
         items[row] = (keys[row] << HALF) | np.uint64(row)
+    if n <= _FEW:
+        return _rank_few(keys, items, ranks)
     # Sort by the lower half of the key, then by the upper.
     sort_by_high_half(items, spare)
     for place in range(n):
@@ -123,9 +149,36 @@ def refine_order(major: Ranks, minor: Ranks) -> Ranks:
 
 
 @kernel
+def reorder_groups(values: Ranks, ranks: Ranks, bounds: Ints, spare: Ranks) -> None:
+    """Sort each stretch of `values` by its `ranks`, a permutation of 1..n."""
+    for group in range(bounds.size - 1):
+        start, stop = np.uint64(bounds[group]), np.uint64(bounds[group + 1])
+        for row in range(start, stop):
+            spare[np.uint32(ranks[row] - 1)] = values[row]
+        for row in range(start, stop):
+            values[row] = spare[row - start]
+
+
 def reorder(values: Ranks, ranks: Ranks) -> Ranks:
     """`values` sorted by `ranks`, a permutation of 1..n."""
-    moved = np.zeros(values.size, np.int32)
-    for row in range(values.size):
-        moved[np.uint32(ranks[row] - 1)] = values[row]
+    moved = values.copy()
+    reorder_groups(moved, ranks, np.array([0, values.size]), np.empty_like(values))
     return moved
+
+
+@kernel
+def restricted(ranks: Ranks, rows: Ints) -> Ranks:
+    """The highest ranks of some rows among themselves. `ranks` may be doubled mid-ranks."""
+    below, own = np.zeros(2 * ranks.size + 1, np.int32), np.zeros(rows.size, np.int32)
+    highest = 0
+    for k in range(rows.size):
+        own[k] = ranks[np.uint64(rows[k])]
+        below[np.uint32(own[k])] += 1
+        highest = max(highest, own[k])
+    total = 0
+    for value in range(highest + 1):
+        total += below[value]
+        below[value] = total
+    for k in range(rows.size):
+        own[k] = below[np.uint32(own[k])]
+    return own

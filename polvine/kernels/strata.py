@@ -14,20 +14,30 @@ def cross_labels(
 
     All other rows, and those whose first label is 0, get 0.
     """
-    width = second_flat.size
-    table = np.zeros(first_flat.size * width, np.int32)
-    for row in range(first.size):
-        table[np.uint64(first[row] * width + second[row])] += 1
-    is_flat, count = np.zeros(table.size + 1, np.bool_), 0
-    for code in range(table.size):
-        if code < width or table[code] < least:
-            table[code] = 0
-            continue
-        count += 1
-        table[code], is_flat[count] = count, first_flat[code // width] and second_flat[code % width]
-    labels = np.zeros(first.size, np.int32)
-    for row in range(first.size):
-        labels[row] = table[np.uint64(first[row] * width + second[row])]
+    n = first.size
+    starts, by_first = np.zeros(first_flat.size + 1, np.int64), np.zeros(n, np.int32)
+    for row in range(n):
+        starts[np.uint32(first[row])] += 1
+    for label in range(first_flat.size):
+        starts[label + 1] += starts[label]
+    for row in range(n):
+        starts[np.uint32(first[row])] -= 1
+        by_first[np.uint64(starts[np.uint32(first[row])])] = row
+    # One first label at a time: a table of all pairs of labels could be far larger than the data.
+    labels, is_flat, count = np.zeros(n, np.int32), np.zeros(n // least + 1, np.bool_), 0
+    sizes, given = np.zeros(second_flat.size, np.int64), np.zeros(second_flat.size, np.int32)
+    for label in range(1, first_flat.size):
+        rows = by_first[starts[label] : starts[label + 1]]
+        for row in rows:
+            sizes[np.uint32(second[np.uint32(row)])] += 1
+        for other in range(second_flat.size if rows.size >= least else 0):
+            if sizes[other] >= least:
+                count += 1
+                given[other], is_flat[count] = count, first_flat[label] and second_flat[other]
+        for row in rows:
+            labels[np.uint32(row)] = given[np.uint32(second[np.uint32(row)])]
+        for row in rows:
+            sizes[np.uint32(second[np.uint32(row)])] = given[np.uint32(second[np.uint32(row)])] = 0
     return labels, is_flat[: count + 1]
 
 

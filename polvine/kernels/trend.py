@@ -28,8 +28,11 @@ SPREAD_FLOOR = 1e-6
 
 
 @helper
-def standardize(t: Floats, y: Floats, is_flat: bool) -> int:
-    """Turn `y` into its standardised residual on the sorted `t`; return the parameters fitted."""
+def standardize(t: Floats, y: Floats, is_flat: bool) -> tuple[int, float]:
+    """Turn `y` into its standardised residual on the sorted `t`.
+
+    Returns the parameters fitted, and the sum of the absolute residuals before scaling.
+    """
     if is_flat or t.size < MIN_JUDGED_ROWS or t[0] == t[-1]:
         total = 0.0
         for row in range(y.size):
@@ -39,7 +42,7 @@ def standardize(t: Floats, y: Floats, is_flat: bool) -> int:
         spread = _spread(y, np.int64(0), y.size)
         for row in range(y.size):
             y[row] /= spread
-        return 1
+        return 1, spread * y.size
     sums = cell_sums(t, y)
     pieces = weigh_by_spread(sums)
     cells = choose_cells(t, sums)
@@ -50,8 +53,7 @@ def standardize(t: Floats, y: Floats, is_flat: bool) -> int:
         slope = (heights[cell + 1] - height) * per_width
         for row in range(np.uint64(start), np.uint64(stop)):
             y[row] -= height + slope * (t[row] - knot)
-    _divide_by_spread(t, y, sums, pieces)
-    return cells.size + 1
+    return cells.size + 1, _divide_by_spread(t, y, sums, pieces)
 
 
 @inner
@@ -101,9 +103,9 @@ def _spread(y: Floats, start: int, stop: int) -> float:
 
 
 @inner
-def _divide_by_spread(t: Floats, y: Floats, sums: Floats, pieces: Ints) -> None:
+def _divide_by_spread(t: Floats, y: Floats, sums: Floats, pieces: Ints) -> float:
     """Divide by the pieces' mean absolute residuals, joined linearly between their middle rows."""
-    done, last_middle, last_spread = 0, -1.0, 0.0
+    done, last_middle, last_spread, total = 0, -1.0, 0.0, 0.0
     for piece in pieces:
         start, stop, _ = _extent(t, sums, piece)
         middle, spread = 0.5 * (start + stop - 1), _spread(y, start, stop)
@@ -111,5 +113,7 @@ def _divide_by_spread(t: Floats, y: Floats, sums: Floats, pieces: Ints) -> None:
         for row in range(np.uint64(done), np.uint64(middle + 1.0)):
             y[row] /= spread + slope * (row - middle)
         done, last_middle, last_spread = int(middle) + 1, middle, spread
+        total += spread * (stop - start)
     for row in range(np.uint64(done), np.uint64(y.size)):
         y[row] /= last_spread
+    return total

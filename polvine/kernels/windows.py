@@ -8,7 +8,7 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Ranks, Words
 from polvine.kernels.counter import count_below, new_counter, toggle
-from polvine.kernels.jit import helper, kernel
+from polvine.kernels.jit import helper, inner, kernel
 from polvine.kernels.ranks import placed, slots_of
 from polvine.kernels.sorting import HALF, LOW_HALF, sort_by_high_half
 from polvine.kernels.trend import standardize
@@ -16,6 +16,9 @@ from polvine.kernels.trend import standardize
 MIN_HALF_WINDOW = 4
 # The share of a window's sampling noise that is left once the trend is gone.
 NOISE_SHARE = 0.55
+
+# Columns of the table of passes: where four arrays start, their length, and the half-window.
+TARGET, PLACES, SCORES, RESULT, ROWS, REACH = range(6)
 
 
 @kernel
@@ -44,61 +47,80 @@ def classic_conditional(target: Ranks, condition: Ranks, half_window: int) -> Fl
 
 
 @kernel
-def corrected_conditional(
-    target: Ranks,
-    places: Ranks,
-    covariate: Floats,
+def corrected_passes(
+    source: Ranks,
+    passes: Ints,
+    scores: Floats,
+    covariates: Floats,
     run_starts: Ints,
     run_is_flat: Flags,
-    scores: Floats,
-    half_window: int,
     scratch: Words,
-    ranks: Ranks,
-) -> int:
-    """Fill `ranks` with the ranks of F(target | condition); return the trend parameters fitted.
+    destination: Ranks,
+    fits: Floats,
+) -> None:
+    """The ranks of F(target | condition), for each row of `passes`.
 
-    `target` and `places` are permutations of 1..n. `places` lays the rows out in runs, each
-    sorted by the `covariate`, which is given in that layout. No window leaves its run, and a flat
-    run is one window. `scores[r - 1]` is the normal score of rank r. `scratch` holds 2 n words.
+    The target and its places are permutations of 1..n in `source`. The places lay the rows out in
+    runs, each sorted by the covariate, which is given in that layout. No window leaves its run, and
+    a flat run is one window. All passes share `run_starts`, whose last entry gives way to n.
+    `fits` gets the trend's parameters, none if nothing of the target is left, and its mean absolute
+    residual. `scratch` holds 2 n words.
     """
-    n = target.size
-    items, spare = scratch[:n], scratch[n : 2 * n]
-    # Before and after the sort, its two buffers serve as other columns. All random access stays
-    # in `scratch`, which is large enough to get huge pages.
-    residuals, by_member = spare.view(np.float64), spare.view(np.int32)
-    halves = items.view(np.int32)
-    members, levels = halves[:n], halves[n:]
-    for row in range(n):
-        members[np.uint32(places[row] - 1)] = target[row]
-    for place in range(n):
-        residuals[place] = scores[np.uint32(members[place] - 1)]
-    fitted = 0
-    for run in range(run_is_flat.size):
-        start, stop = run_starts[run], run_starts[run + 1]
-        fitted += standardize(covariate[start:stop], residuals[start:stop], run_is_flat[run])
+    for job in range(passes.shape[0]):
+        n = run_starts[-1] = passes[job, ROWS]
+        target, places = source[passes[job, TARGET] :], source[passes[job, PLACES] :]
+        own_scores, covariate = scores[passes[job, SCORES] :], covariates[passes[job, SCORES] :]
+        fits[job, 0] = fits[job, 1] = 0.0
+        if run_is_flat.size == 1 and _determines(places, target, n):
+            continue
+        items, spare = scratch[:n], scratch[n : 2 * n]
+        # Before and after the sort, its two buffers serve as other columns. All random access stays
+        # in `scratch`, which is large enough to get huge pages.
+        residuals, halves = spare.view(np.float64), items.view(np.int32)
+        members, levels = halves[:n], halves[n:]
+        for row in range(n):
+            members[np.uint32(places[row] - 1)] = target[row]
+        for place in range(n):
+            residuals[place] = own_scores[np.uint32(members[place] - 1)]
+        for run in range(run_is_flat.size):
+            start, stop = run_starts[run], run_starts[run + 1]
+            fit = standardize(covariate[start:stop], residuals[start:stop], run_is_flat[run])
+            fits[job, 0] += fit[0]
+            fits[job, 1] += fit[1] / n
 
-    for place in range(n):
-        bits = np.int64(np.float32(residuals[place]).view(np.int32))
-        key = (bits ^ ((bits >> 31) & (2**31 - 1))) + 2**31
-        items[place] = (np.uint64(key) << HALF) | np.uint64(place)
-    sort_by_high_half(items, spare)
-    for rank in range(n):
-        members[spare[rank] & LOW_HALF] = rank
-    next_rank = _window_levels(members, run_starts, run_is_flat, half_window, levels)
+        for place in range(n):
+            bits = np.int64(np.float32(residuals[place]).view(np.int32))
+            key = (bits ^ ((bits >> 31) & (2**31 - 1))) + 2**31
+            items[place] = (np.uint64(key) << HALF) | np.uint64(place)
+        sort_by_high_half(items, spare)
+        for rank in range(n):
+            members[spare[rank] & LOW_HALF] = rank
+        next_rank = _window_levels(members, run_starts, run_is_flat, passes[job, REACH], levels)
 
-    # Rank by level, then by residual. Each random access has a short loop to itself, so that
-    # many cache misses are under way at once.
-    for place in range(n):
-        by_member[np.uint32(members[place])] = levels[place]
-    for member in range(n):
-        level = np.uint32(by_member[member])
-        next_rank[level] += 1
-        by_member[member] = next_rank[level]
-    for place in range(n):
-        levels[place] = by_member[np.uint32(members[place])]
+        # Rank by level, then by residual. Each random access has a short loop to itself, so that
+        # many cache misses are under way at once.
+        by_member, ranks = spare.view(np.int32), destination[passes[job, RESULT] :]
+        for place in range(n):
+            by_member[np.uint32(members[place])] = levels[place]
+        for member in range(n):
+            level = np.uint32(by_member[member])
+            next_rank[level] += 1
+            by_member[member] = next_rank[level]
+        for place in range(n):
+            levels[place] = by_member[np.uint32(members[place])]
+        for row in range(n):
+            ranks[row] = levels[np.uint32(places[row] - 1)]
+
+
+@inner
+def _determines(first: Ranks, second: Ranks, n: int) -> bool:
+    is_same = is_mirrored = True
     for row in range(n):
-        ranks[row] = levels[np.uint32(places[row] - 1)]
-    return fitted
+        is_same &= first[row] == second[row]
+        is_mirrored &= first[row] + second[row] == n + 1
+        if not (is_same or is_mirrored):
+            return False
+    return True
 
 
 @helper

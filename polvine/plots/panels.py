@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from polvine import tables
+from polvine import groups, tables
 from polvine.errors import PolvineError, listed
-from polvine import groups
 from polvine.structure.edges import Edge
 
 MOST_GROUPS = 24

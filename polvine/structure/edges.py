@@ -5,9 +5,11 @@ F(a | D, b) and F(b | D, a). Two edges share a node exactly when they offer colu
 conditioning set, so the proximity condition is a grouping by that set.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from polvine.errors import listed
 
 
 class Conditional(NamedTuple):
@@ -39,6 +41,10 @@ class Edge(NamedTuple):
             Conditional(self.var2, frozenset((*self.given, self.var1))),
         )
 
+    def brief(self) -> str:
+        """For a message, with a long conditioning set cut short."""
+        return str(self._replace(given=(listed(self.given, 5),) if self.given else ()))
+
     def __str__(self) -> str:
         pair = f"{self.var1}, {self.var2}"
         return f"{pair} | {', '.join(self.given)}" if self.given else pair
@@ -50,17 +56,6 @@ Trees = list[list[Edge]]
 def variables_of(trees: Trees) -> list[str]:
     """The sorted names in a vine."""
     return sorted({name for edge in trees[0] for name in (edge.var1, edge.var2)})
-
-
-def joinable_groups(offered: Iterable[Conditional]) -> list[list[Conditional]]:
-    """The groups, of two or more, within which the proximity condition allows an edge.
-
-    The groups form a tree of cliques, so a spanning tree of the whole is one spanning tree each.
-    """
-    groups = defaultdict(list)
-    for conditional in offered:
-        groups[conditional.given].append(conditional)
-    return [sorted(group) for group in groups.values() if len(group) > 1]
 
 
 def candidate_count(edges: Sequence[Edge]) -> int:

@@ -7,14 +7,14 @@ import numpy as np
 from polvine.arrays import Floats, Ints
 from polvine.structure.spanning import Links
 
-EXACT_UP_TO = 12
+MOST_EXACT_NODES = 12
 _STARTS = 16
 _NO_GAIN = 1e-12
 
 
 def maximum_path(weights: Floats) -> Links:
-    """Exact for up to `EXACT_UP_TO` nodes; beyond that, the best of several local optima."""
-    order = exact_order(weights) if len(weights) <= EXACT_UP_TO else heuristic_order(weights)
+    """Exact for up to `MOST_EXACT_NODES` nodes; beyond that, the best of several local optima."""
+    order = exact_order(weights) if len(weights) <= MOST_EXACT_NODES else heuristic_order(weights)
     return list(pairwise(order))
 
 

@@ -1,15 +1,13 @@
 """Testing parametric families on every edge."""
 
 from collections.abc import Iterable
-from concurrent.futures import Executor
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Unpack, get_args
 
-import numpy as np
 import polars as pl
 
 from polvine import tables
-from polvine.arguments import check_choice, whole_number
+from polvine.arguments import check_choice, choices, resample_count
 from polvine.errors import quoted
 from polvine.families import registry
 from polvine.families.rotated import ROTATIONS
@@ -18,44 +16,34 @@ from polvine.inference.resampling import purpose_of
 from polvine.inference.ties import Ties
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
-from polvine.intake.sample import Missing
 from polvine.notes import Note
-from polvine.verbs.docs import documented
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
-from polvine.walk.margins import Pair
-from polvine.walk.walk import EstimatorName, Walk
+from polvine.ranked.pair import Pair
+from polvine.verbs.needs import resample_need
+from polvine.verbs.options import OnEdges, checked
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
+from polvine.verbs.verb import Verb
+from polvine.walk.walk import Walk
 
 FitMethod = Literal["mpl", "itau"]
+_COLUMNS = ("rotation", "par", "par2", "loglik", "family", "aic", "statistic", "p_value")
 
-MOST_TIED = 0.05
 
-
-@documented
+@verb
 def gof_test(
     data: Table,
     *columns: Columns,
-    structure: "Table | None" = None,
-    given: "Columns | None" = None,
     families: str | Iterable[str] | None = None,
     rotations: int | Iterable[int] = ROTATIONS,
     fit: FitMethod = "mpl",
     n_boot: int = 1000,
-    by: "Columns | None" = None,
-    estimator: EstimatorName = "corrected",
-    bandwidth: float | None = None,
-    missing: Missing = "drop",
-    seed: int = 0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **options: Unpack[OnEdges],
 ) -> pl.DataFrame:
     """Test whether each edge's copula is of a given family, trusting no family in lower trees.
 
     Parameters
     ----------
     {data}
-    {vine}
     families : names, optional
         Of "gaussian", "student", "clayton", "gumbel", "frank" and "joe". Default: all.
     rotations : degrees
@@ -72,27 +60,34 @@ def gof_test(
         tree, var1, var2, given, n, rotation, par, par2, loglik, family, aic, statistic, p_value:
         one row an edge and family.
 
+    References
+    ----------
+    Genest, C. and Rémillard, B. (2008). Validity of the parametric bootstrap for goodness-of-fit
+    testing in semiparametric models. Annales de l'Institut Henri Poincaré 44, 1096-1127.
+
     Examples
     --------
+    >>> import numpy as np
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
     >>> data = pl.DataFrame({"x": x, "y": x + noise})
     >>> (gof_test(data, families=["gaussian", "joe"], n_boot=199)["p_value"] > 0.01).to_list()
     [True, False]
     """
     check_choice("fit", fit, get_args(FitMethod))
-    names = _choices("families", registry() if families is None else families, registry())
-    turns = tuple(sorted(map(int, _choices("rotations", rotations, ROTATIONS))))
-    table = partial(_table, names, turns, fit == "mpl", whole_number("n_boot", n_boot, 1))
-    verb = Verb(tables.GOF_TEST, table, len(names))
-    options = Options(estimator, bandwidth, missing, seed, threads, executor, progress)
-    return run(verb, Source(data, columns, structure, given, by), options)
-
-
-def _choices(argument: str, value: object, allowed: Iterable[Any]) -> tuple[Any, ...]:
-    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    for item in items or [items]:
-        check_choice(f"Each of {argument}", item, tuple(allowed))
-    return tuple(dict.fromkeys(items))
+    names = choices("families", registry() if families is None else families, registry())
+    turns = tuple(sorted(map(int, choices("rotations", rotations, ROTATIONS))))
+    n_boot = resample_count("n_boot", n_boot, 1)
+    own = Verb(
+        tables.GOF_TEST,
+        partial(_table, names, turns, fit == "mpl", n_boot),
+        len(names),
+        working_bytes=130 + 30 * len(names),
+        needs=[resample_need("n_boot", n_boot)],
+        resamples=True,
+        takes_time=False,
+        minds_order=lambda table: bool(table["rotation"].is_in([90, 270]).any()),
+    )
+    return run(own, data, columns, checked(options))
 
 
 def _table(
@@ -101,14 +96,16 @@ def _table(
     by_likelihood: bool,
     n_boot: int,
     walk: Walk,
-) -> pl.DataFrame:
+) -> tables.Tabled:
     coarse: set[str] = set()
 
-    def test(pair: Pair) -> list[tuple[Any, ...]]:
+    def test(pair: Pair) -> list[tuple[Any, ...]] | None:
         margins = pair.first, pair.second
-        coarse.update(m.variable for m in margins if m.depth and _is_coarse(walk, m.variable))
+        coarse.update(margin.variable for margin in margins if margin.depth and margin.heavy_ties)
         # Randomly broken ties would hide the family, so a data column keeps its own.
-        first, second = (m.ranks if m.depth else walk.sample.ranks[m.variable] for m in margins)
+        first, second = (margin.highest for margin in margins)
+        if pair.rows is not None and pair.n in (first.min(), second.min()):
+            return None
         is_untied = all(m.is_untied and m.mid_ranks is None for m in margins)
         ties, rows = None if is_untied else Ties(first, second), []
         for family in families:
@@ -117,7 +114,7 @@ def _table(
                 first,
                 second,
                 n_boot,
-                walk.sample_seed,
+                walk.seed_of(pair.group),
                 purpose_of(family, pair.edge),
                 walk.workers,
                 edges=1 / len(families),
@@ -127,21 +124,15 @@ def _table(
             rows.append((rotation, par, par2, loglik, family, aic, statistic, p_value))
         return rows
 
-    edges, results = walk.in_turn(test)
+    edges, results = walk.each(test, in_turn=True)
     if coarse:
         message = (
             f"Column {quoted(sorted(coarse))} is heavily tied, so above tree 1 gof_test sees the "
             "copula of randomly broken ties, and rejects a true family too often. Rely on tree 1, "
             "or keep only rows without the common values (wet days, say)."
         )
-        walk.notes.append(Note("coarse", message))
-    names = ("rotation", "par", "par2", "loglik", "family", "aic", "statistic", "p_value")
-    values = zip(*(row for rows in results for row in rows), strict=True)
-    columns = dict(zip(names, map(list, values), strict=True))
-    return tables.build(tables.GOF_TEST, edges, len(families), n=walk.sample.n, **columns)
-
-
-def _is_coarse(walk: Walk, name: str) -> bool:
-    """Whether two rows taken at random are tied more often than `MOST_TIED`."""
-    sizes, n = np.bincount(walk.sample.ranks[name]), walk.sample.n
-    return bool(sizes @ (sizes - 1) > MOST_TIED * n * (n - 1))
+        walk.notes.append(Note("coarse", message, 0))
+    untested = [(None, None, None, None, family, None, None, None) for family in families]
+    values = zip(*(row for rows in results for row in rows or untested), strict=True)
+    columns = dict(zip(_COLUMNS, map(list, values), strict=True))
+    return tables.build(tables.GOF_TEST, edges, len(families), **columns)

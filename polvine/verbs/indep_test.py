@@ -1,57 +1,53 @@
 """Testing every edge for (conditional) independence."""
 
-from concurrent.futures import Executor
+import math
+from collections import defaultdict
 from functools import partial
-from typing import get_args
+from typing import Unpack, get_args
 
 import numpy as np
 import polars as pl
 
 from polvine import tables
-from polvine.arguments import check_choice, fraction, whole_number
+from polvine.arguments import check_choice, fraction, resample_count
+from polvine.arrays import Floats
 from polvine.inference.adjust import Adjustment, adjusted
-from polvine.inference.independence import statistic_of
-from polvine.inference.intervals import normal_spread
-from polvine.inference.null import simulated_p, tabulated_p
-from polvine.inference.rho import plugin_rho, rho_columns
+from polvine.inference.independence import evidence_of
+from polvine.inference.null import draw_statistics
+from polvine.inference.resampling import monte_carlo_p, purpose_of, resample
+from polvine.inference.rho import plugin_rho
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
-from polvine.intake.sample import Missing
-from polvine.structure.edges import candidate_count
-from polvine.verbs.docs import documented
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
-from polvine.walk.walk import EstimatorName, Walk
+from polvine.ranked.pair import Pair
+from polvine.structure.layers import Reported
+from polvine.verbs.needs import resample_need
+from polvine.verbs.options import Correlating, checked
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
+from polvine.verbs.spearman import interval_columns
+from polvine.verbs.verb import Verb
+from polvine.walk.measures import evidence_measure, joined, p_values, rho_measure
+from polvine.walk.walk import Walk
 
 
-@documented
+@verb
 def indep_test(
     data: Table,
     *columns: Columns,
-    structure: "Table | None" = None,
-    given: "Columns | None" = None,
     confidence: float = 0.95,
     n_sim: int | None = None,
     adjust: Adjustment = "holm",
-    by: "Columns | None" = None,
-    estimator: EstimatorName = "corrected",
-    bandwidth: float | None = None,
-    missing: Missing = "drop",
-    seed: int = 0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **options: Unpack[Correlating],
 ) -> pl.DataFrame:
-    """Test every edge for (conditional) independence, by the Cramér-von Mises statistic.
+    """Test every edge for (conditional) independence, by a Cramér-von Mises statistic.
 
     Parameters
     ----------
     {data}
-    {vine}
     confidence : float
         The level of the intervals for rho.
     n_sim : int, optional
-        Simulate the null this many times. Default: a tabulated null for the actual n.
+        Simulate the null this many times. Default: a tabulated or computed null for the actual n.
     adjust : {"holm", "bh"}
         How `p_adjusted` allows for the many edges, and for every pair that selection compared.
     {options}
@@ -62,6 +58,13 @@ def indep_test(
         tree, var1, var2, given, n, pruned, se, statistic, p_adjusted, rho, ci_low, ci_high,
         p_value: one row an edge.
 
+    References
+    ----------
+    {paper}
+
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal
+    of Statistics 6, 65-70.
+
     Examples
     --------
     >>> z, a, b = np.random.default_rng(0).normal(size=(3, 500))
@@ -69,31 +72,61 @@ def indep_test(
     >>> (tested["p_adjusted"] < 0.01).to_list()
     [True, True, False]
     """
+    return run(test_verb(confidence, n_sim, adjust), data, columns, checked(options))
+
+
+def test_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> Verb:
     check_choice("adjust", adjust, get_args(Adjustment))
-    n_sim = None if n_sim is None else whole_number("n_sim", n_sim, 1)
-    confidence = fraction("confidence", confidence, 0.95)
-    verb = Verb(tables.INDEP_TEST, partial(_table, confidence, n_sim, adjust))
-    options = Options(estimator, bandwidth, missing, seed, threads, executor, progress)
-    return run(verb, Source(data, columns, structure, given, by), options)
+    n_sim = None if n_sim is None else resample_count("n_sim", n_sim, 1)
+    table = partial(_table, fraction("confidence", confidence, 0.95), n_sim, adjust)
+    needs = [resample_need("n_sim", n_sim)] if n_sim else []
+    return Verb(tables.INDEP_TEST, table, needs=needs, conditioning="direct", resamples=bool(n_sim))
 
 
-def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> pl.DataFrame:
-    n = walk.sample.n
-    edges, results = walk.measure(
-        lambda p: plugin_rho(p, walk.is_classic, walk.workers.scratch) + statistic_of(p)
-    )
-    rho, se, statistic, comparable = np.array(results).T
+def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> tables.Tabled:
     if n_sim is None:
-        p_value = tabulated_p(comparable, n)
+        measure = joined(rho_measure(walk.is_classic), evidence_measure(walk.is_classic))
+        edges, numbers = walk.numbers(measure)
+        assert edges.n is not None
+        p_value = p_values(numbers[:, 3:], edges.n, walk.is_classic)
     else:
-        p_value = simulated_p(comparable, n, n_sim, walk.sample_seed, walk.workers)
-    tests = candidate_count(edges) if walk.plan.is_selected else len(edges)
+        edges, numbers, p_value = _simulated(n_sim, walk)
     return tables.build(
         tables.INDEP_TEST,
         edges,
-        n=n,
-        statistic=statistic,
+        statistic=numbers[:, 3].copy(),
         p_value=p_value,
-        p_adjusted=adjusted(p_value, adjust, tests),
-        **rho_columns(rho, normal_spread(se, confidence), n, confidence, walk.is_classic),
+        p_adjusted=adjusted(p_value, adjust, walk.tests(edges)),
+        **interval_columns("rho", numbers[:, :3], confidence, walk),
     )
+
+
+def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Floats, Floats]:
+    """The paper's Monte Carlo p-values. Untied edges with one n share their simulation."""
+    edges, results = walk.each(
+        lambda pair: (
+            plugin_rho(pair, walk.is_classic),
+            evidence_of(pair, walk.is_classic),
+            _key(pair),
+        ),
+        advances=False,
+    )
+    numbers, sharing = np.full((len(results), 5), math.nan), defaultdict(list)
+    for k, result in enumerate(results):
+        if result is None or math.isnan(result[1].statistic):
+            continue
+        rho, (statistic, comparable, _, draw, size), (group, n, purpose) = result
+        numbers[k] = *rho, statistic, comparable
+        sharing[(group, purpose, draw, size) if draw else (group, ("null",), None, n)].append(k)
+    p_value = np.full(len(results), math.nan)
+    for (group, purpose, draw, size), own in sharing.items():
+        draw = draw or partial(draw_statistics, size, "classic" if walk.is_classic else "centred")
+        simulated = resample(
+            draw, n_sim, size, walk.seed_of(group), purpose, walk.workers, len(own)
+        )
+        p_value[own] = monte_carlo_p(numbers[own, 4], simulated)
+    return edges, numbers, p_value
+
+
+def _key(pair: Pair) -> tuple[int, int, tuple[int | str, ...]]:
+    return pair.group, pair.n, purpose_of("null", pair.edge)

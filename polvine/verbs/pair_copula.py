@@ -1,63 +1,54 @@
 """The empirical pair-copula of every edge."""
 
-from concurrent.futures import Executor
 from functools import partial
 from numbers import Integral
-from typing import get_args
+from typing import Unpack, get_args
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from polvine import tables
-from polvine.arguments import check_choice, fraction, whole_number
+from polvine.arguments import check_choice, fraction, resample_count, whole_number
 from polvine.arrays import Floats
 from polvine.errors import PolvineError
 from polvine.inference.copula import EmpiricalCopula
-from polvine.inference.intervals import Method, bootstrap_spread, normal_spread
+from polvine.inference.intervals import Method, bootstrap_spread, multiplier_draw, normal_spread
 from polvine.inference.resampling import purpose_of, resample
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
-from polvine.intake.sample import Missing
-from polvine.verbs.docs import documented
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
-from polvine.walk.margins import Pair
-from polvine.walk.walk import EstimatorName, Walk
+from polvine.intake.limits import Need
+from polvine.ranked.pair import Pair
+from polvine.verbs.needs import resample_need
+from polvine.verbs.options import Inferring, checked
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
+from polvine.verbs.verb import Verb
+from polvine.walk.walk import Walk
 
 MOST_GRID = 2_000
+_COLUMNS = ("se", "d_u", "d_v", "copula", "ci_low", "ci_high")
 
 
-@documented
+@verb
 def pair_copula(
     data: Table,
     *columns: Columns,
-    structure: "Table | None" = None,
-    given: "Columns | None" = None,
     at: int | ArrayLike = 9,
     confidence: float = 0.95,
     method: Method = "plugin",
     n_boot: int = 1000,
-    by: "Columns | None" = None,
-    estimator: EstimatorName = "corrected",
-    bandwidth: float | None = None,
-    missing: Missing = "drop",
-    seed: int = 0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **options: Unpack[Inferring],
 ) -> pl.DataFrame:
     """Evaluate the empirical pair-copula of every edge, with derivatives and pointwise intervals.
 
     Parameters
     ----------
     {data}
-    {vine}
     at : list of (u, v), or int
         Points of the unit square, u for var1 and v for var2; or k for the grid of 1 / (k + 1),
         ..., k / (k + 1) in both.
-    confidence : float
-        The level of the intervals.
+    {confidence}
     {intervals}
     {options}
 
@@ -67,6 +58,10 @@ def pair_copula(
         tree, var1, var2, given, n, se, d_u, d_v, u, v, copula, ci_low, ci_high: one row an edge
         and point.
 
+    References
+    ----------
+    {paper}
+
     Examples
     --------
     >>> x, y = np.random.default_rng(0).normal(size=(2, 5000))
@@ -74,11 +69,31 @@ def pair_copula(
     0.2
     """
     check_choice("method", method, get_args(Method))
-    confidence, n_boot = fraction("confidence", confidence, 0.95), whole_number("n_boot", n_boot, 2)
-    u, v = _points(at)
-    verb = Verb(tables.PAIR_COPULA, partial(_table, u, v, confidence, method, n_boot), u.size)
-    options = Options(estimator, bandwidth, missing, seed, threads, executor, progress)
-    return run(verb, Source(data, columns, structure, given, by), options)
+    confidence, n_boot = (
+        fraction("confidence", confidence, 0.95),
+        resample_count("n_boot", n_boot, 2),
+    )
+    (u, v), shared = _points(at), checked(options)
+    is_dependent = shared.time is not None or shared.cluster is not None
+    a_point = 400.0 + 1_600 * is_dependent
+    needs = [Need(a_point * u.size, f"the {u.size:,} points of at=", "Ask for fewer points.")]
+    if method != "plugin":
+        cause = f"n_boot={n_boot:,} resamples at the {u.size:,} points of at="
+        size = resample_need("n_boot", n_boot, u.size).size
+        needs.append(Need(size, cause, "Ask for fewer of either, or for method='plugin'."))
+    is_symmetric = np.array_equal(np.sort(u + 1j * v), np.sort(v + 1j * u))
+    own = Verb(
+        tables.PAIR_COPULA,
+        partial(_table, u, v, confidence, method, n_boot),
+        u.size,
+        "at",
+        working_bytes=48,
+        needs=needs,
+        needs_ranks=True,
+        resamples=method != "plugin",
+        minds_order=lambda _: not is_symmetric,
+    )
+    return run(own, data, columns, shared)
 
 
 def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
@@ -92,6 +107,8 @@ def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
         points = np.atleast_2d(np.asarray(at, float))
     except (TypeError, ValueError):
         points = np.empty(0)
+    if len(points) > MOST_GRID**2:
+        raise PolvineError(f"at has {len(points):,} points; the limit is {MOST_GRID**2:,}.")
     if points.shape[1:] != (2,) or not points.size or not ((points >= 0) & (points <= 1)).all():
         raise PolvineError(
             "at must be a grid size, or points with both coordinates in [0, 1], such as "
@@ -102,22 +119,28 @@ def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
 
 def _table(
     u: Floats, v: Floats, confidence: float, method: Method, n_boot: int, walk: Walk
-) -> pl.DataFrame:
+) -> tables.Tabled:
     def estimate(pair: Pair) -> list[Floats]:
-        copula = EmpiricalCopula(pair.first.ranks, pair.second.ranks, u, v, walk.h)
+        h = walk.ground.bandwidth(pair.n)
+        copula = EmpiricalCopula(pair.first.ranks, pair.second.ranks, u, v, h)
+        parts = pair.units and copula.error_components(pair.units)
         if method == "plugin":
-            spread = normal_spread(copula.plugin_se(), confidence)
+            se = parts.standard_deviations if parts else copula.plugin_se()
+            spread = normal_spread(se, confidence)
         else:
-            purpose = purpose_of("copula", pair.edge)
-            draw = copula.multiplier_errors
-            errors = resample(
-                draw, n_boot, pair.n, walk.sample_seed, purpose, walk.workers, edges=1
-            )
+            draw = multiplier_draw(parts, pair) if parts else copula.multiplier_errors
+            seed, purpose = walk.seed_of(pair.group), purpose_of("copula", pair.edge)
+            errors = resample(draw, n_boot, pair.n, seed, purpose, walk.workers, edges=1)
             spread = bootstrap_spread(errors, method, confidence)
-        low, high = np.clip([copula.value - spread.below, copula.value + spread.above], 0.0, 1.0)
-        return [spread.se, copula.d_u, copula.d_v, u, v, copula.value, low, high]
+        spread = spread.widened(parts.degrees, confidence) if parts else spread
+        low, high = copula.value - spread.below, copula.value + spread.above
+        if not walk.is_classic:
+            corner_low, corner_high = copula.corner_limits(confidence)
+            low, high = np.fmin(low, corner_low), np.fmax(high, corner_high)
+        return [spread.se, copula.d_u, copula.d_v, copula.value, *np.clip([low, high], 0.0, 1.0)]
 
-    edges, results = walk.measure(estimate) if method == "plugin" else walk.in_turn(estimate)
-    names = ("se", "d_u", "d_v", "u", "v", "copula", "ci_low", "ci_high")
-    columns = dict(zip(names, np.concatenate(results, axis=1), strict=True))
-    return tables.build(tables.PAIR_COPULA, edges, u.size, n=walk.sample.n, **columns)
+    edges, results = walk.each(estimate, in_turn=method != "plugin")
+    values = np.concatenate([own or np.full((6, u.size), np.nan) for own in results], axis=1)
+    points = {"u": np.tile(u, len(results)), "v": np.tile(v, len(results))}
+    columns = dict(zip(_COLUMNS, values, strict=True))
+    return tables.build(tables.PAIR_COPULA, edges, u.size, **points, **columns)

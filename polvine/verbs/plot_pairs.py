@@ -1,27 +1,23 @@
 """Scatter plots of the conditional ranks behind each edge."""
 
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.inference.rho import plugin_rho
+from polvine import lazy, tables
+from polvine.inference.rho import influence_of
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
-from polvine.intake.sample import Missing
 from polvine.randomness import stream
-from polvine.verbs.docs import documented
+from polvine.ranked.pair import Pair
+from polvine.verbs.options import OnEdges, checked
 from polvine.verbs.plot import Trees, tree_numbers
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
-from polvine.walk.margins import Pair
-from polvine.walk.plans import Selection
-from polvine.walk.walk import EstimatorName, Walk
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
+from polvine.verbs.verb import Verb
+from polvine.walk.selection import Selection
+from polvine.walk.walk import Walk
 
 MOST_POINTS = 3_000
 _POINTS = pl.List(pl.Float64)
@@ -36,28 +32,15 @@ _SCHEMA = {
 }
 
 
-@documented
+@verb
 def plot_pairs(
-    data: Table,
-    *columns: Columns,
-    structure: "Table | None" = None,
-    given: "Columns | None" = None,
-    trees: Trees = None,
-    by: "Columns | None" = None,
-    estimator: EstimatorName = "corrected",
-    bandwidth: float | None = None,
-    missing: Missing = "drop",
-    seed: int = 0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
-) -> "Figure":
+    data: Table, *columns: Columns, trees: Trees = None, **options: Unpack[OnEdges]
+) -> "lazy.figure.Figure":
     """Draw each edge's two conditional ranks against each other: the shape of its copula.
 
     Parameters
     ----------
     {data}
-    {vine}
     trees : int or list of int, optional
         The first so many trees, or the trees listed. Default: as many as stay readable.
     {options}
@@ -75,25 +58,22 @@ def plot_pairs(
     from polvine.plots.pairs import READABLE_TREES, pair_figure
 
     wanted = tree_numbers(trees)
-    options = Options(estimator, bandwidth, missing, seed, threads, executor, progress)
     selection = Selection(truncate=READABLE_TREES if wanted is None else max(wanted))
-    source = Source(data, columns, structure, given, by)
-    return pair_figure(run(Verb(_SCHEMA, _table), source, options, selection), wanted)
+    own = Verb(_SCHEMA, _table, needs_ranks=True, takes_time=None)
+    return pair_figure(run(own, data, columns, checked(options), selection), wanted)
 
 
-def _table(walk: Walk) -> pl.DataFrame:
-    n = walk.sample.n
-    rows = stream(walk.sample_seed, "plot").choice(n, min(n, MOST_POINTS), replace=False)
-
+def _table(walk: Walk) -> tables.Tabled:
     def points(pair: Pair) -> tuple[float, pl.Series, pl.Series]:
-        rho, _ = plugin_rho(pair, walk.is_classic, walk.workers.scratch)
-        u1, u2 = (pl.Series(margin.ranks[rows] / (n + 1)) for margin in pair[1:])
-        return rho, u1, u2
+        n = pair.n
+        rows = stream(walk.seed_of(pair.group), "plot").choice(
+            n, min(n, MOST_POINTS), replace=False
+        )
+        u1, u2 = (pl.Series(margin.ranks[rows] / (n + 1)) for margin in pair[1:3])
+        return influence_of(pair, walk.is_classic)[0], u1, u2
 
-    edges, results = walk.measure(points)
+    edges, results = walk.each(points)
     rho, u1, u2 = map(list, zip(*results, strict=True))
     is_cut_short = isinstance(walk.plan, Selection) and walk.plan.top is None
-    total = len(walk.sample.names) - 1 if is_cut_short else len({edge.tree for edge in edges})
-    return tables.build(
-        _SCHEMA, edges, n=n, rho=np.array(rho), trees=[total] * len(edges), u1=u1, u2=u2
-    )
+    total = len(walk.batch.names) - 1 if is_cut_short else len(edges.layers)
+    return tables.build(_SCHEMA, edges, rho=np.array(rho), trees=[total] * len(rho), u1=u1, u2=u2)

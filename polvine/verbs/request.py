@@ -1,163 +1,216 @@
-"""The arguments that the verbs on data share, and the columns and plans that they call for."""
+"""From a call's arguments to the columns, groups and plans that they ask for."""
 
-from concurrent.futures import Executor
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice, fraction, whole_number
+from polvine import groups
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
-from polvine import groups
-from polvine.intake.columns import Chosen, Columns, default_columns, read, resolve
-from polvine.intake.frames import Table, as_eager, as_polars
-from polvine.intake.limits import check_rows
-from polvine.intake.misread import layout_hint, numeric_notes
-from polvine.intake.sample import Missing, missing_notes
-from polvine.intake.values import Values, ordered_values
+from polvine.intake.columns import (
+    Chosen,
+    Column,
+    Columns,
+    Frame,
+    default_columns,
+    flattened,
+    names_read,
+    read,
+    resolve,
+)
+from polvine.intake.frames import Table, as_eager, as_polars, is_pandas, unreadable
+from polvine.intake.gaps import missing_notes
+from polvine.intake.limits import check_columns, check_rows
+from polvine.intake.misread import for_pandas, layout_hint, numeric_notes
+from polvine.intake.ranking import Rows
+from polvine.intake.values import Values, category_values, is_category, ordered_values, unit_values
 from polvine.notes import Note
-from polvine.structure.edges import Edge, variables_of
-from polvine.structure.rules import as_vine
-from polvine.walk.plans import Fixed, Plan, Selection
-from polvine.walk.walk import EstimatorName
+from polvine.structure.edges import variables_of
+from polvine.verbs.options import Options
+from polvine.verbs.vines import GivenVines, given_vines
+
+_UNITS = "\N{NO-BREAK SPACE}units"
 
 
-class Options(NamedTuple):
-    """How a call estimates, and where it runs."""
-
-    estimator: EstimatorName
-    bandwidth: float | None
-    missing: Missing
-    seed: int
-    threads: int | None
-    executor: Executor | None
-    progress: bool | None
-
-    def checked(self) -> "Options":
-        check_choice("estimator", self.estimator, get_args(EstimatorName))
-        check_choice("missing", self.missing, get_args(Missing))
-        check_choice("progress", self.progress, (None, True, False))
-        if self.executor is not None and not isinstance(self.executor, Executor):
-            raise PolvineError(
-                "executor must be a concurrent.futures.Executor, not "
-                f"{type(self.executor).__name__}. For Dask, pass client.get_executor()."
-            )
-        bandwidth, threads = self.bandwidth, self.threads
-        return self._replace(
-            bandwidth=None if bandwidth is None else fraction("bandwidth", bandwidth, 0.05),
-            seed=whole_number("seed", self.seed, 0),
-            threads=None if threads is None else whole_number("threads", threads, 1),
-        )
-
-
-@dataclass(frozen=True)
-class Source:
+@dataclass
+class Request:
     """What a call analyses."""
 
     data: Table
-    columns: Columns
-    structure: "Table | None"
-    given: "Columns | None"
-    by: "Columns | None"
+    options: Options
+    #: The analysed columns in the order of the call, the conditioning ones last.
+    series: dict[str, pl.Series]
+    given: list[str] | None
+    rows: Rows
+    groups: groups.Groups | None
+    vines: GivenVines | None
+    #: Whether the columns were named, and not left to a default.
+    is_named: bool
+    notes: list[Note]
+
+    @property
+    def bounds(self) -> Ints:
+        return self.rows.bounds if self.groups is None else self.groups.bounds
 
 
-class Job(NamedTuple):
-    """One group's work, ready to be sent to another process. No plan means no vine was given."""
-
-    columns: dict[str, Values]
-    input_rows: Ints
-    plan: Plan | None
-
-
-class Prepared(NamedTuple):
-    """The jobs of a call, with one row of `keys` for each if it has groups."""
-
-    jobs: list[Job]
-    keys: pl.DataFrame | None
+class _Choice(NamedTuple):
+    chosen: list[Chosen]
+    given: list[Chosen] | None
+    keys: list[Chosen]
+    unit: Chosen | None
+    vines: GivenVines | None
 
 
-def prepare(source: Source, selection: Selection, missing: Missing, notes: list[Note]) -> Prepared:
-    """Read the columns and split them into jobs, adding to `notes`."""
-    frame = as_polars(source.data)
-    schema = frame.collect_schema()
-    keys = [] if source.by is None else resolve(frame, schema.names(), source.by)
-    key_names = [key.name for key in keys]
-    chosen = resolve(frame, schema.names(), source.columns, key_names)
-    is_default = not source.columns and source.structure is None
+def prepare(
+    data: Table, columns: Columns, options: Options, takes_categories: bool = False
+) -> Request:
+    """Read the columns that a call uses, and no others.
 
-    plans: dict[object, Plan] = {(): selection}
-    plan_keys: list[str] = []
-    if source.given is not None:
-        if source.structure is not None:
-            raise PolvineError("Pass given= for one pair or structure= for a vine, not both.")
-        given = resolve(frame, schema.names(), source.given, key_names)
-        plans = {(): Selection(top=_conditional_pair(chosen, given))}
-        chosen += given
-    elif source.structure is not None:
-        plan_keys, vines = _given_vines(as_eager(source.structure, "structure"), key_names)
-        variables = sorted({name for vine in vines.values() for name in variables_of(vine.trees)})
-        chosen = chosen if source.columns else resolve(frame, schema.names(), variables)
-        _check_match(chosen, variables)
-        plans = dict(vines)
-    elif is_default:
-        chosen, text_notes = default_columns(frame, schema, key_names)
-        notes += text_notes
-    _check_count(chosen, key_names, schema.names(), notes)
-
-    series = read(frame, schema.names(), chosen, keys)
-    key_series = {name: series.pop(name) for name in key_names}
-    height = series[chosen[0].name].len()
-    if not keys:
-        check_rows(height)
-    columns = {name: ordered_values(name, column) for name, column in series.items()}
-    notes += numeric_notes(series) if is_default else []
-    notes += missing_notes(columns, missing)
-    if not keys or not height:
-        job = Job(columns, np.arange(height), next(iter(plans.values())))
-        return Prepared([job], None)
-
-    distinct, row_sets = groups.split(key_series)
-    jobs = []
-    for key, rows in zip(distinct.rows(named=True), row_sets, strict=True):
-        check_rows(rows.size)
-        plan = plans.get(groups.lookup_key([key[name] for name in plan_keys]))
-        names = variables_of(plan.trees) if isinstance(plan, Fixed) else columns
-        jobs.append(Job({name: columns[name].take(rows) for name in names}, rows, plan))
-    return Prepared(jobs, distinct)
-
-
-def _conditional_pair(pair: list[Chosen], given: list[Chosen]) -> Edge:
-    if len(pair) != 2:
-        raise PolvineError(
-            f"given= needs exactly two columns, as in ('a', 'b', given=['c']); found {len(pair)}."
+    If it `takes_categories`, those may stand in given=.
+    """
+    notes: list[Note] = []
+    named, given, by, units = (
+        None if own is None else list(flattened(own))
+        for own in (columns, options.given, options.by, _unit_argument(options)[1])
+    )
+    structure = None if options.structure is None else as_eager(options.structure, "structure")
+    is_default = not columns and structure is None
+    with _in_the_words_of(data, notes):
+        frame = _converted(data, None if is_default else named, structure, given, by, units)
+        names, choice = _choose(
+            frame, named if columns else None, structure, given, by, units, notes
         )
-    if both := sorted({c.name for c in pair} & {c.name for c in given}):
+        analysed, keys = choice.chosen + (choice.given or []), [key.name for key in choice.keys]
+        unit = [choice.unit] if choice.unit and choice.unit not in analysed + choice.keys else []
+        series = read(frame, names, analysed + unit, choice.keys, keys + [own.name for own in unit])
+        height = series[analysed[0].name].len()
+        if not keys:
+            check_rows(height)
+        labels = {c.name for c in choice.given or () if takes_categories}
+        values = {c.name: _values(c.name, series[c.name], c.name in labels) for c in analysed}
+        notes += (
+            numeric_notes({c.name: series[c.name] for c in choice.chosen}) if is_default else []
+        )
+    notes += missing_notes(values, options.missing)
+    rows = Rows(values, None, np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
+    if choice.unit is not None:
+        argument, name = _unit_argument(options)[0], choice.unit.name.removesuffix(_UNITS)
+        rows = rows._replace(units=unit_values(argument, name, series[choice.unit.name]))
+        assert rows.units is not None
+        policy = "raise" if options.missing == "raise" else "drop"
+        notes += [n._replace(kind=argument) for n in missing_notes({name: rows.units}, policy)]
+    split = groups.split({name: series[name] for name in keys}) if keys and height else None
+    if split is not None:
+        check_rows(int(np.diff(split.bounds).max()))
+    own = {c.name: series[c.name] for c in analysed}
+    conditioning = None if choice.given is None else [c.name for c in choice.given]
+    return Request(
+        data, options, own, conditioning, rows, split, choice.vines, bool(columns), notes
+    )
+
+
+def _unit_argument(options: Options) -> tuple[str, Columns | None]:
+    return ("cluster", options.cluster) if options.time is None else ("time", options.time)
+
+
+def _values(name: str, column: pl.Series, may_be_category: bool) -> Values:
+    if may_be_category and is_category(column):
+        return category_values(column)
+    return ordered_values(name, column)
+
+
+@contextmanager
+def _in_the_words_of(data: Table, notes: list[Note]) -> Iterator[None]:
+    """Users of pandas get advice on pandas."""
+    try:
+        yield
+    except PolvineError as error:
+        if is_pandas(data):
+            error.args = (for_pandas(str(error)),)
+        raise
+    if is_pandas(data):
+        notes[:] = [note._replace(message=for_pandas(note.message)) for note in notes]
+
+
+def _converted(
+    data: Table,
+    named: list[Column] | None,
+    structure: pl.DataFrame | None,
+    given: list[Column] | None,
+    by: list[Column] | None,
+    units: list[Column] | None,
+) -> Frame:
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        return data
+    if not named and structure is not None and {"var1", "var2"} <= set(structure.columns):
+        named = [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
+    only = names_read([*named, *(given or ()), *(by or ()), *(units or ())]) if named else None
+    return as_polars(data, only=only, keys=names_read(by or ()) or ())
+
+
+def _choose(
+    frame: Frame,
+    named: list[Column] | None,
+    structure: pl.DataFrame | None,
+    given: list[Column] | None,
+    by: list[Column] | None,
+    units: list[Column] | None,
+    notes: list[Note],
+) -> tuple[list[str], _Choice]:
+    try:
+        schema = frame.collect_schema()
+    except pl.exceptions.PolarsError as error:
+        raise unreadable(error, "The data") from error
+    names = schema.names()
+    keys = resolve(frame, names, by or ())
+    unit = None if units is None else _one(resolve(frame, names, units))
+    key_names = [key.name for key in keys]
+    skip = key_names + ([] if unit is None else [unit.name.removesuffix(_UNITS)])
+    conditioning = None if given is None else resolve(frame, names, given, skip)
+    vines = None if structure is None else given_vines(structure, key_names)
+    if named is not None:
+        chosen = resolve(frame, names, named, skip)
+    elif vines is None:
+        chosen, left_out = default_columns(
+            frame, schema, skip + [c.name for c in conditioning or ()]
+        )
+        notes += left_out
+    if vines is not None:
+        variables = sorted(
+            {name for vine in vines.plans.values() for name in variables_of(vine.trees)}
+        )
+        if named is None:
+            in_frame = {name: index for index, name in enumerate(names)}
+            chosen = resolve(frame, names, sorted(variables, key=lambda v: in_frame.get(v, -1)))
+        _check_match(chosen, variables)
+    _check_roles(chosen, conditioning or [], key_names)
+    if len(chosen) < 2 and (named is None or conditioning is None):
+        raise _too_few_columns(frame, chosen, names, notes)
+    return names, _Choice(chosen, conditioning, keys, unit, vines)
+
+
+def _one(found: Sequence[Chosen]) -> Chosen:
+    if len(found) != 1:
+        raise PolvineError(
+            f"time= and cluster= take one column; found {len(found)}. To cluster by several, pass "
+            "pl.concat_str(columns, separator='/')."
+        )
+    name, expression = found[0]
+    return (
+        found[0] if expression is None else Chosen(name + _UNITS, expression.alias(name + _UNITS))
+    )
+
+
+def _check_roles(chosen: list[Chosen], given: list[Chosen], key_names: list[str]) -> None:
+    check_columns(len(chosen) + len(given))
+    if both := sorted({c.name for c in chosen} & {c.name for c in given}):
         raise PolvineError(f"Column {quoted(both)} is both in the pair and in given=. Keep one.")
-    return Edge(pair[0].name, pair[1].name, tuple(sorted(c.name for c in given)))
-
-
-def _given_vines(
-    table: pl.DataFrame, key_names: list[str]
-) -> tuple[list[str], dict[object, Fixed]]:
-    """The key columns that a structure has, and its vine for each of their values."""
-    # A table with estimates has met data, and may have been selected on the data at hand.
-    is_selected = "rho" in table.columns
-    present = [name for name in key_names if name in table.columns]
-    if not present or table.is_empty():
-        return [], {(): Fixed(as_vine(tables.read_edges(table)), is_selected)}
-    distinct, row_sets = groups.split({name: table.get_column(name) for name in present})
-    edges = tables.read_edges(table)
-    vines: dict[object, Fixed] = {}
-    for key, rows in zip(distinct.rows(named=True), row_sets, strict=True):
-        try:
-            trees = as_vine(edges[row] for row in rows)
-        except PolvineError as error:
-            raise PolvineError(f"In group {groups.label_of(key)}: {error}") from None
-        vines[groups.lookup_key(list(key.values()))] = Fixed(trees, is_selected)
-    return present, vines
+    if both := [column.name for column in chosen + given if column.name in key_names]:
+        raise PolvineError(f"Column {quoted(both)} is both analysed and in by=. Keep one.")
 
 
 def _check_match(chosen: list[Chosen], variables: list[str]) -> None:
@@ -174,15 +227,14 @@ def _check_match(chosen: list[Chosen], variables: list[str]) -> None:
         )
 
 
-def _check_count(
-    chosen: list[Chosen], key_names: list[str], names: list[str], notes: list[Note]
-) -> None:
-    if both := [column.name for column in chosen if column.name in key_names]:
-        raise PolvineError(f"Column {quoted(both)} is both analysed and in by=. Keep one.")
-    if len(chosen) < 2:
-        found = f"only {chosen[0].name!r}" if chosen else "none"
-        among = quoted(names) or "no columns"
-        causes = "".join(f" {note.message}" for note in notes) + layout_hint(names)
-        raise PolvineError(
-            f"At least 2 numeric columns are needed; found {found} among {among}.{causes}"
-        )
+def _too_few_columns(
+    frame: Frame, chosen: list[Chosen], names: list[str], notes: list[Note]
+) -> PolvineError:
+    if names and not layout_hint(names) and as_eager(frame.head(1), "The data").is_empty():
+        return PolvineError(f"The data has a header ({quoted(names)}) but no rows.")
+    found = f"only {chosen[0].name!r}" if chosen else "none"
+    among = quoted(names) or "no columns"
+    causes = "".join(f" {note.message}" for note in notes) + layout_hint(names)
+    return PolvineError(
+        f"At least 2 numeric columns are needed; found {found} among {among}.{causes}"
+    )

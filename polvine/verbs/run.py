@@ -1,131 +1,165 @@
-"""Running a verb: on each group, here or on an executor, with its warnings said once."""
+"""Running a verb that reports edges: its plan, its memory, one table, and warnings said once."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polvine.errors import PolvineError, listed, quoted
-from polvine.intake import diagnostics
-from polvine.groups import label_of
+from polvine.errors import PolvineError, quoted
+from polvine.intake import diagnostics, serial
+from polvine.intake.columns import Columns
+from polvine.intake.frames import Table
 from polvine.intake.limits import check_memory
-from polvine.intake.sample import ranked_sample
+from polvine.intake.ranking import Rows
 from polvine.notes import Note, warn_of
-from polvine.structure.edges import edge_count
-from polvine.tables import Schema
-from polvine.verbs.request import Job, Options, Prepared, Source, prepare
-from polvine.walk.plans import Selection
-from polvine.walk.walk import Walk
+from polvine.ranked.batch import Batch
+from polvine.structure.edges import Edge
+from polvine.structure.layers import layers_of
+from polvine.tables import Tabled
+from polvine.verbs.jobs import failure_notes, jobs_of, outcomes
+from polvine.verbs.needs import edges_reported, needs_of
+from polvine.verbs.options import Options
+from polvine.verbs.request import Request, prepare
+from polvine.verbs.verb import Verb
+from polvine.walk.plans import Fixed, Listed, Plan
+from polvine.walk.selection import Selection
+from polvine.walk.walk import Conditioning, Recipe, Walk
 from polvine.workers import Workers
 
-_WHOLE_VINE = Selection()
+WHOLE_VINE = Selection()
 
 
-class Verb(NamedTuple):
-    """A verb's table, and the picklable function that fills it from a walk."""
-
-    schema: Schema
-    tabulate: Callable[[Walk], pl.DataFrame]
-    #: None stands for one row a data row.
-    rows_an_edge: int | None = 1
-
-
-Outcome = tuple[pl.DataFrame, list[Note]]
+class _Part(NamedTuple):
+    tabled: Tabled
+    notes: list[Note]
+    suspects: list[serial.Suspect]
 
 
 def run(
-    verb: Verb, source: Source, options: Options, selection: Selection = _WHOLE_VINE
+    verb: Verb, data: Table, columns: Columns, options: Options, selection: Selection = WHOLE_VINE
 ) -> pl.DataFrame:
     """The verb's table for the whole call."""
-    options = options.checked()
-    notes: list[Note] = []
-    prepared = prepare(source, selection, options.missing, notes)
-    edges = _checked_sizes(verb, prepared.jobs)
-    with Workers(options.threads, options.executor, options.progress) as workers:
-        workers.expect(sum(edges))
-        if prepared.keys is None:
-            table, later = _analyse(verb, options, prepared.jobs[0], workers)
-        else:
-            table, later = _by_group(verb, options, prepared, prepared.keys, edges, workers)
-    warn_of(notes + later)
-    return table
+    request = prepared(verb, data, columns, options)
+    tabled = tabulated(verb, request, *planned(verb, request, selection))
+    if verb.minds_order and verb.minds_order(tabled.table):
+        request.notes += _order_notes(request)
+    return finished(request, tabled)
 
 
-def _checked_sizes(verb: Verb, jobs: list[Job]) -> list[int]:
-    """The number of edges that each job reports, once it is known that all will fit."""
-    sizes, result_rows = [], 0
-    for columns, input_rows, plan in jobs:
-        if plan is None:
-            sizes.append(0)
-            continue
-        trees = plan.depth(len(columns))
-        sizes.append(edge_count(len(columns), trees) if plan.reports(1) else 1)
-        if isinstance(plan, Selection) and plan.truncate == "auto":
-            trees = 1  # It may stop there.
-        reported = min(sizes[-1], edge_count(len(columns), trees))
-        result_rows += reported * (verb.rows_an_edge or input_rows.size)
-        check_memory(input_rows.size, len(columns), trees, result_rows, isinstance(plan, Selection))
-    return sizes
+def prepared(verb: Verb, data: Table, columns: Columns, options: Options) -> Request:
+    may_be_direct = (
+        options.estimator != "classic" and (options.conditioning or verb.conditioning) == "direct"
+    )
+    return prepare(data, columns, options, may_be_direct)
 
 
-def _analyse(verb: Verb, options: Options, job: Job, workers: Workers) -> Outcome:
-    if job.plan is None:
-        raise PolvineError("The structure has no rows for it.")
-    sample = ranked_sample(job.columns, job.input_rows, workers)
-    walk = Walk(sample, job.plan, options.estimator, options.bandwidth, options.seed, workers)
-    table = verb.tabulate(walk)
-    notes = diagnostics.serial_notes(sample) + diagnostics.copy_notes(sample)
-    notes += diagnostics.tie_notes(sample) if options.estimator == "classic" else []
-    return table, notes + diagnostics.size_notes(sample.n, walk.height) + walk.notes
+def planned(verb: Verb, request: Request, selection: Selection) -> tuple[Plan, Conditioning]:
+    """The plan where no structure is given, and the kind of conditioning."""
+    options, given = request.options, request.given
+    conditioning = options.conditioning or "vine"
+    if given is None:
+        return selection, conditioning
+    pair = [name for name in request.series if name not in given]
+    if len(pair) != 2:
+        raise PolvineError(
+            f"given= needs exactly two columns, as in ('a', 'b', given=['c']); found {len(pair)}."
+        )
+    # A call that sets the window asks for the method that has one.
+    is_open = options.conditioning is options.bandwidth is None and options.estimator != "classic"
+    has_category = any(values.is_category for values in request.rows.columns.values())
+    if has_category or (is_open and len(given) > 1 and verb.conditioning == "direct"):
+        conditioning = "direct"
+    top = Edge(pair[0], pair[1], tuple(sorted(given)))
+    if conditioning == "vine":
+        return Selection(top=top), conditioning
+    return Listed(layers_of([top], sorted(request.series)), 1), conditioning
 
 
-def _attempt(verb: Verb, options: Options, workers: Workers | None, job: Job) -> Outcome | str:
-    """A group's outcome, or the reason why it has none."""
-    try:
-        if workers is not None:
-            return _analyse(verb, options, job, workers)
-        # An executor sets the parallelism itself, unless the caller asks for threads inside it.
-        with Workers(options.threads or 1) as own:
-            return _analyse(verb, options, job, own)
-    except PolvineError as error:
-        return str(error)
-
-
-def _by_group(
-    verb: Verb,
-    options: Options,
-    prepared: Prepared,
-    keys: pl.DataFrame,
-    edges: list[int],
-    workers: Workers,
-) -> Outcome:
-    if clashes := [name for name in keys.columns if name in verb.schema]:
+def tabulated(verb: Verb, request: Request, plan: Plan, conditioning: Conditioning) -> Tabled:
+    """One table for all groups. Warnings are added to the request's."""
+    options, is_direct = request.options, conditioning == "direct"
+    if request.groups and (clashes := [n for n in request.groups.keys.columns if n in verb.schema]):
         raise PolvineError(
             f"The by= column {quoted(clashes)} has the name of a result column. Rename it."
         )
-    is_remote = options.executor is not None and len(prepared.jobs) > 1
-    attempt = partial(
-        _attempt, verb, options._replace(executor=None), None if is_remote else workers
+    if is_direct and options.bandwidth and (request.vines or isinstance(plan, Listed)):
+        raise PolvineError("conditioning='direct' has no window, and cannot take bandwidth=.")
+    jobs, failures = jobs_of(request, plan, is_batched=not (verb.resamples or is_direct))
+    if is_direct:
+        jobs = [j._replace(plan=j.plan.listed()) if isinstance(j.plan, Fixed) else j for j in jobs]
+    recipe = Recipe(
+        options.estimator, conditioning, options.bandwidth, options.seed, verb.needs_ranks
     )
-    outcomes = workers.spread(attempt, prepared.jobs) if is_remote else map(attempt, prepared.jobs)
+    analysis, parts = partial(_analyse, verb._replace(minds_order=None), recipe), []
+    with Workers(options.threads, options.executor, options.progress) as workers:
+        check_memory(needs_of(verb, jobs, workers.threads, is_direct))
+        workers.expect(sum(map(edges_reported, jobs)))
+        results = outcomes(analysis, jobs, request, workers, may_overlap=not verb.resamples)
+        for job, (outcome, is_apart) in zip(jobs, results, strict=True):
+            workers.advance(edges_reported(job) * is_apart)
+            parts += outcome.parts
+            failures |= outcome.failures
+    request.notes += failure_notes(failures, request)
+    suspects = []
+    for groups, part in parts:
+        request.notes += [
+            n if n.group is None else n._replace(group=int(groups[n.group])) for n in part.notes
+        ]
+        suspects += [own._replace(group=int(groups[own.group])) for own in part.suspects]
+    request.notes += serial.serial_notes(
+        suspects,
+        request.data,
+        list(request.series),
+        bool(verb.takes_time) and options.estimator != "classic",
+    )
+    return stacked([Tabled(part.tabled.table, own[part.tabled.groups]) for own, part in parts])
 
-    parts, heights, notes, failures = [pl.DataFrame(schema=verb.schema)], [], [], []
-    for key, size, outcome in zip(keys.rows(named=True), edges, outcomes, strict=True):
-        workers.advance(size * is_remote)
-        if isinstance(outcome, str):
-            failures.append(f"({label_of(key)}): {outcome.rstrip('.')}")
-            heights.append(0)
-            continue
-        parts.append(outcome[0])
-        heights.append(outcome[0].height)
-        notes += [note._replace(group=label_of(key)) for note in outcome[1]]
-    if failures:
-        message = (
-            f"{len(failures)} of {keys.height} groups could not be analysed, and have no rows in "
-            f"the result. {listed(failures, 50)}."
-        )
-        notes.insert(0, Note("failed groups", message))
-    rows = np.repeat(np.arange(keys.height), heights)
-    return keys[rows].hstack(pl.concat(parts, rechunk=True)), notes
+
+def stacked(parts: Sequence[Tabled]) -> Tabled:
+    """One table, sorted by group."""
+    if len(parts) == 1:
+        return parts[0]
+    table = pl.concat([part.table for part in parts], rechunk=True)
+    groups = np.concatenate([part.groups for part in parts])
+    if (groups[1:] >= groups[:-1]).all():
+        return Tabled(table, groups)
+    order = np.argsort(groups, kind="stable")
+    return Tabled(table[order], groups[order])
+
+
+def finished(request: Request, tabled: Tabled) -> pl.DataFrame:
+    """Say the warnings, and put the groups' keys first."""
+    warn_of(request.notes, request.groups and request.groups.label)
+    if request.groups is None:
+        return tabled.table
+    return request.groups.keys[tabled.groups].hstack(tabled.table)
+
+
+def _order_notes(request: Request) -> list[Note]:
+    """For a result that depends on which of two named columns is var1."""
+    names = list(request.series)
+    if not request.is_named or request.vines or request.given is not None or names == sorted(names):
+        return []
+    message = (
+        f"The columns were named as {quoted(names)}, but each edge of a selected vine has var1 and "
+        "var2 in alphabetical order, and this result depends on which is which. For one pair in "
+        "your own order, pass given=[]."
+    )
+    return [Note("order", message)] if len(names) == 2 else []
+
+
+def _analyse(
+    verb: Verb, recipe: Recipe, batch: Batch, rows: Rows, plan: Plan, workers: Workers
+) -> _Part:
+    walk = Walk(batch, plan, recipe, workers)
+    tabled = verb.tabulate(walk)
+    notes = diagnostics.copy_notes(batch) + serial.unit_notes(batch)
+    notes += diagnostics.tie_notes(batch) if walk.is_classic else []
+    notes += diagnostics.bandwidth_notes(batch, recipe.bandwidth)
+    notes += diagnostics.size_notes(batch, walk.reported, walk.is_direct)
+    is_exposed = verb.takes_time is not None and batch.units is None
+    # Threads add notes in any order.
+    notes += sorted(walk.notes, key=lambda note: note[:2])
+    return _Part(tabled, notes, serial.serial_suspects(batch) if is_exposed else [])

@@ -1,8 +1,7 @@
 """Selecting a vine."""
 
-from concurrent.futures import Executor
 from functools import partial
-from typing import Literal, get_args
+from typing import Literal, Unpack, get_args
 
 import polars as pl
 
@@ -11,16 +10,19 @@ from polvine.arguments import check_choice, fraction, whole_number
 from polvine.inference.association import Criterion
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
-from polvine.intake.sample import Missing
-from polvine.verbs.docs import documented
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
+from polvine.verbs.options import Dependent, Estimating, checked
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
 from polvine.verbs.spearman import plugin_table
-from polvine.walk.plans import Kind, Selection
-from polvine.walk.walk import EstimatorName
+from polvine.verbs.verb import Verb
+from polvine.walk.selection import Kind, Selection
 
 
-@documented
+class _Shared(Estimating, Dependent):
+    pass
+
+
+@verb
 def select(
     data: Table,
     *columns: Columns,
@@ -29,14 +31,7 @@ def select(
     truncate: int | Literal["auto"] | None = None,
     prune: float | None = None,
     confidence: float = 0.95,
-    by: "Columns | None" = None,
-    estimator: EstimatorName = "corrected",
-    bandwidth: float | None = None,
-    missing: Missing = "drop",
-    seed: int = 0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **options: Unpack[_Shared],
 ) -> pl.DataFrame:
     """Select a vine, tree by tree, and estimate Spearman's rho on every edge.
 
@@ -45,21 +40,25 @@ def select(
     {data}
     kind : {"R", "C", "D"}
         Any regular vine, a star in every tree, or a path in every tree.
-    criterion : {"rho", "tau"}
-        Each tree maximises the sum of the absolute values of this rank correlation.
+    criterion : {"rho", "tau", "cvm"}
+        Each tree maximises the sum of the absolute values of this rank correlation, or of the root
+        of the independence statistic, which sees a U shape too.
     truncate : int or "auto", optional
         The last tree. "auto" ends with the first tree whose edges all pass as independent.
     prune : float, optional
         A test level. An edge that passes as independent is marked `pruned`, and hands its two
         inputs up unchanged.
-    confidence : float
-        The level of the intervals.
+    {confidence}
     {options}
 
     Returns
     -------
     polars.DataFrame
         tree, var1, var2, given, n, pruned, se, rho, ci_low, ci_high: one row an edge.
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------
@@ -74,7 +73,5 @@ def select(
     if truncate is not None and truncate != "auto":
         truncate = whole_number("truncate", truncate, 1, " or 'auto'")
     level = None if prune is None else fraction("prune", prune, 0.05)
-    verb = Verb(tables.EDGES, partial(plugin_table, fraction("confidence", confidence, 0.95)))
-    options = Options(estimator, bandwidth, missing, seed, threads, executor, progress)
-    selection = Selection(kind, criterion, truncate, level)
-    return run(verb, Source(data, columns, None, None, by), options, selection)
+    own = Verb(tables.EDGES, partial(plugin_table, fraction("confidence", confidence, 0.95)))
+    return run(own, data, columns, checked(options), Selection(kind, criterion, truncate, level))

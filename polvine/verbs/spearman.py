@@ -1,51 +1,53 @@
 """Spearman's rho on every edge."""
 
-from concurrent.futures import Executor
+import math
 from functools import partial
-from typing import get_args
+from typing import Unpack, get_args
 
 import numpy as np
 import polars as pl
 
 from polvine import tables
-from polvine.arguments import check_choice, fraction, whole_number
-from polvine.inference.intervals import Method, Spread, normal_spread
-from polvine.inference.rho import bootstrap_rho, plugin_rho, rho_columns
+from polvine.arguments import check_choice, fraction, resample_count
+from polvine.arrays import Floats
+from polvine.inference.intervals import (
+    Method,
+    Spread,
+    bootstrap_spread,
+    correlation_limits,
+    error_components,
+    multiplier_draw,
+    normal_spread,
+)
+from polvine.inference.resampling import purpose_of, resample
+from polvine.inference.rho import influence_of
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
-from polvine.intake.sample import Missing
-from polvine.verbs.docs import documented
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
-from polvine.walk.walk import EstimatorName, Walk
+from polvine.ranked.pair import Pair
+from polvine.verbs.needs import resample_need
+from polvine.verbs.options import Correlating, checked
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
+from polvine.verbs.verb import Verb
+from polvine.walk.measures import rho_measure
+from polvine.walk.walk import Walk
 
 
-@documented
+@verb
 def spearman(
     data: Table,
     *columns: Columns,
-    structure: "Table | None" = None,
-    given: "Columns | None" = None,
     confidence: float = 0.95,
     method: Method = "plugin",
     n_boot: int = 1000,
-    by: "Columns | None" = None,
-    estimator: EstimatorName = "corrected",
-    bandwidth: float | None = None,
-    missing: Missing = "drop",
-    seed: int = 0,
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **options: Unpack[Correlating],
 ) -> pl.DataFrame:
     """Estimate the (conditional) Spearman correlation of every edge, with an interval.
 
     Parameters
     ----------
     {data}
-    {vine}
-    confidence : float
-        The level of the intervals.
+    {confidence}
     {intervals}
     {options}
 
@@ -53,6 +55,10 @@ def spearman(
     -------
     polars.DataFrame
         tree, var1, var2, given, n, pruned, se, rho, ci_low, ci_high: one row an edge.
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------
@@ -62,30 +68,49 @@ def spearman(
     True
     """
     check_choice("method", method, get_args(Method))
-    confidence, n_boot = fraction("confidence", confidence, 0.95), whole_number("n_boot", n_boot, 2)
-    if method == "plugin":
-        verb = Verb(tables.EDGES, partial(plugin_table, confidence))
-    else:
-        verb = Verb(tables.EDGES, partial(_bootstrap_table, confidence, method, n_boot))
-    options = Options(estimator, bandwidth, missing, seed, threads, executor, progress)
-    return run(verb, Source(data, columns, structure, given, by), options)
-
-
-def plugin_table(confidence: float, walk: Walk) -> pl.DataFrame:
-    """The edge table with plug-in intervals."""
-    edges, results = walk.measure(lambda p: plugin_rho(p, walk.is_classic, walk.workers.scratch))
-    rho, se = np.array(results).T
-    n = walk.sample.n
-    columns = rho_columns(rho, normal_spread(se, confidence), n, confidence, walk.is_classic)
-    return tables.build(tables.EDGES, edges, n=n, **columns)
-
-
-def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> pl.DataFrame:
-    edges, results = walk.in_turn(
-        lambda pair: bootstrap_rho(
-            pair, walk.is_classic, method, confidence, n_boot, walk.sample_seed, walk.workers
-        )
+    confidence, n_boot = (
+        fraction("confidence", confidence, 0.95),
+        resample_count("n_boot", n_boot, 2),
     )
-    rho, *spread = np.array(results).T
-    columns = rho_columns(rho, Spread(*spread), walk.sample.n, confidence, walk.is_classic)
-    return tables.build(tables.EDGES, edges, n=walk.sample.n, **columns)
+    own = Verb(tables.EDGES, partial(plugin_table, confidence), conditioning="direct")
+    if method != "plugin":
+        table, needs = (
+            partial(_bootstrap_table, confidence, method, n_boot),
+            [resample_need("n_boot", n_boot)],
+        )
+        own = own._replace(tabulate=table, working_bytes=24, needs=needs, resamples=True)
+    return run(own, data, columns, checked(options))
+
+
+def plugin_table(confidence: float, walk: Walk) -> tables.Tabled:
+    """The edge table with plug-in intervals."""
+    edges, numbers = walk.numbers(rho_measure(walk.is_classic))
+    return tables.build(tables.EDGES, edges, **interval_columns("rho", numbers, confidence, walk))
+
+
+def interval_columns(
+    name: str, numbers: Floats, confidence: float, walk: Walk
+) -> dict[str, Floats]:
+    """From each edge's estimate, its standard error and degrees, and any bootstrap's reaches."""
+    estimate, se, degrees, *reaches = np.ascontiguousarray(numbers.T)
+    spread = Spread(se, *reaches) if reaches else normal_spread(se, confidence)
+    n = walk.reported.n
+    assert n is not None
+    low, high = correlation_limits(estimate, spread, n, degrees, confidence, walk.is_classic)
+    return {"se": se, name: estimate, "ci_low": low, "ci_high": high}
+
+
+def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> tables.Tabled:
+    def resampled(pair: Pair) -> list[float] | None:
+        rho, influence = influence_of(pair, walk.is_classic)
+        if math.isnan(rho):
+            return None
+        parts, purpose = error_components(influence[None], pair), purpose_of("rho", pair.edge)
+        draw, seed = multiplier_draw(parts, pair), walk.seed_of(pair.group)
+        errors = resample(draw, n_boot, len(parts.values), seed, purpose, walk.workers, edges=1)
+        se, below, above = map(float, bootstrap_spread(errors[:, 0], method, confidence))
+        return [rho, se, parts.degrees[0], below, above]
+
+    edges, results = walk.each(resampled, in_turn=True)
+    numbers = np.array([result or [math.nan] * 5 for result in results])
+    return tables.build(tables.EDGES, edges, **interval_columns("rho", numbers, confidence, walk))

@@ -2,22 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from polvine import tables
+from polvine import lazy, tables
 from polvine.arguments import check_choice
+from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
 from polvine.intake.frames import Table, as_eager
-from polvine.structure.edges import Edge, variables_of
+from polvine.intake.limits import Need, check_memory
+from polvine.structure.edges import variables_of
+from polvine.structure.layers import Layer, Reported
 from polvine.structure.matrix import decode, encode
 from polvine.structure.rules import as_vine
-
-if TYPE_CHECKING:
-    from pyvinecopulib import RVineStructure
 
 Convention = Literal["vinecopulib", "VineCopula"]
 
@@ -31,12 +32,9 @@ def dvine(order: Iterable[str]) -> pl.DataFrame:
     [(1, 'a', 'b', []), (1, 'b', 'c', []), (2, 'a', 'c', ['b'])]
     """
     names = _names("order", order)
-    edges = [
-        Edge(names[start], names[start + tree], names[start + 1 : start + tree])
-        for tree in range(1, len(names))
-        for start in range(len(names) - tree)
-    ]
-    return tables.build(tables.KEYS, edges)
+    positions = np.arange(len(names))
+    paths = (sliding_window_view(positions, tree + 1) for tree in positions[1:])
+    return _whole_vine(names, ((path[:, 0], path[:, -1], path[:, 1:-1]) for path in paths))
 
 
 def cvine(order: Iterable[str]) -> pl.DataFrame:
@@ -48,8 +46,12 @@ def cvine(order: Iterable[str]) -> pl.DataFrame:
     [(1, 'a', 'b', []), (1, 'a', 'c', []), (2, 'b', 'c', ['a'])]
     """
     names = _names("order", order)
-    edges = [Edge(hub, other, names[:k]) for k, hub in enumerate(names) for other in names[k + 1 :]]
-    return tables.build(tables.KEYS, edges)
+    positions = np.arange(len(names))
+    stars = ((hub, positions[hub + 1 :]) for hub in positions[:-1])
+    trees = (
+        (0 * rest + hub, rest, np.tile(positions[:hub], (rest.size, 1))) for hub, rest in stars
+    )
+    return _whole_vine(names, trees)
 
 
 def from_matrix(
@@ -57,7 +59,8 @@ def from_matrix(
 ) -> pl.DataFrame:
     """The edge table of an R-vine matrix in which `names[k]` is labelled k + 1.
 
-    `var1` is the variable on the diagonal. See `to_matrix` for the conventions.
+    `var1` is the copula's first argument in that library: the variable on the diagonal in
+    "vinecopulib", and the one off it in "VineCopula". See `to_matrix` for the conventions.
 
     Examples
     --------
@@ -76,8 +79,11 @@ def from_matrix(
             f"For {d} names, matrix must be {d} x {d}, of whole numbers from 0 to {d}."
         )
     upright = labels[::-1] if convention == "VineCopula" else labels
-    trees = decode(upright.astype(np.int64), labelled)
-    return tables.build(tables.KEYS, [edge for tree in trees for edge in tree])
+    edges = [edge for tree in decode(upright.astype(np.int64), labelled) for edge in tree]
+    if convention == "VineCopula":
+        turned = (edge._replace(var1=edge.var2, var2=edge.var1) for edge in edges)
+        edges = sorted(turned, key=lambda edge: (edge.tree, edge))
+    return tables.structure_table(edges)
 
 
 def to_matrix(
@@ -107,7 +113,7 @@ def to_matrix(
     return np.asfortranarray(matrix[::-1]) if convention == "VineCopula" else matrix
 
 
-def to_pyvinecopulib(edges: Table, names: Iterable[str]) -> "RVineStructure":
+def to_pyvinecopulib(edges: Table, names: Iterable[str]) -> "lazy.pyvinecopulib.RVineStructure":
     """The `pyvinecopulib.RVineStructure` of an edge table, for data with columns `names`.
 
     Examples
@@ -120,6 +126,13 @@ def to_pyvinecopulib(edges: Table, names: Iterable[str]) -> "RVineStructure":
     except ImportError as error:
         raise ImportError("to_pyvinecopulib needs a package: pip install pyvinecopulib") from error
     return pyvinecopulib.RVineStructure.from_matrix(to_matrix(edges, names))
+
+
+def _whole_vine(names: tuple[str, ...], trees: Iterable[tuple[Ints, Ints, Ints]]) -> pl.DataFrame:
+    d, remedy = len(names), "Use fewer names, or select(truncate=2) for a vine of few trees."
+    check_memory([Need(6.0 * d**3, f"a whole vine on the {d:,} names of order", remedy)])
+    layers = [Layer(0 * var1, var1, var2, given, var1 < 0) for var1, var2, given in trees]
+    return tables.build(tables.KEYS, Reported(names, layers)).table
 
 
 def _names(argument: str, value: Iterable[str]) -> tuple[str, ...]:

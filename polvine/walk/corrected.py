@@ -1,86 +1,58 @@
-"""The default estimator. docs/method.md describes it, and why it departs from the paper."""
+"""The default conditional pass. docs/method.md describes it, and why it departs from the paper."""
 
 import numpy as np
-from scipy.special import ndtri
 
-from polvine.arrays import Floats, Ranks
-from polvine.intake.sample import Sample
-from polvine.kernels.ranks import mid_ranks_doubled, refine_order
-from polvine.scratch import Scratch
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.kernels.strata import lay_out, scores_by_place
-from polvine.kernels.windows import MIN_HALF_WINDOW, corrected_conditional
-from polvine.randomness import stream
-from polvine.walk.margins import Margin
-from polvine.walk.strata import Cells, blocks_of, crossed
+from polvine.kernels.windows import ROWS, corrected_passes
+from polvine.ranked.pair import Cells, Margin
+from polvine.scratch import Scratch
+from polvine.walk.strata import crossed
+
+_NOT_FLAT = np.zeros(1, bool)
 
 
-class Corrected:
-    """Ties broken at random, trends removed, symmetric windows, every level a permutation."""
-
-    def __init__(self, sample: Sample, half_window: int, seed: int, scratch: Scratch) -> None:
-        self._sample, self._seed, self._scratch = sample, seed, scratch
-        self._half_window = max(half_window, MIN_HALF_WINDOW)
-        self._scores = normal_scores(sample.n)
-        self._one_run = (np.array([0, sample.n], np.int64), np.zeros(1, bool))
-        self._blocks: dict[str, Cells | None] = {}
-
-    def ground(self, name: str) -> Margin:
-        ranks = self._sample.ranks[name]
-        if name not in self._sample.tied:
-            return Margin(name, ranks)
-        self._blocks[name] = blocks_of(ranks, self._half_window)
-        broken = refine_order(ranks, self._shuffled(name, 0))
-        return Margin(name, broken, mid_ranks=mid_ranks_doubled(ranks))
-
-    def condition(self, target: Margin, on: Margin) -> Margin:
-        n, depth = self._sample.n, target.depth + 1
-        blocks = self._blocks.get(on.variable)
-        cells = crossed(on.cells, blocks, self._half_window) if on.depth else blocks
-        if _determines(on.ranks, target.ranks):
-            # Nothing of the target is left, and a constant is independent of everything.
-            return Margin(
-                target.variable, self._shuffled(target.variable, depth), depth, cells=cells
-            )
-
-        scratch = self._scratch.words(3 * n)
-        places, covariate, (starts, is_flat) = on.ranks, self._scores, self._one_run
-        if cells is not None:
-            places = np.empty(n, np.int32)
-            fallback = blocks or cells
-            starts, is_flat = lay_out(
-                *cells, fallback.labels, fallback.is_flat.size, on.ranks, places
-            )
-        if cells is not None or on.mid_ranks is not None:
-            covariate = scratch[2 * n :].view(np.float64)
-            halves = 2 if on.mid_ranks is None else 1
-            scores_by_place(on.correlated, halves, places, self._scores, covariate)
-
-        ranks = np.empty(n, np.int32)
-        fitted = corrected_conditional(
-            target.ranks,
-            places,
-            covariate,
-            starts,
-            is_flat,
-            self._scores,
-            self._half_window,
-            scratch,
-            ranks,
-        )
-        freedom = target.freedom * (1 - fitted / n)
-        return Margin(target.variable, ranks, depth, freedom=freedom, cells=cells)
-
-    def _shuffled(self, name: str, depth: int) -> Ranks:
-        position = self._sample.names.index(name)
-        draws = np.arange(1, self._sample.n + 1)
-        stream(self._seed, "ties", self._sample.fingerprint, position, depth).shuffle(draws)
-        return draws.astype(np.int32)
+def plain_passes(
+    source: Ranks, passes: Ints, scores: Floats, destination: Ranks, scratch: Scratch
+) -> Floats:
+    """Passes on continuous columns, whose rows form one run. Returns each one's fit."""
+    fits, one_run = np.empty((len(passes), 2)), np.zeros(2, np.int64)
+    words = scratch.words(2 * passes[:, ROWS].max())
+    corrected_passes(source, passes, scores, scores, one_run, _NOT_FLAT, words, destination, fits)
+    return fits
 
 
-def normal_scores(n: int) -> Floats:
-    """The standard normal quantiles of 1 / (n + 1), ..., n / (n + 1), exactly symmetric."""
-    lower = ndtri(np.arange(1, n // 2 + 1) / (n + 1))
-    return np.concatenate([lower, np.zeros(n % 2), -lower[::-1]])
+def single_pass(
+    target: Margin,
+    on: Margin,
+    blocks: Cells | None,
+    scores: Floats,
+    half_window: int,
+    ranks: Ranks,
+    scratch: Scratch,
+) -> tuple[Floats, Cells | None]:
+    """Fill in `ranks` for any two columns. Returns the fit, and the cells of the result.
+
+    `blocks` are those of the variable that is conditioned on.
+    """
+    n, fits = ranks.size, np.zeros((1, 2))
+    cells = crossed(on.cells, blocks, half_window) if on.depth else blocks
+    words = scratch.words(4 * n)
+    source, covariate = words[3 * n :].view(np.int32), scores
+    source[:n], places = target.ranks, source[n:]
+    if cells is None:
+        places[:], starts, is_flat = on.ranks, np.zeros(2, np.int64), _NOT_FLAT
+    elif _determines(on.ranks, target.ranks):
+        return fits[0], cells
+    else:
+        fallback = blocks or cells
+        starts, is_flat = lay_out(*cells, fallback.labels, fallback.is_flat.size, on.ranks, places)
+    if cells is not None or on.mid_ranks is not None:
+        covariate = words[2 * n : 3 * n].view(np.float64)
+        scores_by_place(on.correlated, 2 if on.mid_ranks is None else 1, places, scores, covariate)
+    passes = np.array([[0, n, 0, 0, n, half_window]])
+    corrected_passes(source, passes, scores, covariate, starts, is_flat, words, ranks, fits)
+    return fits[0], cells
 
 
 def _determines(first: Ranks, second: Ranks) -> bool:

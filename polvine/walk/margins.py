@@ -1,54 +1,67 @@
-"""What the walk carries from tree to tree, and what it hands to a verb."""
+"""What the walk carries from tree to tree: every column of every group, in a few arrays."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from polvine.arrays import Ranks
-from polvine.structure.edges import Edge
-from polvine.walk.strata import Cells
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.ranked.pair import Cells
+from polvine.structure.layers import Layer
+
+# What keeps a column from being a plain permutation of its group's rows. These are bits.
+#: It is a data column with ties.
+TIED = 1
+#: It lacks some rows.
+GAPPY = 2
+#: Its variable is heavily tied.
+COARSE = 4
+#: Its variable, or one that it was conditioned on, has blocks of ties that no window may leave.
+BLOCKED, IN_CELLS = 8, 16
 
 
-class Margin(NamedTuple):
-    """The ranks of one conditional column F(variable | given)."""
+class Margins(NamedTuple):
+    """The conditional columns F(variable | given) that one tree may join, sorted by group."""
 
-    variable: str
+    #: All their ranks; a column begins at its `start`, and is as long as its group. A gap is 0.
     ranks: Ranks
-    #: How many conditional passes lie behind it. Pruned edges do not count.
-    depth: int = 0
-    #: Whether `ranks` is known to be a permutation of 1..n.
-    is_untied: bool = True
-    #: Twice the mid-ranks, for a data column whose ties were broken in `ranks`.
-    mid_ranks: Ranks | None = None
-    #: The share of the rows' degrees of freedom that fitting trends has left.
-    freedom: float = 1.0
-    #: The rows that agree on the discrete columns among those conditioned on.
-    cells: Cells | None = None
+    start: Ints
+    group: Ints
+    variable: Ints
+    traits: Ints
+    #: The node of the tree that offers it, and the node whose variables it is conditioned on.
+    #: Two columns may be joined when their cliques agree: that is the proximity condition.
+    node: Ints
+    clique: Ints
+    #: The conditioning variables of each node, and the one that each column adds to those.
+    given_by_node: Ints
+    added: Ints | None
+    depth: Ints
+    freedom: Floats
+    #: One row a column; see `drift.py`.
+    drift: Floats
+    cells: dict[int, Cells]
+
+    def given(self, columns: Ints) -> Ints:
+        """The sorted conditioning variables of some columns, one column a row."""
+        given = self.given_by_node[self.node[columns]]
+        if self.added is not None:
+            given = np.concatenate([given, self.added[columns, None]], axis=1)
+            given.sort(axis=1)
+        return given
+
+
+class Tree(NamedTuple):
+    """The edges of one tree, and which two of the `margins` each one reads."""
+
+    layer: Layer
+    margins: Margins
+    first: Ints
+    second: Ints
 
     @property
-    def correlated(self) -> Ranks:
-        """The column that rank correlations read."""
-        return self.ranks if self.mid_ranks is None else self.mid_ranks
+    def size(self) -> int:
+        return self.first.size
 
-
-class Pair(NamedTuple):
-    """An edge with its two rank columns."""
-
-    edge: Edge
-    first: Margin
-    second: Margin
-
-    @property
-    def n(self) -> int:
-        return self.first.ranks.size
-
-    @property
-    def freedom(self) -> float:
-        """Only what both columns have lost makes their products vary more."""
-        return max(self.first.freedom, self.second.freedom)
-
-
-class Estimator(Protocol):
-    """How ranks are formed at the ground and carried up one tree."""
-
-    def ground(self, name: str) -> Margin: ...
-
-    def condition(self, target: Margin, on: Margin) -> Margin: ...
+    def offers(self) -> tuple[Ints, Ints]:
+        """The target and the condition of each pass: every edge's first column, then its second."""
+        return np.concatenate([self.first, self.second]), np.concatenate([self.second, self.first])

@@ -1,30 +1,17 @@
-"""Plans tell the walk which edges to visit: those of a given vine, or the ones it selects."""
+"""Plans tell the walk which edges to visit: those of a given vine, a list, or ones it selects."""
 
-from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
-from polvine.arrays import Floats
-from polvine.inference.association import Criterion, association_matrix
-from polvine.inference.independence import independence_p_values
-from polvine.structure.edges import Conditional, Edge, Trees, joinable_groups
-from polvine.structure.paths import maximum_path
-from polvine.structure.spanning import (
-    Links,
-    maximum_star,
-    maximum_tree,
-    maximum_tree_with_leaves,
-)
-from polvine.walk.margins import Margin, Pair
-from polvine.workers import Workers
-
-Kind = Literal["R", "C", "D"]
-Margins = Mapping[Conditional, Margin]
-
-AUTO_LEVEL = 0.05
-_SPANNERS = {"R": maximum_tree, "C": maximum_star, "D": maximum_path}
+from polvine.arrays import Ints
+from polvine.structure.edges import Conditional, Trees, candidate_count, variables_of
+from polvine.structure.layers import Layer, layers_of
+from polvine.walk.margins import Margins, Tree
+from polvine.walk.reader import Reader
+from polvine.walk.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -41,79 +28,80 @@ class Fixed:
     def reports(self, tree: int) -> bool:
         return True
 
-    def needs(self, tree: int, offered: Iterable[Conditional]) -> Collection[Conditional]:
-        return {needed for edge in self.trees[tree - 1] for needed in edge.inputs()}
+    def choose(self, height: int, margins: Margins, reader: Reader) -> Tree:
+        layer, first, second, _ = self._in_integers[height - 1]
+        groups = reader.ground.batch.groups
+        starts = np.arange(groups)[:, None] * (margins.group.size // groups)
+        return Tree(
+            layer.for_groups(groups), margins, *((starts + c).ravel() for c in (first, second))
+        )
 
-    def pairs(self, tree: int, margins: Margins, workers: Workers) -> list[Pair]:
-        return [_pair(edge, margins) for edge in self.trees[tree - 1]]
+    def wanted(self, tree: Tree) -> Ints:
+        layer, _, _, (side, edge) = self._in_integers[tree.layer.tree - 1]
+        starts = np.arange(0, tree.size, layer.group.size)[:, None]
+        return np.asarray(starts + side * tree.size + edge).ravel()
 
-    def stops_after(self, pairs: list[Pair]) -> bool:
-        return False
+    def listed(self) -> "Listed":
+        edges = [edge for tree in self.trees for edge in tree]
+        layers = layers_of(edges, variables_of(self.trees))
+        return Listed(layers, self.compared() if self.is_selected else len(edges))
+
+    def compared(self) -> int:
+        """How many pairs a selection compares on its way to this vine."""
+        return candidate_count([edge for tree in self.trees for edge in tree])
+
+    @cached_property
+    def _in_integers(self) -> list[tuple[Layer, Ints, Ints, Ints]]:
+        """For each tree: its edges, their two columns, and the side and edge of each wanted pass."""
+        names, steps = variables_of(self.trees), []
+        columns = {Conditional(name, frozenset()): k for k, name in enumerate(names)}
+        for tree, above in zip(self.trees, [*self.trees[1:], []], strict=True):
+            first, second = np.array([[columns[own] for own in edge.inputs()] for edge in tree]).T
+            offers = {
+                offer: (side, k)
+                for k, e in enumerate(tree)
+                for side, offer in enumerate(e.outputs())
+            }
+            needed = dict.fromkeys(own for edge in above for own in edge.inputs())
+            columns = {own: k for k, own in enumerate(needed)}
+            wanted = np.array([offers[own] for own in needed], np.int64).reshape(-1, 2).T
+            steps.append((layers_of(tree, names)[0], first, second, wanted))
+        return steps
 
 
 @dataclass(frozen=True)
-class Selection:
-    """Choose each tree for the largest sum of absolute rank correlations."""
+class Listed:
+    """Visit edges that need no lower trees: those of tree 1, or directly conditioned ones."""
 
-    kind: Kind = "R"
-    criterion: Criterion = "rho"
-    truncate: int | Literal["auto"] | None = None
-    prune: float | None = None
-    #: The edge that the vine must end in, and the only one that is reported.
-    top: Edge | None = None
-
-    @property
-    def is_selected(self) -> bool:
-        return self.top is None
+    layers: list[Layer]
+    #: How many hypotheses the edges stand for.
+    tests: int
 
     def depth(self, variables: int) -> int:
-        limit = self.truncate if isinstance(self.truncate, int) else variables
-        return min(limit, variables - 1)
+        return len(self.layers)
 
     def reports(self, tree: int) -> bool:
-        return self.top is None or tree == self.top.tree
+        return True
 
-    def needs(self, tree: int, offered: Iterable[Conditional]) -> Collection[Conditional]:
-        return [conditional for group in joinable_groups(offered) for conditional in group]
-
-    def pairs(self, tree: int, margins: Margins, workers: Workers) -> list[Pair]:
-        if self.top is not None and tree == self.top.tree:
-            return [_pair(self.top, margins)]
-        edges = []
-        for group in joinable_groups(margins):
-            links, given = [(0, 1)], tuple(sorted(group[0].given))
-            if len(group) > 2:
-                columns = [margins[conditional].correlated for conditional in group]
-                weights = association_matrix(columns, self.criterion, workers)
-                links = self._span(np.abs(weights, out=weights), group)
-            edges += [Edge(group[min(e)].variable, group[max(e)].variable, given) for e in links]
-        return self._pruned([_pair(edge, margins) for edge in sorted(edges)], workers)
-
-    def stops_after(self, pairs: list[Pair]) -> bool:
-        return self.truncate == "auto" and all(pair.edge.pruned for pair in pairs)
-
-    def _span(self, weights: Floats, group: list[Conditional]) -> Links:
-        if self.top is None:
-            return _SPANNERS[self.kind](weights)
-        ends = (self.top.var1, self.top.var2)
-        leaves = [index for index, member in enumerate(group) if member.variable in ends]
-        return maximum_tree_with_leaves(weights, leaves)
-
-    def _pruned(self, pairs: list[Pair], workers: Workers) -> list[Pair]:
-        if self.prune is None and self.truncate != "auto":
-            return pairs
-        passes = independence_p_values(pairs, workers) >= (self.prune or AUTO_LEVEL)
-        if self.prune is None and not passes.all():
-            return pairs
-        return [
-            pair._replace(edge=pair.edge._replace(pruned=bool(passed)))
-            for pair, passed in zip(pairs, passes, strict=True)
-        ]
+    def choose(self, height: int, margins: Margins, reader: Reader) -> Tree:
+        batch = reader.ground.batch
+        layer = self.layers[height - 1].for_groups(batch.groups)
+        starts = layer.group * len(batch.names)
+        return Tree(layer, margins, starts + layer.var1, starts + layer.var2)
 
 
-Plan = Fixed | Selection
+def every_pair(names: list[str], given: list[str] | None) -> Listed:
+    """Each pair of the sorted `names` outside `given`; None stands for all the other names."""
+    free = [k for k, name in enumerate(names) if name not in (given or ())]
+    var1, var2 = np.array(list(combinations(free, 2))).T
+    if given is None:
+        others = np.tile(np.arange(len(names) - 2), (var1.size, 1))
+        others += others >= var1[:, None]
+        others += others >= var2[:, None]
+    else:
+        others = np.tile(np.array(sorted(map(names.index, given)), np.int64), (var1.size, 1))
+    zeros = np.zeros(var1.size, np.int64)
+    return Listed([Layer(zeros, var1, var2, others, zeros.astype(bool))], var1.size)
 
 
-def _pair(edge: Edge, margins: Margins) -> Pair:
-    first, second = edge.inputs()
-    return Pair(edge, margins[first], margins[second])
+Plan = Fixed | Listed | Selection

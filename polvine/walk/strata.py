@@ -1,21 +1,12 @@
 """Discrete conditioning columns: rows that differ in one must not share a window."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from polvine.arrays import Flags, Ranks
+from polvine.arrays import Ranks
 from polvine.kernels.strata import cross_labels
+from polvine.ranked.pair import Cells
 
-MIN_CELL_ROWS = 8
-
-
-class Cells(NamedTuple):
-    """A partition of the rows. Label 0 collects rows whose cell would be too small."""
-
-    labels: Ranks
-    #: For each label, whether its rows agree exactly on every column behind the partition.
-    is_flat: Flags
+MIN_STRATUM_ROWS = 8
 
 
 def blocks_of(ranks: Ranks, half_window: int) -> Cells | None:
@@ -34,4 +25,4 @@ def crossed(cells: Cells | None, blocks: Cells | None, half_window: int) -> Cell
     if cells is None or blocks is None:
         known = cells or blocks
         return known and Cells(known.labels, np.zeros_like(known.is_flat))
-    return Cells(*cross_labels(*cells, *blocks, max(half_window // 4, MIN_CELL_ROWS)))
+    return Cells(*cross_labels(*cells, *blocks, max(half_window // 4, MIN_STRATUM_ROWS)))

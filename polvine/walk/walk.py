@@ -1,106 +1,151 @@
-"""The walk up a vine, tree by tree. Every verb is a function of one edge laid over it."""
+"""The walk up a vine, tree by tree, for many groups at once. Every verb lays a measure over it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
-from polvine.intake.sample import Sample
+import numpy as np
+
+from polvine.arrays import Floats, Ints
 from polvine.notes import Note
-from polvine.structure.edges import Conditional, Edge
-from polvine.walk.classic import Classic
-from polvine.walk.corrected import Corrected
-from polvine.walk.margins import Estimator, Margin, Pair
-from polvine.walk.plans import Plan
-from polvine.workers import Workers
+from polvine.ranked.batch import Batch
+from polvine.ranked.pair import Pair
+from polvine.structure.layers import Layer, Reported
+from polvine.walk.cautions import drift_notes
+from polvine.walk.ground import Ground
+from polvine.walk.margins import Tree
+from polvine.walk.passes import Passes, Step
+from polvine.walk.plans import Fixed, Listed, Plan
+from polvine.walk.reader import DirectReader, Measure, Reader
+from polvine.workers import Task, Workers
 
 EstimatorName = Literal["corrected", "classic"]
+Conditioning = Literal["vine", "direct"]
 Result = TypeVar("Result")
-Task = Callable[[], Any]
+# Direct conditioning spends about so many times as long on a row as a pass does.
+_DIRECT_COST = 100
+
+
+class Recipe(NamedTuple):
+    """How conditional ranks are formed."""
+
+    estimator: EstimatorName = "corrected"
+    conditioning: Conditioning = "vine"
+    bandwidth: float | None = None
+    seed: int = 0
+    #: Whether the verb reads the ranks themselves, and so needs even the data's ties broken.
+    needs_ranks: bool = False
 
 
 @dataclass
 class Walk:
-    """One sample, and how to climb its vine."""
+    """A batch of groups, and how to climb their vines."""
 
-    sample: Sample
+    batch: Batch
     plan: Plan
-    estimator: EstimatorName
-    bandwidth: float | None
-    seed: int
+    recipe: Recipe
     workers: Workers
-    #: The highest tree reached so far.
-    height: int = 0
-    #: Warnings that a verb adds on the way.
+    #: Warnings that are added on the way.
     notes: list[Note] = field(default_factory=list)
 
-    @property
-    def h(self) -> float:
-        return self.bandwidth or 0.5 * float(self.sample.n ** (-1 / 3))
+    def __post_init__(self) -> None:
+        recipe, batch = self.recipe, self.batch
+        self._depth = self.plan.depth(len(batch.names))
+        breaks_ties = recipe.needs_ranks or (self._depth > 1 and not isinstance(self.plan, Listed))
+        self.is_classic, self.is_direct = recipe[0] == "classic", recipe[1] == "direct"
+        self.ground = Ground(
+            batch, self.is_classic, breaks_ties, recipe.bandwidth, recipe.seed, self.workers
+        )
+        self._by_vine = self._reader = Reader(self.ground, self.workers, self.notes)
+        if self.is_direct:
+            self._reader = DirectReader(self.ground, self.workers, self.notes, recipe.needs_ranks)
+        self._compared = np.zeros(batch.groups, np.int64)
 
-    @property
-    def sample_seed(self) -> int:
-        """The seed of this sample's resamples."""
-        return self.seed << 32 | self.sample.fingerprint
+    def seed_of(self, group: int) -> int:
+        """The seed of one group's resamples."""
+        return self.recipe.seed << 32 | self.batch.fingerprint(group)
 
-    @property
-    def is_classic(self) -> bool:
-        return self.estimator == "classic"
+    def tests(self, edges: Reported) -> Ints:
+        """How many hypotheses each group's edges stand for, once the walk is done."""
+        plan, counts = self.plan, np.bincount(edges.joined("group"), minlength=self.batch.groups)
+        if isinstance(plan, Listed):
+            return np.full(counts.size, plan.tests)
+        if isinstance(plan, Fixed):
+            return np.full(counts.size, plan.compared()) if plan.is_selected else counts
+        return counts if plan.top else self._compared
 
-    def measure(self, function: Callable[[Pair], Result]) -> tuple[list[Edge], list[Result]]:
-        """`function` of each reported edge, in parallel."""
-        return self._climb(function, is_parallel=True)
+    def numbers(self, measure: Measure) -> tuple[Reported, Floats]:
+        """The reported edges, and a row of numbers for each."""
+        parts = []
 
-    def in_turn(self, function: Callable[[Pair], Result]) -> tuple[list[Edge], list[Result]]:
-        """Like `measure`, for functions that use the workers and the progress bar themselves."""
-        return self._climb(function, is_parallel=False)
+        def visit(tree: Tree, n: Ints) -> list[Task]:
+            results, tasks = self._reader.tasks(tree, measure, n)
+            parts.append(results)
+            return tasks
 
-    def _climb(
-        self, function: Callable[[Pair], Result], is_parallel: bool
-    ) -> tuple[list[Edge], list[Result]]:
-        n, names, estimator = self.sample.n, self.sample.names, self._new_estimator()
-        margins = {
-            Conditional(margin.variable, frozenset()): margin
-            for margin in self.workers.map(estimator.ground, names, n * bool(self.sample.tied))
-        }
-        edges: list[Edge] = []
-        results: list[Result] = []
-        while margins:
-            self.height += 1
-            pairs = self.plan.pairs(self.height, margins, self.workers)
-            reported = pairs if self.plan.reports(self.height) else []
-            edges += [pair.edge for pair in reported]
-            if not is_parallel:
-                results += map(function, reported)
-                reported = []
+        edges, results = self._climb(visit), np.concatenate(parts)
+        return edges, results if edges.order is None else results[edges.order]
+
+    def each(
+        self, function: Callable[[Pair], Result], in_turn: bool = False, advances: bool = True
+    ) -> tuple[Reported, list[Result | None]]:
+        """`function` of each reported edge that has rows enough.
+
+        A function that uses the workers itself is called `in_turn`. Unless the walk `advances` the
+        progress bar, the verb does.
+        """
+        results: list[Result | None] = []
+
+        def apply(tree: Tree, n: Ints, index: int, place: int) -> None:
+            if (pair := self._reader.pair(tree, index, n)) is not None:
+                results[place] = function(pair)
+
+        def visit(tree: Tree, n: Ints) -> list[Task]:
+            tasks = [partial(apply, tree, n, k, len(results) + k) for k in range(tree.size)]
+            results.extend([None] * tree.size)
+            for task in tasks if in_turn else ():
+                task()
+            return [] if in_turn else [*tasks]
+
+        edges = self._climb(visit, advances and not in_turn)
+        return edges, results if edges.order is None else [results[k] for k in edges.order]
+
+    def _climb(self, visit: Callable[[Tree, Ints], list[Task]], advances: bool = True) -> Reported:
+        plan, batch, passes = self.plan, self.batch, Passes(self.ground, self.workers)
+        margins, layers, sizes = self.ground.margins(), list[Layer](), []
+        for height in range(1, self._depth + 1):
+            tree = plan.choose(height, margins, self._by_vine)
+            self._count(tree)
+            n, tasks, step = batch.sizes[tree.layer.group], [], None
+            if is_reported := plan.reports(height):
+                layers.append(tree.layer)
+                sizes.append(n)
+                tasks = visit(tree, n)
+            rows = int(n.sum()) * (_DIRECT_COST if self.is_direct else 1)
+            if height < self._depth and not isinstance(plan, Listed):
+                step = Step(passes, tree, wanted) if (wanted := plan.wanted(tree)).size else None
             # The short measures come last, and fill the threads that finish their passes early.
-            passes = self._passes(pairs, estimator)
-            tasks: list[Task] = [*passes.values(), *(partial(function, pair) for pair in reported)]
-            done = self.workers.map(lambda task: task(), tasks, n)
-            margins = dict(zip(passes, done, strict=False))
-            results += done[len(passes) :]
-            self.workers.advance(len(reported))
-            del pairs, reported, passes, tasks, done  # Free this tree before choosing the next.
-        return edges, results
+            self.workers.run(
+                (step.tasks if step else []) + tasks, rows + (step.rows if step else 0)
+            )
+            self.workers.advance(tree.size * (is_reported and advances))
+            if is_reported and height > 1 and not (self.is_direct or self.is_classic):
+                self.notes += drift_notes(tree, n, self._by_vine, self.notes)
+            if step:
+                margins = step.finish()
+            elif not isinstance(plan, Listed):
+                break
+        self.reported = Reported(batch.names, layers, None, np.concatenate(sizes))
+        if batch.groups > 1 and len(layers) > 1:
+            order = np.argsort(self.reported.joined("group"), kind="stable")
+            self.reported = Reported(batch.names, layers, order, np.concatenate(sizes)[order])
+        return self.reported
 
-    def _passes(self, pairs: list[Pair], estimator: Estimator) -> dict[Conditional, Task]:
-        """How to make each conditional column that the next tree can use; none at the top."""
-        if self.height == self.plan.depth(len(self.sample.names)) or self.plan.stops_after(pairs):
-            return {}
-
-        def margin(target: Margin, on: Margin, is_pruned: bool) -> Margin:
-            return target if is_pruned else estimator.condition(target, on)
-
-        offered = {}
-        for edge, first, second in pairs:
-            first_out, second_out = edge.outputs()
-            offered[first_out] = partial(margin, first, second, edge.pruned)
-            offered[second_out] = partial(margin, second, first, edge.pruned)
-        return {needed: offered[needed] for needed in self.plan.needs(self.height + 1, offered)}
-
-    def _new_estimator(self) -> Estimator:
-        half_window = math.floor(self.h * (self.sample.n + 1))
-        if self.is_classic:
-            return Classic(self.sample, half_window)
-        return Corrected(self.sample, half_window, self.seed, self.workers.scratch)
+    def _count(self, tree: Tree) -> None:
+        # Each of a clique's k columns was compared with the k - 1 others.
+        clique = tree.margins.clique
+        partners = np.bincount(
+            tree.margins.group, np.bincount(clique)[clique] - 1, self.batch.groups
+        )
+        self._compared += partners.astype(np.int64) // 2

@@ -1,0 +1,147 @@
+"""The two columns of any edge, given all of its conditioning columns at once."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.blas import one_blas_thread
+from polvine.direct.basis import Basis, term_budget
+from polvine.direct.cells import Covariate, covariate_of
+from polvine.direct.columns import Conditioned, conditioned
+from polvine.direct.projection import Projection
+from polvine.errors import PolvineError
+from polvine.kernels.ranks import restricted
+from polvine.notes import Note
+from polvine.ranked.batch import Batch
+from polvine.ranked.pair import Margin, Pair, Residuals
+from polvine.ranked.scores import is_heavily_tied, mid_scores
+from polvine.structure.edges import Edge
+from polvine.workers import Workers
+
+_LEAST_FREE_ROWS, _ENOUGH_FREE_ROWS = 8, 30
+_TERMS_A_COLUMN = 3
+# Scores that come from ranks are off by about 1 / sqrt(n). That error is the same in both columns,
+# and shows once the share of variance that is left falls to its order.
+_LEAST_SHARE_BY_ROOT_N = 0.3
+# A column of few values that is predicted this well jumps between two knots.
+_LEAST_DISCRETE_SHARE = 0.1
+_MOST_SHARED = 2**24
+
+
+class TooFewRowsError(PolvineError):
+    """The conditioning columns use up an edge's rows."""
+
+
+class Conditioner:
+    """Conditions the edges of one group, which share what does not depend on the edge.
+
+    `ranks` has one variable a row. Warnings are added to `notes`.
+    """
+
+    def __init__(
+        self, batch: Batch, group: int, ranks: Ranks, workers: Workers, notes: list[Note]
+    ) -> None:
+        self._batch, self._group, self._workers, self._notes = batch, group, workers, notes
+        self._targets = ranks[:, batch.rows(group)]
+        self._position = {name: index for index, name in enumerate(batch.names)}
+        self._covariates: dict[str, Covariate] = {}
+        self._fits: dict[tuple[str, ...], tuple[Basis, Projection]] = {}
+        self._columns: dict[tuple[str, ...], Conditioned] = {}
+
+    def rows_of(self, edge: Edge) -> Ints | None:
+        """The rows that are complete on the edge's columns; None for all."""
+        own = [self._position[name] for name in (edge.var1, edge.var2, *edge.given)]
+        gappy = [k for k in own if self._batch.has_gaps[self._group, k]]
+        return np.flatnonzero(self._targets[gappy].all(axis=0)) if gappy else None
+
+    def pair(self, edge: Edge, rows: Ints | None) -> Pair:
+        names, given = (edge.var1, edge.var2), tuple(sorted(edge.given))
+        columns = [_on_rows(self._targets[self._position[name]], rows) for name in names]
+        with one_blas_thread():
+            # Only with three or more conditioning columns does the basis look at its targets.
+            if rows is None and len(given) < 3 and self._targets.size < _MOST_SHARED // 8:
+                basis, projection, results = self._shared(edge, given, columns)
+            else:
+                basis, projection = self._fit(edge, given, rows, columns)
+                results = conditioned(columns, basis, projection)
+        free = np.maximum(1 - projection.leverage, 1e-6)
+        self._check(edge, basis, free, columns, results)
+        first, second = results
+        margin = partial(Margin, depth=len(given), is_untied=False, freedom=float(free.mean()))
+        residuals = Residuals(
+            (first.centred, second.centred), (first.waves, second.waves), 1 / np.sqrt(free)
+        )
+        margins = margin(edge.var1, first.ranks), margin(edge.var2, second.ranks)
+        return Pair(edge, *margins, self._group, rows, None, residuals)
+
+    def _shared(
+        self, edge: Edge, given: tuple[str, ...], columns: list[Ranks]
+    ) -> tuple[Basis, Projection, list[Conditioned]]:
+        fit = self._fits.get(given) or self._fit(edge, given, None, columns)
+        results = {
+            key: self._columns.get(key) or conditioned([column], *fit)[0]
+            for key, column in zip([(edge.var1, *given), (edge.var2, *given)], columns, strict=True)
+        }
+        if given not in self._fits:  # Edges come in runs with one conditioning set, or not at all.
+            self._fits, self._columns = {given: fit}, {}
+        self._columns.update(results)
+        return *fit, list(results.values())
+
+    def _fit(
+        self, edge: Edge, given: tuple[str, ...], rows: Ints | None, columns: list[Ranks]
+    ) -> tuple[Basis, Projection]:
+        n = columns[0].size
+        targets = np.array([mid_scores(column) for column in columns])
+        basis = Basis([self._covariate(name, rows) for name in given], targets)
+        if n - basis.size - basis.cells.levels < _LEAST_FREE_ROWS:
+            raise TooFewRowsError(
+                f"{n} rows are too few for edge ({edge.brief()}): its conditioning columns take "
+                f"{basis.size + basis.cells.levels} terms, and {_LEAST_FREE_ROWS} rows must be left "
+                "over. Use more rows, or fewer conditioning columns or levels."
+            )
+        return basis, Projection(basis, self._workers)
+
+    def _covariate(self, name: str, rows: Ints | None) -> Covariate:
+        if rows is None and name in self._covariates:
+            return self._covariates[name]
+        ranks = _on_rows(self._batch.column(self._group, self._position[name]), rows)
+        covariate = covariate_of(ranks, name in self._batch.categories)
+        if rows is None:
+            self._covariates[name] = covariate
+        return covariate
+
+    def _check(
+        self,
+        edge: Edge,
+        basis: Basis,
+        free: Floats,
+        columns: list[Ranks],
+        results: list[Conditioned],
+    ) -> None:
+        n = free.size
+        needed = _TERMS_A_COLUMN * len(basis.scores) + basis.least - len(basis.scores)
+        if free.sum() < _ENOUGH_FREE_ROWS or term_budget(n) < needed:
+            message = (
+                f"{n} rows are few for the conditioning columns of edge ({edge.brief()}). Only "
+                "their simplest effects are taken out, so its p-value may be too small. Use more "
+                "rows, or fewer conditioning columns or levels."
+            )
+            self._notes.append(Note("small basis", message, self._group))
+        share = math.sqrt(results[0].share_left * results[1].share_left)
+        if share * math.sqrt(n) < _LEAST_SHARE_BY_ROOT_N or (
+            share < _LEAST_DISCRETE_SHARE and all(map(is_heavily_tied, columns))
+        ):
+            left = " and ".join(f"{100 * result.share_left:.2g}%" for result in results)
+            message = (
+                f"The conditioning columns of edge ({edge.brief()}) leave too little of its pair: "
+                f"{left} of their variance. The error of the fit can then pass for dependence, so "
+                "the p-value may be far too small. Subtract the known relation first, and test "
+                "the differences, or use more rows."
+            )
+            self._notes.append(Note("little left", message, self._group))
+
+
+def _on_rows(ranks: Ranks, rows: Ints | None) -> Ranks:
+    return ranks if rows is None else restricted(ranks, rows)

@@ -1,0 +1,52 @@
+"""The law of a sum of squares of nearly normal sums: the one way from features to a p-value."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats
+from polvine.inference.covariance import components
+from polvine.inference.null import SMALLEST_P
+from polvine.kernels.chisquare import weighted_tail
+from polvine.ranked.pair import Units
+
+
+class QuadraticLaw(NamedTuple):
+    """A weighted sum of chi-squares, whose scale is estimated with `scale_degrees` of freedom."""
+
+    weights: Floats
+    degrees: Floats
+    scale_degrees: float = math.inf
+
+    def p(self, value: float) -> float:
+        top = self.weights.max()
+        if math.isnan(top):
+            return math.nan
+        if top <= 0 or value <= 1e-12 * top:
+            return 1.0
+        weights, degrees, value = self.weights / top, self.degrees, value / top
+        if self.scale_degrees < math.inf:
+            weights = np.append(weights, -value / self.scale_degrees)
+            degrees, value = np.append(degrees, self.scale_degrees), 0.0
+        return min(max(weighted_tail(weights, degrees, value), SMALLEST_P), 1.0)
+
+    def draw(self, generator: np.random.Generator, count: int) -> Floats:
+        squares = generator.chisquare(self.degrees, (count, self.degrees.size))
+        sums = (squares * self.weights).sum(axis=1)
+        if self.scale_degrees < math.inf:
+            sums *= self.scale_degrees / generator.chisquare(self.scale_degrees, count)
+        return np.asarray(sums)
+
+
+def law_of(covariance: Floats, scale_degrees: float = math.inf) -> QuadraticLaw:
+    """Of the squared length of a normal vector with this covariance."""
+    size = len(covariance)
+    weights = np.linalg.eigvalsh(covariance) if np.isfinite(covariance).all() else np.nan
+    return QuadraticLaw(np.maximum(weights, np.zeros(size)), np.ones(size), scale_degrees)
+
+
+def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:
+    """Of the squared length of the total of `sums`, which has one row a unit."""
+    values, degrees = components(sums, units, jointly=True)
+    return law_of(np.einsum("cp,cq->pq", values, values), float(degrees[0]))

@@ -1,0 +1,201 @@
+"""Rows that depend on each other: in calls that do not allow for it, and beyond any allowance."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from polvine.arrays import Floats, Ints
+from polvine.errors import PolvineError, quoted
+from polvine.intake.frames import Table, first_rows
+from polvine.kernels.lags import persistence
+from polvine.notes import Note
+from polvine.ranked.batch import Batch
+from polvine.ranked.pair import units_of
+
+#: With a variance this many times too small, a test at 5% rejects about 9%.
+HARMFUL_INFLATION = 1.3
+ENOUGH_UNITS = 20
+_FEWEST_ROWS, _STRETCH = 30, 5_000
+_MOST_GROUPS, _MOST_COLUMNS, _MOST_GLIMPSED = 25, 6, 100_000
+_FAR, _TREND_DEGREE, _SLOW_WAVES = 5, 5, 8
+_CLOCK = re.compile(r"(^|[_\W])(t|date|time|timestamp|day|week|month|quarter|year)($|[_\W])")
+
+
+class Suspect(NamedTuple):
+    """Two columns whose neighbouring rows resemble each other, in some rows of one group."""
+
+    group: int
+    names: tuple[str, str]
+    inflation: float
+    #: Whether both move in a way that no sorting of independent rows would explain.
+    wanders: bool
+    rows: Ints
+
+
+def serial_suspects(batch: Batch) -> list[Suspect]:
+    """The groups in which some pair's variance is much larger than for independent rows."""
+    groups = np.flatnonzero(batch.sizes >= _FEWEST_ROWS)
+    starts, sizes = batch.bounds[groups], batch.sizes[groups]
+    stretches = np.column_stack([starts, starts, np.minimum(sizes, _STRETCH)])
+    # A second stretch, in case a long series changes its nature half-way.
+    if (is_long := sizes > _STRETCH).any():
+        ends = stretches[is_long]
+        ends[:, 1] += sizes[is_long] - _STRETCH
+        groups, stretches = np.append(groups, groups[is_long]), np.vstack([stretches, ends])
+    scores = persistence(batch.ranks, batch.places, stretches)
+    if batch.categories:
+        scores[:, [name in batch.categories for name in batch.names]] = 0.0
+    suspects = []
+    for k in np.flatnonzero((scores > 3.0).sum(axis=1) > 1)[:_MOST_GROUPS].tolist():
+        offset, start, n = stretches[k]
+        columns = [c for c in np.argsort(-scores[k])[:_MOST_COLUMNS] if scores[k, c] > 3.0]
+        ranks = batch.ranks[columns][:, offset + batch.places[start : start + n] - 1]
+        means = ranks.sum(axis=1, keepdims=True) / (ranks > 0).sum(axis=1, keepdims=True)
+        series = np.where(ranks > 0, ranks - means, 0.0)
+        inflation, pair = _largest_inflation(series)
+        if inflation > HARMFUL_INFLATION:
+            first, second = sorted(batch.names[columns[c]] for c in pair)
+            wanders, rows = (
+                all(_wanders(series[c]) for c in pair),
+                batch.input_rows[start : start + n],
+            )
+            suspects.append(Suspect(int(groups[k]), (first, second), inflation, wanders, rows))
+    return suspects
+
+
+def _largest_inflation(series: Floats) -> tuple[float, tuple[int, int]]:
+    """Bartlett's 1 + 2 sum of products of autocorrelations, less its noise.
+
+    A smooth trend is taken out first: that is what sorting independent rows leaves.
+    """
+    n, lags = series.shape[1], min(max(series.shape[1] // 10, 5), 60)
+    trends = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), _TREND_DEGREE if n > 99 else 2)
+    trends = np.linalg.qr(trends)[0]
+    left = series - series @ trends @ trends.T
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(left, 2 * n)) ** 2)[:, : lags + 1]
+    # What is left of a sorting column itself is rounding, however smooth.
+    floor = 1e-3 * (series**2).sum(axis=1, keepdims=True)
+    correlations = covariances[:, 1:] / (covariances[:, :1] + floor)
+    factors = np.triu(1 + 2 * correlations @ correlations.T - 4 * math.sqrt(lags) / n, 1)
+    first, second = np.unravel_index(factors.argmax(), factors.shape)
+    return float(factors[first, second]), (int(first), int(second))
+
+
+def _wanders(series: Floats) -> bool:
+    """Whether the series is smoother between neighbours than between rows further apart.
+
+    Independent rows sorted by some column are a trend plus noise, and their second differences
+    are as large at lag 1 as at lag `_FAR`. That holds without knowing the sorting column.
+    """
+    steps = np.diff(series)
+    if min((steps < 0).sum(), (steps > 0).sum()) <= 0.1 * np.count_nonzero(steps):
+        return False  # A sorting column itself, perhaps within the levels of another.
+    middle = series[_FAR:-_FAR]
+    near = np.abs(series[_FAR - 1 : -_FAR - 1] + series[_FAR + 1 : 1 - _FAR] - 2 * middle)
+    far = np.abs(series[: -2 * _FAR] + series[2 * _FAR :] - 2 * middle)
+    unequal = np.abs(far - near) > 0.5
+    count = int(unequal.sum())
+    excess = 2 * int((far > near)[unequal].sum()) - count
+    return excess > max(0.08 * count, 3.0 * math.sqrt(count))
+
+
+def serial_notes(
+    suspects: Sequence[Suspect], data: Table, analysed: Sequence[str], takes_time: bool
+) -> list[Note]:
+    """A note for each suspect that the way in which the table is sorted does not explain."""
+    if not suspects:
+        return []
+    suspects, glimpse, notes = suspects[:_MOST_GROUPS], pl.DataFrame(), []
+    with suppress(PolvineError):  # Columns that the call does not use need not be readable.
+        glimpse = first_rows(data, min(max(s.rows[-1] for s in suspects) + 1, _MOST_GLIMPSED))
+    for group, (first, second), inflation, wanders, rows in suspects:
+        seen = rows[rows < glimpse.height]
+        remedy, is_sorted = _remedy(glimpse[seen] if seen.size >= _FEWEST_ROWS else None, analysed)
+        if is_sorted and not wanders:
+            continue
+        if not takes_time:
+            remedy = "Use the residuals of a time-series model, or rows far enough apart."
+        message = (
+            f"The rows are serially dependent: for {first!r} and {second!r}, the variance is about "
+            f"{inflation:.1f} times that of independent rows, or more. So p-values are too small, "
+            f"and intervals too narrow. {remedy}"
+        )
+        notes.append(Note("serial", message, group))
+    return notes
+
+
+def _remedy(rows: pl.DataFrame | None, analysed: Sequence[str]) -> tuple[str, bool]:
+    """The argument to add, and whether the rows are sorted by something that is no such column."""
+    clocks, labels, is_sorted = [], [], False
+    for name in rows.columns if rows is not None else ():
+        assert rows is not None
+        column = rows.get_column(name).alias("").drop_nulls()
+        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Null) or column.len() < 2:
+            continue
+        levels, runs = column.n_unique(), column.rle_id()[-1] + 1
+        is_ordered = column.dtype.is_numeric() or column.dtype.is_temporal()
+        is_monotone = is_ordered and (column.is_sorted() or column.is_sorted(descending=True))
+        if levels == 1 or not (is_monotone or runs == levels <= column.len() // 2):
+            continue
+        is_clock = column.dtype.is_temporal() or _CLOCK.search(name.lower())
+        if is_clock and is_monotone and name not in analysed and levels >= ENOUGH_UNITS:
+            clocks.append(name)
+        elif name in analysed or levels < ENOUGH_UNITS or column.dtype.is_float():
+            is_sorted = True
+        elif levels < column.len():
+            labels.append(name)
+    if clocks:
+        return f"Pass time={clocks[0]!r}.", False
+    if labels:
+        return f"Pass cluster={labels[0]!r}, if rows that agree on it belong together.", False
+    remedy = (
+        "Pass time= with the column that orders them (with_row_index() makes one), or cluster= "
+        "with one that groups them."
+    )
+    return remedy, is_sorted
+
+
+def unit_notes(batch: Batch) -> list[Note]:
+    """Notes for groups in which even time= or cluster= has too little to go by."""
+    notes = []
+    for group in range(batch.groups) if batch.units is not None else ():
+        assert batch.units is not None
+        units = units_of(batch.units[batch.rows(group)], batch.is_serial)
+        count, even = units.sizes.size, units.sizes.sum() ** 2 / (units.sizes**2).sum()
+        if count < ENOUGH_UNITS or even < ENOUGH_UNITS / 2:
+            kind = "distinct times" if batch.is_serial else "clusters"
+            worth = f", as uneven as {even:.0f} of one size" if count >= ENOUGH_UNITS else ""
+            message = (
+                f"There are only {count} {kind}{worth}. Intervals and p-values rest on the "
+                f"variation between them, and are rough below {ENOUGH_UNITS}."
+            )
+            notes.append(Note("few units", message, group))
+        elif batch.is_serial and len(slow := _slow_columns(batch, group, units.codes)) > 1:
+            message = (
+                f"Column {quoted(slow)} is so persistent that the whole record holds only a few "
+                "independent swings, and even with time= p-values may be far too small. Use changes "
+                "or returns instead of levels."
+            )
+            notes.append(Note("persistent", message, group))
+    return notes
+
+
+def _slow_columns(batch: Batch, group: int, codes: np.ndarray) -> list[str]:
+    """Those with most of their variance in the slowest few cosine waves."""
+    codes, slow = codes.astype(np.intp), []
+    sizes = np.bincount(codes)
+    angles = np.pi * (np.arange(sizes.size) + 0.5) / sizes.size
+    waves = np.cos(np.outer(np.arange(1, _SLOW_WAVES + 1), angles)) * math.sqrt(2 / sizes.size)
+    for name, ranks in zip(batch.names, batch.ranks[:, batch.rows(group)], strict=True):
+        counts = sizes if ranks.all() else np.bincount(codes, ranks > 0)
+        sums = np.bincount(codes, ranks)
+        sums -= counts * (sums.sum() / max(counts.sum(), 1))
+        by_chance = _SLOW_WAVES / sizes.size
+        if np.sum((waves @ sums) ** 2) > (0.6 + 0.7 * by_chance) * np.sum(sums**2):
+            slow.append(name)
+    return [name for name in slow if name not in batch.categories]

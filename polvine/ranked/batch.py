@@ -1,0 +1,59 @@
+"""The ranks of one group of rows or of many, in an order that does not depend on the input's."""
+
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from polvine.arrays import Flags, Ints, Ranks
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Names are sorted, and each group's rows are sorted by their ranks."""
+
+    names: list[str]
+    #: Highest ranks within each group, one variable a row. A gap is 0.
+    ranks: Ranks
+    #: Group g has the places from `bounds[g]` to `bounds[g + 1]`.
+    bounds: Ints
+    #: One row a group, and one column a variable.
+    is_tied: Flags
+    has_gaps: Flags
+    #: For each row, in input order: its position in the input, and its place in its group from 1.
+    input_rows: Ints
+    places: Ranks
+    #: The variables whose ranks only tell levels apart.
+    categories: frozenset[str] = frozenset()
+    #: The rank of each row's time, or of its cluster.
+    units: Ranks | None = None
+    is_serial: bool = False
+    _fingerprints: dict[int, int] = field(default_factory=dict)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return self.bounds[1:] - self.bounds[:-1]
+
+    @property
+    def groups(self) -> int:
+        return self.bounds.size - 1
+
+    def rows(self, group: int) -> slice:
+        return slice(self.bounds[group], self.bounds[group + 1])
+
+    def column(self, group: int, variable: int) -> Ranks:
+        return self.ranks[variable, self.rows(group)]
+
+    def fingerprint(self, group: int) -> int:
+        """A 32-bit checksum of a group's ranks, which goes into every random stream.
+
+        Otherwise all samples would meet the same draws under one seed, and a test's level over
+        many samples would hang on the luck of those draws.
+        """
+        if group not in self._fingerprints:
+            checksum = 0
+            for ranks in self.ranks[:, self.rows(group)]:
+                checksum = zlib.crc32(np.ascontiguousarray(ranks).data, checksum)
+            self._fingerprints[group] = checksum
+        return self._fingerprints[group]

@@ -1,0 +1,102 @@
+"""One edge's two columns: what the walk hands to a verb."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Flags, Floats, Ints, Ranks
+from polvine.structure.edges import Edge
+
+#: With gaps, an edge with fewer rows than this has no estimates.
+LEAST_OVERLAP = 10
+FEWEST_UNITS = 5
+# A long series is summed over so many stretches, since only its slow waves are needed.
+_MOST_STRETCHES = 1_024
+
+
+class Cells(NamedTuple):
+    """A partition of the rows. Label 0 collects rows whose cell would be too small."""
+
+    labels: Ranks
+    #: For each label, whether its rows agree exactly on every column behind the partition.
+    is_flat: Flags
+
+
+class Units(NamedTuple):
+    """The clusters of rows, or the stretches of time, over which influence values are summed."""
+
+    #: Each row's unit, from 0, and each unit's number of rows.
+    codes: Ranks
+    sizes: Ints
+    is_serial: bool
+
+
+def units_of(ranks: Ranks, is_serial: bool) -> Units:
+    level = np.cumsum(np.bincount(ranks) > 0) - 1
+    if is_serial and level[-1] >= _MOST_STRETCHES:
+        level = level * _MOST_STRETCHES // (level[-1] + 1)
+    codes = level.astype(np.int32)[ranks]
+    return Units(codes, np.bincount(codes), is_serial)
+
+
+class Margin(NamedTuple):
+    """The ranks of one conditional column F(variable | given), on an edge's rows."""
+
+    variable: str
+    ranks: Ranks
+    #: How many conditional passes lie behind it. Pruned edges do not count.
+    depth: int = 0
+    #: Whether `ranks` is known to be a permutation of 1..n.
+    is_untied: bool = True
+    #: Twice the mid-ranks, for a data column with ties. In `ranks` they may have been broken.
+    mid_ranks: Ranks | None = None
+    #: The share of the rows' degrees of freedom that fitting trends has left.
+    freedom: float = 1.0
+    #: The rows that agree on the discrete columns among those conditioned on.
+    cells: Cells | None = None
+    #: Where the data column is heavily tied: its highest ranks, and how those ties were broken.
+    heavy_ties: tuple[Ranks, Ranks] | None = None
+
+    @property
+    def correlated(self) -> Ranks:
+        """The column that rank correlations read."""
+        return self.ranks if self.mid_ranks is None else self.mid_ranks
+
+    @property
+    def highest(self) -> Ranks:
+        """The ranks with a data column's ties left in."""
+        if self.mid_ranks is None:
+            return self.ranks
+        return np.cumsum(np.bincount(self.mid_ranks), dtype=np.int32)[self.mid_ranks]
+
+
+class Residuals(NamedTuple):
+    """What direct conditioning leaves of an edge's two columns."""
+
+    #: Of rank / n, and of its waves, one wave a column.
+    centred: tuple[Floats, Floats]
+    waves: tuple[Floats, Floats]
+    #: 1 / sqrt(1 - leverage).
+    scales: Floats
+
+
+class Pair(NamedTuple):
+    """An edge of one group, with its two columns."""
+
+    edge: Edge
+    first: Margin
+    second: Margin
+    group: int = 0
+    #: Which of the group's rows it has; None for all.
+    rows: Ints | None = None
+    units: Units | None = None
+    residuals: Residuals | None = None
+
+    @property
+    def n(self) -> int:
+        return self.first.ranks.size
+
+    @property
+    def freedom(self) -> float:
+        """Only what both columns have lost makes their products vary more."""
+        return max(self.first.freedom, self.second.freedom)

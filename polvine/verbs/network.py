@@ -1,0 +1,76 @@
+"""Testing every pair of columns, given all the others."""
+
+from typing import Unpack
+
+import polars as pl
+
+from polvine.errors import PolvineError
+from polvine.inference.adjust import Adjustment
+from polvine.intake.columns import Columns
+from polvine.intake.frames import Table
+from polvine.intake.limits import Need, check_memory
+from polvine.verbs.indep_test import test_verb
+from polvine.verbs.options import Dependent, Running, checked
+from polvine.verbs.run import finished, prepared, tabulated
+from polvine.verbs.signature import verb
+from polvine.walk.plans import every_pair
+
+
+class _Shared(Running, Dependent):
+    pass
+
+
+@verb
+def network(
+    data: Table,
+    *columns: Columns,
+    given: Columns | None = None,
+    confidence: float = 0.95,
+    adjust: Adjustment = "holm",
+    **options: Unpack[_Shared],
+) -> pl.DataFrame:
+    """Test every pair of columns for a direct relation, by direct conditioning.
+
+    Parameters
+    ----------
+    {data}
+    given : names, selectors or expressions, optional
+        Default: each pair is given all the other columns. `[]` tests plain pairs, and a list tests
+        the pairs outside it given just these, which may be categories.
+    confidence : float
+        The level of the intervals for rho.
+    adjust : {"holm", "bh"}
+        How `p_adjusted` allows for the many pairs.
+    {options}
+
+    Returns
+    -------
+    polars.DataFrame
+        The columns of `indep_test`: one row a pair.
+
+    References
+    ----------
+    Shah, R. D. and Peters, J. (2020). The hardness of conditional independence testing and the
+    generalised covariance measure. Annals of Statistics 48, 1514-1538.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> a, b, c = np.random.default_rng(0).normal(size=(3, 500)).cumsum(axis=0)
+    >>> pairs = network(pl.DataFrame({"a": a, "b": b, "c": c}))
+    >>> pairs.filter(pl.col("p_adjusted") < 0.01).select("var1", "var2").rows()
+    [('a', 'b'), ('b', 'c')]
+    """
+    own = test_verb(confidence, None, adjust)
+    request = prepared(own, data, columns, checked({**options, "given": given}))
+    names = sorted(request.series)
+    free = len(names) - len(request.given or ())
+    if free < 2:
+        raise PolvineError(f"network() needs at least 2 columns outside given=; found {free}.")
+    pairs, conditioning = (
+        free * (free - 1) // 2,
+        len(names) - 2 if given is None else len(names) - free,
+    )
+    cause, remedy = f"the {pairs:,} pairs of {free:,} columns", "Use fewer columns."
+    check_memory([Need(pairs * (300.0 + 40 * conditioning), cause, remedy)])
+    return finished(request, tabulated(own, request, every_pair(names, request.given), "direct"))

@@ -1,0 +1,117 @@
+"""Whether extremes come together."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Unpack, get_args
+
+import numpy as np
+import polars as pl
+
+from polvine import tables
+from polvine.arguments import choices, fraction, fractions
+from polvine.errors import PolvineError
+from polvine.inference.tails import SIDES, Corner, Tails, is_inside_a_block, tail_size, tails_of
+from polvine.intake.columns import Columns
+from polvine.intake.frames import Table
+from polvine.notes import Note
+from polvine.ranked.pair import Pair
+from polvine.verbs.options import Inferring, checked
+from polvine.verbs.run import run
+from polvine.verbs.signature import verb
+from polvine.verbs.verb import Verb
+from polvine.walk.walk import Walk
+
+MOST_LEVELS = 1_000
+
+
+@verb
+def tail_dependence(
+    data: Table,
+    *columns: Columns,
+    levels: float | Iterable[float] = (0.1, 0.05, 0.01),
+    corners: Corner | Iterable[Corner] = ("lower", "upper"),
+    confidence: float = 0.95,
+    **options: Unpack[Inferring],
+) -> pl.DataFrame:
+    """Estimate, on every edge, the chance that var2 is in its tail when var1 is in its own.
+
+    Parameters
+    ----------
+    {data}
+    levels : fractions
+        The share of the rows in a tail, at most 0.5. Independent columns give probability = level.
+    corners : names
+        Of "lower", "upper", "lower_upper" and "upper_lower"; var1's side comes first.
+    {confidence}
+    {options}
+
+    Returns
+    -------
+    polars.DataFrame
+        tree, var1, var2, given, n, count, se, corner, level, probability, ci_low, ci_high: one row
+        an edge, corner and level. `count` is the number of rows in both tails.
+
+    References
+    ----------
+    Clopper, C. J. and Pearson, E. S. (1934). The use of confidence or fiducial limits illustrated
+    in the case of the binomial. Biometrika 26, 404-413.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> tails = tail_dependence(pl.DataFrame({"x": x, "y": x + noise}), levels=0.1)
+    >>> tails["probability"].round(1).to_list()
+    [0.5, 0.5]
+    """
+    shares, sides = fractions("levels", levels, 0.05), choices("corners", corners, get_args(Corner))
+    if max(shares) > 0.5:
+        raise PolvineError(
+            f"levels are shares of the rows in a tail, up to 0.5, not {max(shares)}. For the top "
+            f"{1 - max(shares):.0%}, pass levels={1 - max(shares):.3g} and corners='upper'."
+        )
+    if len(shares) > MOST_LEVELS:
+        raise PolvineError(f"levels has {len(shares):,} values; the limit is {MOST_LEVELS:,}.")
+    table = partial(_table, sides, shares, fraction("confidence", confidence, 0.95))
+    own = Verb(tables.TAIL_DEPENDENCE, table, len(sides) * len(shares), "levels", working_bytes=48)
+    is_ordered = any(SIDES[side][0] != SIDES[side][1] for side in sides)
+    return run(own._replace(minds_order=lambda _: is_ordered), data, columns, checked(options))
+
+
+def _table(
+    corners: tuple[Corner, ...], levels: tuple[float, ...], confidence: float, walk: Walk
+) -> tables.Tabled:
+    def estimate(pair: Pair) -> Tails:
+        walk.notes.extend(_notes(pair, corners, min(levels)))
+        return tails_of(pair, corners, levels, confidence)
+
+    edges, results = walk.each(estimate)
+    size = len(corners) * len(levels)
+    values = np.concatenate([own or np.full((5, size), np.nan) for own in results], axis=1)
+    return tables.build(
+        tables.TAIL_DEPENDENCE,
+        edges,
+        size,
+        corner=[corner for corner in corners for _ in levels] * len(results),
+        level=np.tile(levels, len(corners) * len(results)),
+        **dict(zip(Tails._fields, values, strict=True)),
+    )
+
+
+def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[Note]:
+    if level * pair.n < 0.5:
+        message = (
+            f"At level {level:g}, a tail of {pair.n} rows holds none. The one most extreme row "
+            "stands for it. Use larger levels."
+        )
+        yield Note("empty tail", message, pair.group)
+    for side, margin in enumerate((pair.first, pair.second)):
+        ranks = margin.heavy_ties[0] if margin.heavy_ties else margin.highest
+        for is_upper in {SIDES[corner][side] for corner in corners}:
+            if is_inside_a_block(ranks, is_upper, tail_size(level, pair.n)):
+                end, other = ("upper", "lower") if is_upper else ("lower", "upper")
+                message = (
+                    f"The {end} tail of {margin.variable!r} at level {level:g} lies inside one block "
+                    "of ties, so its probability describes that block and no extreme. Use larger "
+                    f"levels, or corners={other!r}."
+                )
+                yield Note("tied tail", message, pair.group)

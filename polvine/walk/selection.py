@@ -1,0 +1,118 @@
+"""Choosing each tree from the data."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from polvine.arrays import Flags, Floats, Ints, Ranks
+from polvine.inference.association import PRODUCTS_A_ROW, Criterion, association_matrix
+from polvine.kernels.spanning import span_by_rho
+from polvine.structure.edges import Edge
+from polvine.structure.layers import Layer
+from polvine.structure.paths import maximum_path
+from polvine.structure.spanning import Links, maximum_star, maximum_tree, maximum_tree_with_leaves
+from polvine.walk.margins import GAPPY, TIED, Margins, Tree
+from polvine.walk.measures import evidence_measure, p_values
+from polvine.walk.reader import Reader
+
+Kind = Literal["R", "C", "D"]
+
+AUTO_LEVEL = 0.05
+_SPANNERS = {"R": maximum_tree, "C": maximum_star, "D": maximum_path}
+# A clique with more work than this, in rows of a pass, is shared among the threads.
+_LARGE_CLIQUE = 30_000
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Choose each tree for the largest sum of its edges' weights."""
+
+    kind: Kind = "R"
+    criterion: Criterion = "rho"
+    truncate: int | Literal["auto"] | None = None
+    prune: float | None = None
+    #: The edge that the vine must end in, and the only one that is reported.
+    top: Edge | None = None
+    #: Variables that are kept as leaves of every tree, while two or more others are left.
+    leaves: tuple[str, ...] = ()
+
+    def depth(self, variables: int) -> int:
+        limit = self.truncate if isinstance(self.truncate, int) else variables
+        return min(limit, variables - 1)
+
+    def reports(self, tree: int) -> bool:
+        return self.top is None or tree == self.top.tree
+
+    def choose(self, height: int, margins: Margins, reader: Reader) -> Tree:
+        links, names = self._links(margins, reader), reader.ground.batch.names
+        first, second = links[:, 0], links[:, 1]
+        keys = (margins.group[first] * len(names) + margins.variable[first]) * len(names)
+        order = np.argsort(keys + margins.variable[second])
+        first, second = first[order], second[order]
+        if self.top is not None and height == self.top.tree and self.top.var1 > self.top.var2:
+            first, second = second, first
+        ends = margins.variable[first], margins.variable[second]
+        layer = Layer(margins.group[first], *ends, margins.given(first), np.zeros(order.size, bool))
+        tree = Tree(layer, margins, first, second)
+        if self.prune is None and self.truncate != "auto":
+            return tree
+        return tree._replace(layer=layer._replace(pruned=self._pruned(tree, reader)))
+
+    def wanted(self, tree: Tree) -> Ints:
+        """The offers that have a partner, by clique and then by variable."""
+        target, on = tree.offers()
+        clique, variable = tree.margins.node[on], tree.margins.variable[target]
+        is_wanted = np.bincount(clique)[clique] > 1
+        if self.truncate == "auto":
+            goes_on = np.bincount(tree.layer.group, ~tree.layer.pruned) > 0
+            is_wanted &= goes_on[tree.margins.group[target]]
+        order = np.lexsort((variable, clique))
+        return order[is_wanted[order]]
+
+    def _links(self, margins: Margins, reader: Reader) -> Ints:
+        """A spanning tree of each clique, which makes one of the whole."""
+        bounds = np.flatnonzero(np.concatenate([[1], np.diff(margins.clique), [1]]))
+        cliques = np.empty((bounds.size - 1, 4), np.int64)
+        first, size, n, place = cliques.T
+        first[:], size[:] = bounds[:-1], bounds[1:] - bounds[:-1]
+        n[:], place[:] = reader.ground.batch.sizes[margins.group[first]], first - np.arange(n.size)
+        links = np.empty((margins.clique.size - n.size, 2), np.int64)
+
+        work = (size > 2) * size * (size + 8) * n // (2 * PRODUCTS_A_ROW)
+        is_single = work > _LARGE_CLIQUE
+        if self.kind != "R" or self.criterion != "rho" or self.top or self.leaves:
+            is_single = size > 2
+        elif margins.traits.any():
+            odd = GAPPY if margins.added is None else GAPPY | TIED
+            is_single |= (size > 2) & (np.bitwise_or.reduceat(margins.traits, first) & odd > 0)
+        for start, count, _, row in cliques[is_single].tolist():
+            own = self._span(margins, range(start, start + count), reader)
+            links[row : row + count - 1] = start + np.sort(own, axis=1)
+
+        ranks: Ranks = reader.ground.correlated.ravel() if margins.added is None else margins.ranks
+        rest, workers = cliques[~is_single], reader.workers
+        span = partial(span_by_rho, ranks, margins.start)
+        tasks = [partial(span, rest[share], links) for share in workers.shares(work[~is_single])]
+        workers.run(tasks, int(work.sum()))
+        return links
+
+    def _span(self, margins: Margins, members: range, reader: Reader) -> Links:
+        columns = [reader.ground.correlated_column(margins, member) for member in members]
+        has_gaps = any(margins.traits[member] & GAPPY for member in members)
+        weights: Floats = association_matrix(columns, self.criterion, has_gaps, reader.workers)
+        ends = (self.top.var1, self.top.var2) if self.top else self.leaves
+        names = [reader.ground.batch.names[margins.variable[member]] for member in members]
+        leaves = [index for index, name in enumerate(names) if name in ends]
+        if not leaves or len(leaves) == len(names):
+            return _SPANNERS[self.kind](weights)
+        return maximum_tree_with_leaves(weights, leaves)
+
+    def _pruned(self, tree: Tree, reader: Reader) -> Flags:
+        is_classic = reader.ground.is_classic
+        p = p_values(*reader.numbers(tree, evidence_measure(is_classic)), is_classic)
+        passes = ~(p < (self.prune or AUTO_LEVEL))
+        if self.prune is None:
+            return np.asarray((np.bincount(tree.layer.group, ~passes) == 0)[tree.layer.group])
+        return passes
