@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+Shorts = NDArray[np.int16]
 Ranks = NDArray[np.int32]
 Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]

@@ -73,10 +73,10 @@ def build(schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns:
         if name == "given":
             column = _given_lists(edges, names)
         elif name in ("var1", "var2"):
-            column = names.gather(edges.joined(name))
+            column = _gathered(names, edges.joined(name))
         else:
             column = pl.Series(name, edges.n if name == "n" else edges.joined(name), dtype)
-        series.append((column if rows is None else column.gather(rows)).alias(name))
+        series.append((column if rows is None else _gathered(column, rows)).alias(name))
     groups = edges.joined("group")
     return Tabled(pl.DataFrame(series), groups if rows is None else groups[rows])
 
@@ -88,13 +88,21 @@ def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
 
 
 def _given_lists(edges: Reported, names: pl.Series) -> pl.Series:
-    lists, dtype = pl.Series(dtype=KEYS["given"]), KEYS["given"]
-    for layer in edges.layers:
-        if layer.tree == 1:
-            lists.append(pl.Series(values=[[]], dtype=dtype).new_from_index(0, layer.group.size))
+    lists = pl.Series(values=[[]], dtype=KEYS["given"])
+    every = _gathered(names, np.concatenate([layer.given.ravel() for layer in edges.layers]))
+    empty, lists, start = lists, lists.clear(), 0
+    for given in (layer.given for layer in edges.layers):
+        if given.size:
+            lists.append(every.slice(start, given.size).reshape(given.shape).cast(KEYS["given"]))
         else:
-            lists.append(names.gather(layer.given.ravel()).reshape(layer.given.shape).cast(dtype))
-    return lists.rechunk() if edges.order is None else lists.gather(edges.order)
+            lists.append(empty.new_from_index(0, len(given)))
+        start += given.size
+    return lists.rechunk() if edges.order is None else _gathered(lists, edges.order)
+
+
+def _gathered(series: pl.Series, rows: Ints) -> pl.Series:
+    """Several times as fast as `gather` on few rows."""
+    return series[rows.astype(np.uint32)]
 
 
 def read_edges(table: pl.DataFrame) -> list[Edge]:

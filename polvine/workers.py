@@ -1,5 +1,6 @@
 """Where work runs: inline, on this call's own threads, or on the caller's executor."""
 
+import operator
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,10 +19,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Task = Callable[[], object]
 
-# Below this many rows a task, handing it to a thread takes longer than doing it.
-_WORTH_A_THREAD = 3_000
-# Short tasks keep the threads evenly busy, and Ctrl-C quick.
-_ROWS_A_TASK = 20_000
+# Work is counted in rows of a conditional pass. In a smaller task than this, the threads would
+# mostly wait for Python's lock.
+_LEAST_A_TASK = 2_000
+# Enough to pay for waking a thread; short enough to keep the threads evenly busy, and Ctrl-C quick.
+_ROWS_A_TASK = 12_000
 EXECUTOR_TASKS = 16
 _MOST_PENDING = 256
 _QUIET_SECONDS = 2.0
@@ -59,9 +61,9 @@ class Workers:
         The caller and its helpers take items from one queue. With a future for each item, waking
         the caller would cost as much as the work.
         """
-        if self.threads == 1 or rows < _WORTH_A_THREAD:
-            return [function(item) for item in items]
         queue = deque(enumerate(items))
+        if self.threads == 1 or rows < _LEAST_A_TASK or rows * len(queue) < 2 * _ROWS_A_TASK:
+            return [function(item) for _, item in queue]
         results: list[Any] = [None] * len(queue)
 
         def drain() -> None:
@@ -84,12 +86,11 @@ class Workers:
 
     def run(self, tasks: Sequence[Task], rows: int) -> None:
         """Do the tasks, which handle about `rows` rows in all."""
-        self.map(lambda task: task(), tasks, rows // 2)
+        self.map(operator.call, tasks, -(-rows // max(len(tasks), 1)))
 
     def shares(self, rows: Ints) -> list[slice]:
         """Cut items of so many rows each into stretches that are worth a task."""
-        total = int(rows.sum())
-        count = max(min(self.threads, total // _WORTH_A_THREAD), total // _ROWS_A_TASK)
+        count = int(rows.sum()) // _ROWS_A_TASK
         count = min(count + -count % self.threads if count > 1 else 1, rows.size)
         return [slice(k * rows.size // count, (k + 1) * rows.size // count) for k in range(count)]
 

@@ -77,7 +77,7 @@ def ranked_batch(
     def rank(k: int) -> None:
         distinct[:, k], present[:, k] = _rank(columns[k], rows.bounds, ranks[k], workers)
 
-    workers.map(rank, range(len(columns)), ranks.shape[1] * min(len(columns) // 2, 4))
+    workers.map(rank, range(len(columns)), ranks.shape[1])
     d, is_label = len(names), np.array([column.is_category for column in columns])
     has_gaps = present < sizes[:, None]
     # Where gaps are allowed, a group may lack a column altogether, and still has its other edges.

@@ -57,6 +57,25 @@ def _rank_few(keys: Words, is_taken: Words, ranks: Ranks) -> int:
     return distinct
 
 
+@inner
+def _settle(keys: Words, order: Words, in_order: Words) -> bool:
+    """Finish an `order` by the whole keys, and put those `in_order`, unless that takes long."""
+    for place in range(keys.size):
+        in_order[place] = keys[order[place] & LOW_HALF]
+    most_moves = 4 * keys.size
+    for place in range(1, keys.size):
+        key, item, hole = in_order[place], order[place], place
+        if in_order[place - 1] > key:
+            while hole > 0 and in_order[hole - 1] > key:
+                in_order[hole], order[hole] = in_order[hole - 1], order[hole - 1]
+                hole -= 1
+            in_order[hole], order[hole] = key, item
+            most_moves -= place - hole
+            if most_moves < 0:
+                return False
+    return True
+
+
 @helper
 def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
     n = bits.size
@@ -66,17 +85,21 @@ def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
         if is_float:  # From sign and magnitude to two's complement; both zeros become 0.
             key = ((key & _MAGNITUDE) ^ (key >> 63)) - (key >> 63)
         keys[row] = (np.uint64((key >> 32) + 2**31) << HALF) | np.uint64(key & (2**32 - 1))
-        items[row] = (keys[row] << HALF) | np.uint64(row)
+        items[row] = (keys[row] & ~LOW_HALF) | np.uint64(row)
     if n <= _FEW:
         return _rank_few(keys, items, ranks)
-    # Sort by the lower half of the key, then by the upper.
+    # The upper halves of the keys nearly always settle the order. If not, start from the lower.
     sort_by_high_half(items, spare)
-    for place in range(n):
-        origin = spare[place] & LOW_HALF
-        items[place] = (keys[origin] & ~LOW_HALF) | origin
-    sort_by_high_half(items, spare)
-    for place in range(n):
-        items[place] = keys[spare[place] & LOW_HALF]
+    if not _settle(keys, spare, items):
+        for row in range(n):
+            items[row] = (keys[row] << HALF) | np.uint64(row)
+        sort_by_high_half(items, spare)
+        for place in range(n):
+            origin = spare[place] & LOW_HALF
+            items[place] = (keys[origin] & ~LOW_HALF) | origin
+        sort_by_high_half(items, spare)
+        for place in range(n):
+            items[place] = keys[spare[place] & LOW_HALF]
     rank, distinct = n, 1
     for place in range(n - 1, -1, -1):
         if place < n - 1 and items[place] != items[place + 1]:

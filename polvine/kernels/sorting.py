@@ -1,10 +1,10 @@
-"""A stable radix sort. Its time depends on n alone: sorted or tied input is no special case."""
+"""Sorting words whose upper half is a key, and whose lower half is a row number."""
 
 import numpy as np
 
-from polvine.arrays import Words
+from polvine.arrays import Floats, Ranks, Words
 from polvine.kernels.instructions import prefetch
-from polvine.kernels.jit import helper
+from polvine.kernels.jit import helper, inner
 
 HALF = np.uint64(32)
 LOW_HALF = np.uint64(2**32 - 1)
@@ -16,7 +16,7 @@ _WORDS_A_LINE = 8
 
 @helper
 def sort_by_high_half(items: Words, spare: Words) -> None:
-    """Sort `items` into `spare` by their upper 32 bits; the lower 32 carry a row number."""
+    """Sort `items` into `spare` by their keys: a stable radix sort, whose time depends on n alone."""
     starts = np.zeros((_DIGITS, _RADIX), np.uint32)
     for item in items:
         for digit in range(_DIGITS):
@@ -35,3 +35,44 @@ def sort_by_high_half(items: Words, spare: Words) -> None:
             starts[digit, target] = place + 1
             prefetch(spare, place + _WORDS_A_LINE)  # The processor cannot follow 2,048 streams.
         items, spare = spare, items
+
+
+@inner
+def finish_sorting(words: Words, most_moves: int) -> bool:
+    """Sort words that are nearly in order, unless that takes too many moves."""
+    for _ in range(2):  # Without branches, these settle every run of up to three.
+        carried = words[0]
+        for place in range(1, words.size):
+            words[place - 1], carried = min(carried, words[place]), max(carried, words[place])
+        words[words.size - 1] = carried
+    for place in range(1, words.size):
+        word, hole = words[place], place
+        if words[place - 1] > word:
+            while hole > 0 and words[hole - 1] > word:
+                words[hole] = words[hole - 1]
+                hole -= 1
+            words[hole] = word
+            most_moves -= place - hole
+            if most_moves < 0:
+                return False
+    return True
+
+
+@inner
+def deal_residuals(residuals: Floats, buckets: Ranks, starts: Ranks) -> None:
+    """Give each standardised residual one of 2 n `buckets`, and each bucket its start.
+
+    A bell-shaped sample fills them evenly, which leaves `finish_sorting` next to nothing to do.
+    """
+    n = residuals.size
+    for row in range(n):
+        value = np.float32(residuals[row])
+        share = value / np.sqrt(value * value + np.float32(2.5))
+        buckets[row] = min(max(np.int32(np.float32(n) * (share + np.float32(1.0))), 0), 2 * n - 1)
+    for bucket in range(2 * n):
+        starts[bucket] = 0
+    for row in range(n):
+        starts[np.uint32(buckets[row])] += 1
+    total = np.int32(0)
+    for bucket in range(2 * n):
+        starts[bucket], total = total, total + starts[bucket]

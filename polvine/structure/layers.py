@@ -68,6 +68,10 @@ class Reported(NamedTuple):
             values = np.concatenate(parts) if parts else np.zeros(0, np.int64)
         return values if self.order is None else values[self.order]
 
-    def edges(self) -> list[Edge]:
-        edges = [own.edge(k, self.names) for own in self.layers for k in range(own.group.size)]
-        return edges if self.order is None else [edges[k] for k in self.order]
+    def edge(self, index: int) -> Edge:
+        place = index if self.order is None else int(self.order[index])
+        for layer in self.layers:
+            if place < layer.group.size:
+                break
+            place -= layer.group.size
+        return layer.edge(place, self.names)

@@ -2,39 +2,36 @@
 
 import numpy as np
 
-from polvine.arrays import Ints
+from polvine.arrays import Floats
+from polvine.kernels.drift import ERROR, SHARED
 from polvine.notes import Note
-from polvine.structure.layers import Layer
-from polvine.walk.drift import bias_in_standard_errors
-from polvine.walk.margins import Tree
-from polvine.walk.measures import rho_measure
-from polvine.walk.reader import Reader
+from polvine.structure.layers import Reported
 
 MOST_BIAS = 1.0
 
 
-def drift_notes(tree: Tree, n: Ints, reader: Reader, earlier: list[Note]) -> list[Note]:
-    """A note for each group with an edge whose bias is of the order of its standard error."""
-    first, second = tree.margins.drift[tree.first], tree.margins.drift[tree.second]
-    is_suspect = bias_in_standard_errors(first, second, np.ones(1), n) > MOST_BIAS
-    if is_suspect.any():
-        noted = [note.group or 0 for note in earlier if note.kind == "drift"]
-        is_suspect &= ~np.isin(tree.layer.group, noted) & ~tree.layer.pruned
-    if not (own := np.flatnonzero(is_suspect)).size:
+def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Floats) -> Floats:
+    """The order of the bias that two columns' wear gives their rho."""
+    shared = np.sqrt(first[:, SHARED] * second[:, SHARED])
+    weakened = np.abs(rho) * (first[:, ERROR] + second[:, ERROR]) / 2
+    return np.asarray((shared + weakened) * np.sqrt(n))
+
+
+def drift_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> list[Note]:
+    """A note on each group's lowest edge whose bias is of the order of its standard error."""
+    assert edges.n is not None
+    is_biased = bias_in_standard_errors(first, second, rho, edges.n) > MOST_BIAS
+    if not is_biased.any():
         return []
-    layer = Layer(*(array[own] for array in tree.layer))
-    suspects = Tree(layer, tree.margins, tree.first[own], tree.second[own])
-    rho = reader.numbers(suspects, rho_measure(is_classic=False))[0][:, 0]
-    bias = bias_in_standard_errors(first[own], second[own], rho, n[own])
-    worst = {int(layer.group[k]): k for k in np.argsort(bias).tolist() if bias[k] > MOST_BIAS}
-    return [
-        Note(
-            "drift",
-            f"From tree {layer.tree} on, the errors of lower trees add up. On edge "
-            f"({layer.edge(k, reader.ground.batch.names).brief()}), for one, they may bias rho by "
-            "a standard error or more, and make the p-value too small. Pass conditioning='direct' "
-            f"to indep_test() or spearman(), or stop lower, with select(truncate={layer.tree - 1}).",
-            group,
+    groups, notes = edges.joined("group"), []
+    biased = np.flatnonzero(is_biased & (edges.joined("tree") > 1) & ~edges.joined("pruned"))
+    for k in biased[np.unique(groups[biased], return_index=True)[1]].tolist():
+        edge = edges.edge(k)
+        message = (
+            f"From tree {edge.tree} on, the errors of lower trees add up. On edge ({edge.brief()}), "
+            "for one, they may bias rho by a standard error or more, and make a p-value too small. "
+            "Pass conditioning='direct' to indep_test() or spearman(), or stop lower, with "
+            f"select(truncate={edge.tree - 1})."
         )
-        for group, k in worst.items()
-    ]
+        notes.append(Note("drift", message, int(groups[k])))
+    return notes

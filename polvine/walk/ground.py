@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from polvine.arrays import Ints, Ranks
+from polvine.kernels.drift import ERROR, FREEDOM, RANK_ERROR
 from polvine.kernels.ranks import mid_ranks_doubled, refine_order, restricted
 from polvine.kernels.windows import MIN_HALF_WINDOW
 from polvine.randomness import stream
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import Cells, Margin
 from polvine.ranked.scores import is_heavily_tied
-from polvine.walk.drift import ground_drift
 from polvine.walk.margins import BLOCKED, COARSE, GAPPY, TIED, Margins
 from polvine.walk.strata import blocks_of
 from polvine.workers import Workers
@@ -61,6 +61,8 @@ class Ground:
         batch, d = self.batch, len(self.batch.names)
         node = np.arange(batch.groups * d)
         group, variable = np.divmod(node, d)
+        wear = np.zeros((node.size, 3))
+        wear[:, FREEDOM], wear[:, ERROR] = 1.0, RANK_ERROR / batch.sizes[group]
         return Margins(
             self.ranks.ravel(),
             variable * batch.bounds[-1] + batch.bounds[group],
@@ -72,8 +74,8 @@ class Ground:
             np.zeros((node.size, 0), np.int64),
             None,
             np.zeros(node.size, np.int64),
-            np.ones(node.size),
-            ground_drift(batch.sizes[group]),
+            wear,
+            not (self.is_classic or self._traits.any()),
             {},
         )
 
@@ -117,7 +119,7 @@ class Ground:
             depth,
             not is_tied,
             mid_ranks,
-            float(margins.freedom[index]),
+            float(margins.wear[index, FREEDOM]),
             cells if cells is None or rows is None else Cells(cells.labels[rows], cells.is_flat),
             (on_rows(self.batch.ranks[data]), on_rows(self.ranks[data]))
             if traits & COARSE

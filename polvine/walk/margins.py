@@ -36,9 +36,10 @@ class Margins(NamedTuple):
     given_by_node: Ints
     added: Ints | None
     depth: Ints
-    freedom: Floats
-    #: One row a column; see `drift.py`.
-    drift: Floats
+    #: One row a column; see `kernels/drift.py`.
+    wear: Floats
+    #: Whether every column is a plain permutation, so that nobody need look at the traits.
+    is_plain: bool
     cells: dict[int, Cells]
 
     def given(self, columns: Ints) -> Ints:

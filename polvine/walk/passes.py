@@ -1,17 +1,17 @@
 """From one tree's columns to the next tree's: plain passes many at a time, and others singly."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
-from polvine.arrays import Floats, Ints, Ranks
+from polvine.arrays import Ints, Ranks
 from polvine.groups import bounds_of
+from polvine.kernels.drift import carried_wear
 from polvine.kernels.windows import PLACES, REACH, RESULT, ROWS, SCORES, TARGET
 from polvine.ranked.pair import LEAST_OVERLAP, Cells
 from polvine.ranked.scores import normal_scores
 from polvine.walk.classic import classic_pass
 from polvine.walk.corrected import plain_passes, single_pass
-from polvine.walk.drift import carried_drift
 from polvine.walk.ground import Ground
 from polvine.walk.margins import BLOCKED, COARSE, GAPPY, IN_CELLS, TIED, Margins, Tree
 from polvine.workers import Task, Workers
@@ -23,14 +23,17 @@ class Passes:
     def __init__(self, ground: Ground, workers: Workers) -> None:
         self.ground, self.workers = ground, workers
         self._buffers: list[Ranks] = [np.empty(0, np.int32)] * 2
-
-    @cached_property
-    def by_size(self) -> tuple[Floats, Ints, Ints]:
-        """The normal scores of every size of group; each group's start there, and half-window."""
-        sizes, index = np.unique(self.ground.batch.sizes, return_inverse=True)
-        scores = np.concatenate([normal_scores(n) for n in sizes.tolist()])
-        reaches = np.array([self.ground.half_window(n) for n in sizes.tolist()])
-        return scores, bounds_of(sizes)[index], reaches[index]
+        sizes = ground.batch.sizes
+        distinct = sorted(set(sizes.tolist()))
+        index = np.searchsorted(distinct, sizes)
+        #: The normal scores of every size of group, and what a pass's group settles about it.
+        self.scores = np.concatenate([normal_scores(n) for n in distinct])
+        self.by_group = np.zeros((sizes.size, 6), np.int64)
+        self.by_group[:, ROWS], self.by_group[:, SCORES] = (
+            sizes,
+            bounds_of(np.array(distinct))[index],
+        )
+        self.by_group[:, REACH] = np.array([ground.half_window(n) for n in distinct])[index]
 
     def buffer(self, size: int) -> Ranks:
         """The memory of the tree before last. Fresh pages cost more than the work done in them."""
@@ -45,50 +48,49 @@ class Step:
 
     def __init__(self, passes: Passes, tree: Tree, wanted: Ints) -> None:
         self._passes, self._ground, self._tree = passes, passes.ground, tree
-        self._edge, margins = wanted % tree.size, tree.margins
-        self._target, self._on = (columns[wanted] for columns in tree.offers())
+        margins, (target, on) = tree.margins, tree.offers()
+        self._edge, self._target, self._on = wanted % tree.size, target[wanted], on[wanted]
         self._group = margins.group[self._target]
-        self._n = self._ground.batch.sizes[self._group]
-        bounds = bounds_of(self._n)
-        self._start, self.rows = bounds[:-1], int(bounds[-1])
+        # Columns of `by_group`, and so of this, are those of the kernel's table.
+        self._table = table = passes.by_group[self._group]
+        self._n = table[:, ROWS].copy()
+        self._start = self._n.cumsum()
+        self.rows = int(self._start[-1])
+        self._start -= self._n
+        table[:, TARGET], table[:, PLACES] = margins.start[self._target], margins.start[self._on]
+        table[:, RESULT] = self._start
         self._ranks = passes.buffer(self.rows)
         self._is_pruned = tree.layer.pruned[self._edge]
-        #: Each pass's trend parameters, and mean absolute residual.
-        self._fits = np.ones((wanted.size, 2))
+        #: Each pass's trend parameters, and mean absolute residual; NaN if it fitted nothing.
+        self._fits = np.full((wanted.size, 2), np.nan)
         self._cells: dict[int, Cells] = {}
 
-        own, other = margins.traits[self._target], margins.traits[self._on]
-        odd = (own & GAPPY) | (other & ~COARSE) | self._is_pruned | self._ground.is_classic
-        plain = np.flatnonzero(odd == 0)
-        self.tasks: list[Task] = [partial(self._single, k) for k in np.flatnonzero(odd).tolist()]
-        if plain.size:
-            table = self._table(plain)
-            for share in passes.workers.shares(table[:, ROWS]):
-                self.tasks.append(partial(self._plain, plain[share], table[share]))
+        self.tasks: list[Task] = []
+        is_odd = self._is_pruned
+        if not margins.is_plain:
+            traits = (margins.traits[self._target] & GAPPY) | (margins.traits[self._on] & ~COARSE)
+            is_odd = is_odd | (traits > 0) | self._ground.is_classic
+        self.tasks += [partial(self._single, k) for k in is_odd.nonzero()[0].tolist()]
+        plain = (~is_odd).nonzero()[0]
+        self.tasks += [
+            partial(self._plain, plain[s]) for s in passes.workers.shares(self._n[plain])
+        ]
 
     def finish(self) -> Margins:
         below, target, on, is_passed = self._tree.margins, self._target, self._on, ~self._is_pruned
         depth, variable = below.depth[target] + is_passed, below.variable[target]
         # Where nothing of the target is left, it is a constant, which is independent of everything.
-        is_spent = self._fits[:, 0] == 0
-        for k in np.flatnonzero(is_spent).tolist():
+        for k in (self._fits[:, 0] == 0).nonzero()[0].tolist():
             column = self._ranks[self._start[k] : self._start[k] + self._n[k]]
             rows = self._ground.shared_rows(below, target[k], on[k])
             n = column.size if rows is None else rows.size
             draws = self._ground.shuffled(int(self._group[k]), int(variable[k]), int(depth[k]), n)
             column[slice(None) if rows is None else rows] = draws
 
-        freedom, drift = below.freedom[target], below.drift[target]
-        if not self._ground.is_classic:
-            fitted = self._fits[:, 0] / self._n * is_passed
-            freedom = np.where(is_spent, 1.0, freedom * (1 - fitted))
-            carried = carried_drift(drift, below.drift[on], fitted, self._fits[:, 1], self._n)
-            drift = np.where(is_passed[:, None], carried * ~is_spent[:, None], drift)
-        traits = (below.traits[target] & ~((TIED | IN_CELLS) * is_passed)) | below.traits[
-            on
-        ] & GAPPY
-        if self._cells:
-            traits[list(self._cells)] |= IN_CELLS
+        traits = below.traits[target]
+        if not below.is_plain:
+            traits = (traits & ~((TIED | IN_CELLS) * is_passed)) | below.traits[on] & GAPPY
+            traits[np.array(list(self._cells), np.int64)] |= IN_CELLS
         return Margins(
             self._ranks,
             self._start,
@@ -100,24 +102,16 @@ class Step:
             self._tree.layer.given,
             below.variable[on],
             depth,
-            freedom,
-            drift,
+            carried_wear(below.wear, target, on, self._fits, self._n),
+            below.is_plain or not (self._ground.is_classic or traits.any()),
             self._cells,
         )
 
-    def _table(self, plain: Ints) -> Ints:
-        _, score_starts, reaches = self._passes.by_size
-        starts, group = self._tree.margins.start, self._group[plain]
-        table = np.empty((plain.size, 6), np.int64)
-        table[:, TARGET], table[:, PLACES] = starts[self._target[plain]], starts[self._on[plain]]
-        table[:, SCORES], table[:, REACH] = score_starts[group], reaches[group]
-        table[:, RESULT], table[:, ROWS] = self._start[plain], self._n[plain]
-        return table
-
-    def _plain(self, own: Ints, table: Ints) -> None:
-        source, scores = self._tree.margins.ranks, self._passes.by_size[0]
-        scratch = self._passes.workers.scratch
-        self._fits[own] = plain_passes(source, table, scores, self._ranks, scratch)
+    def _plain(self, own: Ints) -> None:
+        passes, source = self._passes, self._tree.margins.ranks
+        self._fits[own] = plain_passes(
+            source, self._table[own], passes.scores, self._ranks, passes.workers.scratch
+        )
 
     def _single(self, k: int) -> None:
         ground, below, group = self._ground, self._tree.margins, int(self._group[k])
@@ -143,8 +137,7 @@ class Step:
                 ground.blocks[group, below.variable[on]] if below.traits[on] & BLOCKED else None
             )
             if rows is None:
-                scores, starts, _ = self._passes.by_size
-                scores = scores[starts[group] : starts[group] + n]
+                scores = self._passes.scores[self._table[k, SCORES] :][:n]
             else:
                 scores, blocks = (
                     normal_scores(n),

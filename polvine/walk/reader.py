@@ -9,6 +9,7 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Ranks
 from polvine.direct.conditioner import Conditioner, TooFewRowsError
+from polvine.kernels.drift import FREEDOM
 from polvine.notes import Note
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units, units_of
 from polvine.scratch import Scratch
@@ -18,7 +19,7 @@ from polvine.workers import Task, Workers
 
 
 class Measure(NamedTuple):
-    """So many numbers of each edge. An edge with too few rows gets NaN."""
+    """So many numbers of each edge, first its correlation if any. Too few rows give NaN."""
 
     width: int
     of_pair: Callable[[Pair], Sequence[float] | Floats]
@@ -50,15 +51,14 @@ class Reader:
         ground, traits = self.ground, tree.margins.traits
         if measure.of_plain is None or ground.is_classic or ground.batch.units is not None:
             return np.zeros(tree.size, bool)
+        if tree.margins.is_plain:
+            return np.ones(tree.size, bool)
         odd = TIED | GAPPY | COARSE * measure.minds_coarse
         return np.asarray((traits[tree.first] | traits[tree.second]) & odd == 0)
 
     def tasks(self, tree: Tree, measure: Measure, n: Ints) -> tuple[Floats, list[Task]]:
         """A table of one row an edge, and the tasks that fill it and correct `n`."""
-        results, is_plain = (
-            np.full((tree.size, measure.width), np.nan),
-            self.is_plain(tree, measure),
-        )
+        results, margins = np.full((tree.size, measure.width), np.nan), tree.margins
 
         def singly(index: int) -> None:
             if (pair := self.pair(tree, index, n)) is not None:
@@ -70,26 +70,29 @@ class Reader:
                     )
                     self._notes.append(Note("undefined", message, pair.group))
 
-        def together(own: Ints, spans: Ints, freedom: Floats) -> None:
+        def together(own: Ints) -> None:
             assert measure.of_plain is not None
-            results[own] = measure.of_plain(
-                tree.margins.ranks, spans, freedom, self.workers.scratch
+            first, second, spans = (
+                tree.first[own],
+                tree.second[own],
+                np.empty((own.size, 3), np.int64),
             )
-
-        tasks: list[Task] = [partial(singly, k) for k in np.flatnonzero(~is_plain).tolist()]
-        if (plain := np.flatnonzero(is_plain)).size:
-            margins, first, second = tree.margins, tree.first[plain], tree.second[plain]
-            spans = np.empty((plain.size, 3), np.int64)
             spans[:, 0], spans[:, 1], spans[:, 2] = (
                 margins.start[first],
                 margins.start[second],
-                n[plain],
+                n[own],
             )
-            freedom = np.maximum(margins.freedom[first], margins.freedom[second])
-            # A row costs a measure about a quarter of what it costs a pass.
-            for share in self.workers.shares(spans[:, 2] // 4):
-                tasks.append(partial(together, plain[share], spans[share], freedom[share]))
-        return results, tasks
+            freedom = np.maximum(margins.wear[first, FREEDOM], margins.wear[second, FREEDOM])
+            results[own] = measure.of_plain(margins.ranks, spans, freedom, self.workers.scratch)
+
+        is_plain = self.is_plain(tree, measure)
+        plain, others = is_plain.nonzero()[0], (~is_plain).nonzero()[0].tolist()
+        # A row costs a measure about a quarter of what it costs a pass.
+        shares = self.workers.shares(n[plain] // 4)
+        return results, [
+            *(partial(singly, k) for k in others),
+            *(partial(together, plain[s]) for s in shares),
+        ]
 
     def numbers(self, tree: Tree, measure: Measure) -> tuple[Floats, Ints]:
         """The measure of each edge now, and its number of rows."""

@@ -73,18 +73,20 @@ class Selection:
 
     def _links(self, margins: Margins, reader: Reader) -> Ints:
         """A spanning tree of each clique, which makes one of the whole."""
-        bounds = np.flatnonzero(np.concatenate([[1], np.diff(margins.clique), [1]]))
-        cliques = np.empty((bounds.size - 1, 4), np.int64)
-        first, size, n, place = cliques.T
-        first[:], size[:] = bounds[:-1], bounds[1:] - bounds[:-1]
-        n[:], place[:] = reader.ground.batch.sizes[margins.group[first]], first - np.arange(n.size)
-        links = np.empty((margins.clique.size - n.size, 2), np.int64)
+        if margins.clique.size == 2:
+            return np.array([[0, 1]])
+        counts = np.bincount(margins.clique)
+        size = counts[counts > 0]
+        first = size.cumsum() - size
+        n = reader.ground.batch.sizes[margins.group[first]]
+        cliques = np.array([first, size, n, first - np.arange(size.size)]).T.copy()
+        links = np.empty((margins.clique.size - size.size, 2), np.int64)
 
-        work = (size > 2) * size * (size + 8) * n // (2 * PRODUCTS_A_ROW)
+        work = (size - 2) * size * n // PRODUCTS_A_ROW
         is_single = work > _LARGE_CLIQUE
         if self.kind != "R" or self.criterion != "rho" or self.top or self.leaves:
             is_single = size > 2
-        elif margins.traits.any():
+        elif not margins.is_plain:
             odd = GAPPY if margins.added is None else GAPPY | TIED
             is_single |= (size > 2) & (np.bitwise_or.reduceat(margins.traits, first) & odd > 0)
         for start, count, _, row in cliques[is_single].tolist():

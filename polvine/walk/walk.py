@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 
 from polvine.arrays import Floats, Ints
+from polvine.inference.rho import influence_of
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import Pair
@@ -52,7 +53,8 @@ class Walk:
     def __post_init__(self) -> None:
         recipe, batch = self.recipe, self.batch
         self._depth = self.plan.depth(len(batch.names))
-        breaks_ties = recipe.needs_ranks or (self._depth > 1 and not isinstance(self.plan, Listed))
+        self._climbs = self._depth > 1 and not isinstance(self.plan, Listed)
+        breaks_ties = recipe.needs_ranks or self._climbs
         self.is_classic, self.is_direct = recipe[0] == "classic", recipe[1] == "direct"
         self.ground = Ground(
             batch, self.is_classic, breaks_ties, recipe.bandwidth, recipe.seed, self.workers
@@ -60,7 +62,8 @@ class Walk:
         self._by_vine = self._reader = Reader(self.ground, self.workers, self.notes)
         if self.is_direct:
             self._reader = DirectReader(self.ground, self.workers, self.notes, recipe.needs_ranks)
-        self._compared = np.zeros(batch.groups, np.int64)
+        self._cliques: list[tuple[Ints, Ints]] = []
+        self._wear: list[tuple[Floats, Floats]] = []
 
     def seed_of(self, group: int) -> int:
         """The seed of one group's resamples."""
@@ -73,7 +76,11 @@ class Walk:
             return np.full(counts.size, plan.tests)
         if isinstance(plan, Fixed):
             return np.full(counts.size, plan.compared()) if plan.is_selected else counts
-        return counts if plan.top else self._compared
+        if plan.top:
+            return counts
+        # Each of a clique's k columns was compared with the k - 1 others.
+        partners = sum(np.bincount(g, np.bincount(c)[c] - 1, counts.size) for g, c in self._cliques)
+        return np.asarray(partners // 2, np.int64)
 
     def numbers(self, measure: Measure) -> tuple[Reported, Floats]:
         """The reported edges, and a row of numbers for each."""
@@ -85,7 +92,9 @@ class Walk:
             return tasks
 
         edges, results = self._climb(visit), np.concatenate(parts)
-        return edges, results if edges.order is None else results[edges.order]
+        results = results if edges.order is None else results[edges.order]
+        self._caution(results[:, 0])
+        return edges, results
 
     def each(
         self, function: Callable[[Pair], Result], in_turn: bool = False, advances: bool = True
@@ -96,45 +105,50 @@ class Walk:
         progress bar, the verb does.
         """
         results: list[Result | None] = []
+        rhos: list[float] = []
 
         def apply(tree: Tree, n: Ints, index: int, place: int) -> None:
             if (pair := self._reader.pair(tree, index, n)) is not None:
                 results[place] = function(pair)
+                rhos[place] = influence_of(pair, self.is_classic)[0] if pair.edge.given else 0.0
 
         def visit(tree: Tree, n: Ints) -> list[Task]:
             tasks = [partial(apply, tree, n, k, len(results) + k) for k in range(tree.size)]
             results.extend([None] * tree.size)
+            rhos.extend([np.nan] * tree.size)
             for task in tasks if in_turn else ():
                 task()
             return [] if in_turn else [*tasks]
 
         edges = self._climb(visit, advances and not in_turn)
-        return edges, results if edges.order is None else [results[k] for k in edges.order]
+        order = range(len(results)) if edges.order is None else edges.order
+        self._caution(np.array(rhos)[order])
+        return edges, [results[k] for k in order]
 
     def _climb(self, visit: Callable[[Tree, Ints], list[Task]], advances: bool = True) -> Reported:
-        plan, batch, passes = self.plan, self.batch, Passes(self.ground, self.workers)
+        plan, batch = self.plan, self.batch
+        passes = Passes(self.ground, self.workers) if self._climbs else None
         margins, layers, sizes = self.ground.margins(), list[Layer](), []
         for height in range(1, self._depth + 1):
             tree = plan.choose(height, margins, self._by_vine)
-            self._count(tree)
+            self._cliques.append((margins.group, margins.clique))
             n, tasks, step = batch.sizes[tree.layer.group], [], None
             if is_reported := plan.reports(height):
                 layers.append(tree.layer)
                 sizes.append(n)
+                self._wear.append((margins.wear[tree.first], margins.wear[tree.second]))
                 tasks = visit(tree, n)
             rows = int(n.sum()) * (_DIRECT_COST if self.is_direct else 1)
-            if height < self._depth and not isinstance(plan, Listed):
+            if passes and height < self._depth and not isinstance(plan, Listed):
                 step = Step(passes, tree, wanted) if (wanted := plan.wanted(tree)).size else None
             # The short measures come last, and fill the threads that finish their passes early.
             self.workers.run(
-                (step.tasks if step else []) + tasks, rows + (step.rows if step else 0)
+                step.tasks + tasks if step else tasks, step.rows + rows if step else rows
             )
             self.workers.advance(tree.size * (is_reported and advances))
-            if is_reported and height > 1 and not (self.is_direct or self.is_classic):
-                self.notes += drift_notes(tree, n, self._by_vine, self.notes)
             if step:
                 margins = step.finish()
-            elif not isinstance(plan, Listed):
+            elif passes:
                 break
         self.reported = Reported(batch.names, layers, None, np.concatenate(sizes))
         if batch.groups > 1 and len(layers) > 1:
@@ -142,10 +156,8 @@ class Walk:
             self.reported = Reported(batch.names, layers, order, np.concatenate(sizes)[order])
         return self.reported
 
-    def _count(self, tree: Tree) -> None:
-        # Each of a clique's k columns was compared with the k - 1 others.
-        clique = tree.margins.clique
-        partners = np.bincount(
-            tree.margins.group, np.bincount(clique)[clique] - 1, self.batch.groups
-        )
-        self._compared += partners.astype(np.int64) // 2
+    def _caution(self, rho: Floats) -> None:
+        if self._climbs and not (self.is_direct or self.is_classic):
+            order = slice(None) if self.reported.order is None else self.reported.order
+            first, second = (np.concatenate(side)[order] for side in zip(*self._wear, strict=True))
+            self.notes += drift_notes(self.reported, first, second, rho)
