@@ -80,3 +80,35 @@ MIXED = {
     "5 levels with their own slopes": with_category(5, lambda a, z, e: a[0] + a[1] * z + e),
 }
 POWER = {"power: sum of 5 z, errors correlated 0.1": related(0.1)}
+
+
+def _mixed_columns(rng: Generator, n: int) -> Floats:
+    return np.array([normal(rng, n), rng.random(n) < 0.3, rng.poisson(2, n), rng.random(n)])
+
+
+def _two_categories(rng: Generator, n: int) -> pl.DataFrame:
+    a, b, z = rng.integers(6, size=n), rng.integers(4, size=n), normal(rng, n)
+    x, y = rng.standard_normal((6, 4))[a, b] + np.abs(z) + rng.standard_normal((2, n))
+    labels = {"a": a.astype(str), "b": b.astype(str)}
+    return pl.DataFrame({"x": x, "y": y, "z": z, **labels})
+
+
+# These were written after the method was fixed, and nothing was tuned on them.
+FRESH = {
+    "log(1 + z1² + z2²) + e / 2": trend(lambda z: np.log1p(total(z**2)), 0.5, normals(2)),
+    "z1 z2 z3 + e": trend(lambda z: z.prod(axis=0), 1, normals(3)),
+    "z1 / (1 + z2²) + e / 2": trend(lambda z: z[0] / (1 + z[1] ** 2), 0.5, normals(2)),
+    "2 [z1 + z2 > 0] + e": trend(lambda z: 2.0 * (total(z) > 0), 1, normals(2)),
+    "sum of 4 z + Student noise, 2 df": twice(
+        normals(4), lambda r, z: total(z) + r.standard_t(2, z.shape[1])
+    ),
+    "sum of 3 Student z, 3 df, + e": trend(total, 1, lambda r, n: r.standard_t(3, (3, n))),
+    "gamma of shape exp((z1 + z2) / 2)": twice(normals(2), lambda r, z: r.gamma(np.exp(total(z) / 2))),
+    "five-point scale, from 6 z correlated 0.3": twice(
+        normals(6, 0.3), lambda r, z: np.clip(np.round(noisy_sum(r, z)), -2, 2)
+    ),
+    "normal x binary + count + sin(6 uniform) + e": trend(
+        lambda z: z[0] * z[1] + z[2] + np.sin(6 * z[3]), 1, _mixed_columns
+    ),
+    "crossed categories of 6 and 4 + abs z + e": Case(_two_categories),
+}

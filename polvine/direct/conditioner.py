@@ -15,7 +15,7 @@ from polvine.errors import PolvineError
 from polvine.kernels.ranks import restricted
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
-from polvine.ranked.pair import Margin, Pair, Residuals
+from polvine.ranked.pair import Margin, Pair, Residuals, units_of
 from polvine.ranked.scores import is_heavily_tied, mid_scores
 from polvine.structure.edges import Edge
 from polvine.workers import Workers
@@ -27,7 +27,8 @@ _TERMS_A_COLUMN = 3
 _LEAST_SHARE_BY_ROOT_N = 0.3
 # A column of few values that is predicted this well jumps between two knots.
 _LEAST_DISCRETE_SHARE = 0.1
-_MOST_SHARED = 2**24
+_LEAST_KEPT = 0.2
+_MOST_SHARED = 2**21
 
 
 class TooFewRowsError(PolvineError):
@@ -61,20 +62,33 @@ class Conditioner:
         columns = [_on_rows(self._targets[self._position[name]], rows) for name in names]
         with one_blas_thread():
             # Only with three or more conditioning columns does the basis look at its targets.
-            if rows is None and len(given) < 3 and self._targets.size < _MOST_SHARED // 8:
+            if rows is None and len(given) < 3 and self._targets.size < _MOST_SHARED:
                 basis, projection, results = self._shared(edge, given, columns)
             else:
                 basis, projection = self._fit(edge, given, rows, columns)
                 results = conditioned(columns, basis, projection)
+            excess = self._excess_leverage(projection, rows)
         free = np.maximum(1 - projection.leverage, 1e-6)
         self._check(edge, basis, free, columns, results)
         first, second = results
         margin = partial(Margin, depth=len(given), is_untied=False, freedom=float(free.mean()))
         residuals = Residuals(
-            (first.centred, second.centred), (first.waves, second.waves), 1 / np.sqrt(free)
+            (first.centred, second.centred),
+            (first.waves, second.waves),
+            1 / np.sqrt(np.maximum(free - excess, _LEAST_KEPT * free)),
         )
         margins = margin(edge.var1, first.ranks), margin(edge.var2, second.ranks)
         return Pair(edge, *margins, self._group, rows, None, residuals)
+
+    def _excess_leverage(self, projection: Projection, rows: Ints | None) -> Floats | float:
+        batch = self._batch
+        if batch.units is None:
+            return 0.0
+        ranks = batch.units[batch.rows(self._group)]
+        codes, sizes, *_ = units_of(ranks if rows is None else ranks[rows], batch.is_serial)
+        if batch.is_serial:  # Stretches as long as the shortest wave that the variance looks at.
+            codes = codes // np.int32(round(sizes.size ** (1 / 3)))
+        return projection.excess_leverage(codes)[codes]
 
     def _shared(
         self, edge: Edge, given: tuple[str, ...], columns: list[Ranks]

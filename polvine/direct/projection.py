@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ranks
 from polvine.direct.basis import Basis
+from polvine.kernels.products import sums_by_unit
 from polvine.workers import Workers
 
-_VALUES_A_BLOCK = 2**22
+_VALUES_A_BLOCK, _TERMS_A_BAND = 2**22, 64
 # Keeps the equations solvable where terms repeat each other, with no choice of which to drop.
 _RIDGE = 1e-10
 
@@ -43,8 +44,7 @@ class Projection:
         self._whitener = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]
 
         def add_leverage(rows: slice) -> None:
-            white = self._whitener @ self._terms(rows)
-            self.leverage[rows] += np.einsum("tr,tr->r", white, white)
+            self.leverage[rows] += self._squared_lengths(self._terms(rows))
 
         workers.map(add_leverage, self._blocks, n)
 
@@ -61,6 +61,27 @@ class Projection:
 
             self._workers.map(subtract, self._blocks, self._codes.size)
         return np.asarray(left)
+
+    def excess_leverage(self, codes: Ranks) -> Floats:
+        """For each unit, how much more of its mean the basis takes than of its single rows.
+
+        Conditioning columns that are alike within a unit fit away what its rows have in common.
+        """
+        sizes = np.bincount(codes)
+        if not self._basis.size or sizes.size * self._basis.size > _VALUES_A_BLOCK:
+            return np.zeros(sizes.size)  # Units so many that each one is a speck.
+        sums = self._total(lambda rows: sums_by_unit(self._terms(rows), codes[rows], sizes.size))
+        own = np.bincount(codes, self.leverage - 1.0 / self._counts[self._codes])
+        return np.asarray((self._squared_lengths(sums.T) - own) / np.maximum(sizes, 1))
+
+    def _squared_lengths(self, terms: Floats) -> Floats:
+        """Of each column, once whitened. The whitener is triangular, which saves a third."""
+        lengths = np.zeros(terms.shape[1])
+        for start in range(0, len(terms), _TERMS_A_BAND):
+            stop = start + _TERMS_A_BAND
+            white = self._whitener[start:stop, :stop] @ terms[:stop]
+            lengths += np.einsum("tr,tr->r", white, white)
+        return lengths
 
     def _raw(self, rows: slice) -> Floats:
         return self._basis.block(rows) if self._kept is None else self._kept

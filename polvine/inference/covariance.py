@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import fdtri
 
 from polvine.arrays import Floats, Ints
-from polvine.ranked.pair import Units
+from polvine.kernels.products import sums_by_unit
+from polvine.ranked.pair import Pair, Units
 
 _NARROWEST_BAND = 6
 # A band that is too wide gives a wrong answer, and one that is too narrow only a cautious one.
-_FLAT_LEVEL = 0.03
+_FLAT_LEVEL = 0.005
 
 
 class Components(NamedTuple):
@@ -30,8 +31,33 @@ class Components(NamedTuple):
 
 def unit_sums(values: Floats, units: Units) -> Floats:
     """The sums of each row of `values` over each unit, one unit a row."""
-    codes = units.codes.astype(np.intp)
-    return np.array([np.bincount(codes, row, units.sizes.size) for row in values]).T
+    return sums_by_unit(np.ascontiguousarray(values, float), units.codes, units.sizes.size)
+
+
+def serial_inflation(pair: Pair, units: Units) -> float:
+    """Bartlett's factor for the correlation of two independent series, from their spectra.
+
+    A faint, slow component shows far more plainly in each series than in their products.
+    """
+    if not units.is_serial:
+        return 1.0
+    from scipy.fft import dct
+
+    columns = pair.residuals.centred if pair.residuals else (pair.first.correlated, pair.second.correlated)
+    series = np.array(columns, float)
+    series -= series.mean(axis=1, keepdims=True)
+    waves = dct(unit_sums(series, units) / np.sqrt(units.sizes)[:, None], axis=0, norm="ortho")
+    starts = _octaves(len(waves))
+    shares = np.add.reduceat(waves**2, starts) / (np.einsum("cr,cr->c", series, series) + 1e-300)
+    widths, finer = np.diff(starts, append=len(waves)), max(pair.n - len(waves), 1)
+    within_units = np.prod(1 - shares.sum(axis=0)) / finer
+    return float((pair.n - 1) * (np.sum(shares[:, 0] * shares[:, 1] / widths) + within_units))
+
+
+@cache
+def _octaves(count: int) -> Ints:
+    starts = np.append(1, 2 ** np.arange(2, 12))
+    return starts[starts < count]
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:

@@ -40,7 +40,7 @@ def evidence_of(pair: Pair, is_classic: bool) -> Evidence:
         return _from_features(pair)
     if not (first.depth or second.depth) and not (first.mid_ranks is second.mid_ranks is None):
         return _from_tied_data(first, second)
-    if first.heavy_ties or second.heavy_ties:
+    if (first.heavy_ties or second.heavy_ties) and _is_exact(first) and _is_exact(second):
         return _from_features(pair)
     if first.is_untied and second.is_untied:
         statistics = permutation_statistics if is_classic else centred_statistics
@@ -84,18 +84,16 @@ def _from_features(pair: Pair) -> Evidence:
         scales = np.full(n, (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5)
     else:
         (first, second), scales = pair.residuals.waves, pair.residuals.scales
-    if min(max(column.max(), -column.min()) for column in (first, second)) < 1e-7:
+    by_unit = None if units is None else products_by_unit(first, second, scales, units.codes, units.sizes.size)
+    sums, joint, apart = product_moments(first, second, scales, by_unit is None)
+    if np.trace(apart) < 1e-14 * n:
         return Evidence(math.nan, math.nan)
-
-    # Where a few rows carry the products, their own spread can be far too small. So the null must
-    # also hold against the spread that the two columns would give if they were independent.
-    laws: list[QuadraticLaw] = []
-    if units is None or pair.first.heavy_ties or pair.second.heavy_ties:
-        sums, joint, apart = product_moments(first, second, scales)
+    # The products' own spread is noisy, and far too small where a few rows carry them. So the null
+    # must also hold against the spread that two wholly independent columns would give.
+    if units is None or by_unit is None:
         laws = [law_of(apart / n), law_of(joint / n)]
-    if units is not None:
-        by_unit = products_by_unit(first, second, scales, units.codes, units.sizes.size)
-        sums, laws[1:] = by_unit[-1], [law_of_units(by_unit[:-1] / math.sqrt(n), units)]
+    else:
+        laws = [law_of(apart * (units.inflation / n)), law_of_units(by_unit / math.sqrt(n), units)]
     statistic = float(np.sum(sums**2)) / n
     p_values = [law.p(statistic) for law in laws]
     safest = int(np.argmax(p_values))
@@ -104,8 +102,16 @@ def _from_features(pair: Pair) -> Evidence:
     return Evidence(statistic, statistic, p_values[safest], laws[safest].draw, sums.size)
 
 
+def _is_exact(margin: Margin) -> bool:
+    """Whether the column rests on no simplifying assumption, which heavy ties would break.
+
+    Where it does, the noise of broken ties is left in: taking it out would lay that bias bare.
+    """
+    return margin.depth <= 1 or (margin.cells is not None and margin.cells.is_flat[1:].all())
+
+
 def _features(margin: Margin) -> Floats:
     features = wave_rows(margin.correlated)
-    if margin.depth and margin.heavy_ties:
+    if margin.depth and margin.heavy_ties and _is_exact(margin):
         remove_tie_noise(features, *margin.heavy_ties)
     return features

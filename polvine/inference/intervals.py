@@ -30,10 +30,20 @@ class Spread(NamedTuple):
 
 
 def error_components(influence: Floats, pair: Pair) -> Components:
-    """For estimates whose errors are the means of the rows of `influence`."""
+    """For correlations whose errors are the means of the rows of `influence`."""
     scaled = influence / (pair.n * np.sqrt(pair.freedom if pair.residuals is None else 1.0))
     if pair.units is not None:
-        return components(unit_sums(scaled, pair.units), pair.units)
+        values, degrees = components(unit_sums(scaled, pair.units), pair.units)
+        if pair.units.is_serial:
+            # The variance for two wholly independent series is nearly free of noise. It stands
+            # where its interval is the longer: Student's quantile squared is 1 + 2.5 / degrees.
+            least = pair.units.inflation * np.einsum("pr,pr->p", scaled, scaled)
+            ratio = least / ((values**2).sum(axis=0) + 1e-300)
+            is_longer = ratio > 1 + 2.5 / degrees
+            values *= np.where(is_longer, np.sqrt(ratio), 1.0)
+            swings = pair.units.sizes.size / max(pair.units.inflation, 1.0)
+            degrees = np.where(is_longer, np.maximum(swings / 2, degrees), degrees)
+        return Components(values, degrees)
     degrees = pair.n - 2 if pair.residuals is None else pair.n * pair.freedom - 1
     return Components(scaled.T, np.full(len(scaled), max(degrees, 1.0)))
 

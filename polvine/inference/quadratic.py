@@ -49,4 +49,6 @@ def law_of(covariance: Floats, scale_degrees: float = math.inf) -> QuadraticLaw:
 def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:
     """Of the squared length of the total of `sums`, which has one row a unit."""
     values, degrees = components(sums, units, jointly=True)
-    return law_of(np.einsum("cp,cq->pq", values, values), float(degrees[0]))
+    # Each wave of a series estimates several variances at once, and their errors partly cancel.
+    pooled = float(degrees[0]) * (2 if units.is_serial else 1)
+    return law_of(np.einsum("cp,cq->pq", values, values), pooled)

@@ -1,42 +1,49 @@
 """What a conditional column has lost on its way up the trees.
 
 A pass takes out what it can explain, and so magnifies every error that it inherits. A column's
-*wear* is three numbers: its freedom, and two variances on the scale of its normal score. One is its
-whole error, which draws a correlation towards 0. The other is the part of that which it may share
-with its partner, and which then passes for dependence.
+*wear* is four numbers: its freedom; two variances on the scale of its normal score; and the share
+of the data's variance that is left. One variance is its whole error, which draws a correlation
+towards 0. The other is the part that it may share with its partner, which passes for dependence.
 """
 
 import math
 
 import numpy as np
 
-from polvine.arrays import Floats, Ints
+from polvine.arrays import Flags, Floats, Ints
 from polvine.kernels.jit import kernel
 
-FREEDOM, ERROR, SHARED = range(3)
-#: Normal scores of ranks are off by a smooth function with about this variance, times 1 / n.
-RANK_ERROR = 2.0
+FREEDOM, ERROR, SHARED, LEFT = range(4)
+#: Normal scores of ranks are off by about the first variance, times 1 / n. That error is smooth,
+#: and the first pass fits all of it but the second.
+RANK_ERROR, ROUGH_RANK_ERROR = 2.0, 0.06
+# Given one column, a heavily tied one depends on the next in a way that changes with the first.
+_UNSIMPLIFIED = 0.5
 
 
 @kernel
-def carried_wear(wear: Floats, target: Ints, on: Ints, fits: Floats, n: Ints) -> Floats:
+def carried_wear(
+    wear: Floats, target: Ints, on: Ints, fits: Floats, n: Ints, is_coarse: Flags
+) -> Floats:
     """The wear of each pass's result. `fits` has its parameters and its mean absolute residual.
 
     NaN there stands for a column that is handed up unchanged, and 0 for one that is drawn anew.
     """
-    carried = np.zeros((target.size, 3))
+    carried = np.zeros((target.size, 4))
     for k in range(target.size):
         own, fitted = wear[target[k]], fits[k, 0] / n[k]
         if math.isnan(fitted):
-            carried[k, FREEDOM], carried[k, ERROR], carried[k, SHARED] = own[0], own[1], own[2]
+            for part in range(4):
+                carried[k, part] = own[part]
         elif fitted == 0.0:
-            carried[k, FREEDOM] = 1.0
+            carried[k, FREEDOM] = carried[k, LEFT] = 1.0
         else:
-            left = min(math.pi / 2 * fits[k, 1] ** 2 / (1.0 - fitted), 1.0)
-            inherited = (1.0 - left) * wear[on[k], ERROR]
-            carried[k, FREEDOM] = own[FREEDOM] * (1.0 - fitted)
-            carried[k, ERROR] = min(
-                (own[ERROR] + inherited) / left + fitted + RANK_ERROR / n[k], 1.0
-            )
+            # What a fit to noise would leave of the scores of n ranks, less its own noise.
+            by_chance = 2.0 / math.pi * (1.0 - fitted) * (1.0 - 3.0 * math.sqrt(math.log(n[k])) / n[k])
+            left = fits[k, 1] ** 2 / by_chance if by_chance > fits[k, 1] ** 2 else 1.0
+            inherited = wear[on[k], ERROR] + is_coarse[k] * _UNSIMPLIFIED * (1.0 - own[LEFT])
+            inherited *= 1.0 - left
+            carried[k, FREEDOM], carried[k, LEFT] = own[FREEDOM] * (1.0 - fitted), own[LEFT] * left
+            carried[k, ERROR] = min((own[ERROR] + inherited) / left + fitted + RANK_ERROR / n[k], 1.0)
             carried[k, SHARED] = min((own[SHARED] + inherited) / left, 1.0)
     return carried

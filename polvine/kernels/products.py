@@ -3,59 +3,80 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ranks
-from polvine.kernels.jit import kernel
+from polvine.kernels.jit import kernel, summing
 from polvine.kernels.waves import WAVES
 
 _PRODUCTS = WAVES * WAVES
+_BLOCK = 200
 
 
 @kernel
-def product_moments(first: Floats, second: Floats, scales: Floats) -> tuple[Floats, Floats, Floats]:
+def product_moments(
+    first: Floats, second: Floats, scales: Floats, wants_joint: bool
+) -> tuple[Floats, Floats, Floats]:
     """The products' sums, and two estimates of those sums' covariance for independent rows.
 
     One is from the products themselves, each row times its scale. The other is from each column's
     features alone, as if their spreads did not move together.
     """
+    n, products = first.shape[0], np.zeros((_PRODUCTS, _BLOCK))
+    a, b = np.zeros((WAVES, _BLOCK)), np.zeros((WAVES, _BLOCK))
     sums, joint = np.zeros(_PRODUCTS), np.zeros((_PRODUCTS, _PRODUCTS))
-    own_a, own_b, products = np.zeros(_PRODUCTS), np.zeros(_PRODUCTS), np.zeros(_PRODUCTS)
-    squares_a, squares_b, freedom = np.zeros(_PRODUCTS), np.zeros(_PRODUCTS), 0.0
-    for row in range(first.shape[0]):
-        weight = scales[row] * scales[row]
-        freedom += 1.0 / weight
+    own_a, own_b, freedom = np.zeros((WAVES, WAVES)), np.zeros((WAVES, WAVES)), 0.0
+    for start in range(0, n, _BLOCK):
+        size = min(_BLOCK, n - start)
+        for row in range(size):
+            place = np.uint64(start + row)
+            freedom += 1.0 / scales[place] ** 2
+            for j in range(WAVES):
+                a[j, row], b[j, row] = first[place, j], second[place, j]
         for j in range(WAVES):
             for k in range(WAVES):
-                products[j * WAVES + k] = first[row, j] * second[row, k]
-                squares_a[j * WAVES + k] = first[row, j] * first[row, k]
-                squares_b[j * WAVES + k] = second[row, j] * second[row, k]
-        for p in range(_PRODUCTS):
-            sums[p] += products[p]
-            own_a[p] += squares_a[p]
-            own_b[p] += squares_b[p]
-        for p in range(_PRODUCTS):
-            scaled = weight * products[p]
-            for q in range(_PRODUCTS):
-                joint[p, q] += scaled * products[q]
+                sums[j * WAVES + k] += _dot(a[j], b[k], size)
+                if k <= j:
+                    own_a[j, k] = own_a[k, j] = own_a[j, k] + _dot(a[j], a[k], size)
+                    own_b[j, k] = own_b[k, j] = own_b[j, k] + _dot(b[j], b[k], size)
+        for p in range(_PRODUCTS if wants_joint else 0):
+            for row in range(size):
+                products[p, row] = a[p // WAVES, row] * b[p % WAVES, row] * scales[np.uint64(start + row)]
+            for q in range(p + 1):
+                joint[p, q] = joint[q, p] = joint[p, q] + _dot(products[p], products[q], size)
     apart = np.zeros((_PRODUCTS, _PRODUCTS))
     for p in range(_PRODUCTS):
         for q in range(_PRODUCTS):
-            a, b = p // WAVES * WAVES + q // WAVES, p % WAVES * WAVES + q % WAVES
-            apart[p, q] = own_a[a] * own_b[b] / freedom
+            apart[p, q] = own_a[p // WAVES, q // WAVES] * own_b[p % WAVES, q % WAVES] / freedom
     return sums, joint, apart
 
 
+@summing
+def _dot(first: Floats, second: Floats, size: int) -> float:
+    total = 0.0
+    for row in range(size):
+        total += first[row] * second[row]
+    return total
+
+
 @kernel
-def products_by_unit(
-    first: Floats, second: Floats, scales: Floats, units: Ranks, count: int
-) -> Floats:
-    """The products' scaled sums over each unit's rows; in a last row, their plain sums."""
-    sums, whole = np.zeros((count + 1, _PRODUCTS)), np.zeros(_PRODUCTS)
+def products_by_unit(first: Floats, second: Floats, scales: Floats, units: Ranks, count: int) -> Floats:
+    """The products' scaled sums over each unit's rows."""
+    sums = np.zeros((count, _PRODUCTS))
     for row in range(first.shape[0]):
         unit, scale = np.uint32(units[row]), scales[row]
+        b0, b1, b2, b3 = second[row, 0], second[row, 1], second[row, 2], second[row, 3]
         for j in range(WAVES):
-            for k in range(WAVES):
-                product = first[row, j] * second[row, k]
-                whole[j * WAVES + k] += product
-                sums[unit, j * WAVES + k] += scale * product
-    for p in range(_PRODUCTS):
-        sums[count, p] = whole[p]
+            a = scale * first[row, j]
+            sums[unit, WAVES * j] += a * b0
+            sums[unit, WAVES * j + 1] += a * b1
+            sums[unit, WAVES * j + 2] += a * b2
+            sums[unit, WAVES * j + 3] += a * b3
+    return sums
+
+
+@kernel
+def sums_by_unit(values: Floats, units: Ranks, count: int) -> Floats:
+    """The sums of each row of `values` over each unit, one unit a row."""
+    sums = np.zeros((count, values.shape[0]))
+    for column in range(values.shape[0]):
+        for row in range(units.size):
+            sums[np.uint32(units[row]), column] += values[column, row]
     return sums

@@ -29,6 +29,8 @@ class Units(NamedTuple):
     codes: Ranks
     sizes: Ints
     is_serial: bool
+    #: How much an edge's two series would raise its variance, if they were wholly independent.
+    inflation: float = 1.0
 
 
 def units_of(ranks: Ranks, is_serial: bool) -> Units:

@@ -1,5 +1,7 @@
 """Functions of ranks that several layers use."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -8,6 +10,7 @@ from polvine.kernels.ranks import mid_ranks_doubled
 
 #: A column is heavily tied if two rows taken at random tie more often than this.
 HEAVY_TIES = 0.05
+_MOST_TABULATED = 100_000
 
 
 def normal_scores(n: int) -> Floats:
@@ -18,7 +21,15 @@ def normal_scores(n: int) -> Floats:
 
 def mid_scores(ranks: Ranks) -> Floats:
     """The normal score of each row's mid-rank."""
-    return np.asarray(ndtri(mid_ranks_doubled(ranks) / (2 * ranks.size + 2)))
+    doubled = mid_ranks_doubled(ranks)
+    if ranks.size > _MOST_TABULATED:
+        return np.asarray(ndtri(doubled / (2 * ranks.size + 2)))
+    return _half_rank_scores(ranks.size).take(doubled)
+
+
+@lru_cache(maxsize=4)
+def _half_rank_scores(n: int) -> Floats:
+    return np.append(np.nan, normal_scores(2 * n + 1))
 
 
 def is_heavily_tied(ranks: Ranks) -> bool:

@@ -7,20 +7,23 @@ from polvine.kernels.drift import ERROR, SHARED
 from polvine.notes import Note
 from polvine.structure.layers import Reported
 
-MOST_BIAS = 1.0
+# These errors fall about as 1 / n, but the bias measured on known vines only as n^(-3/4). The two
+# agree near this n.
+_MATCHING_ROWS = 1_000
 
 
 def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Floats) -> Floats:
     """The order of the bias that two columns' wear gives their rho."""
+    n = np.maximum(n, 1)
     shared = np.sqrt(first[:, SHARED] * second[:, SHARED])
-    weakened = np.abs(rho) * (first[:, ERROR] + second[:, ERROR]) / 2
-    return np.asarray((shared + weakened) * np.sqrt(n))
+    weakened = np.maximum(np.abs(rho) - 2 / np.sqrt(n), 0) * (first[:, ERROR] + second[:, ERROR]) / 2
+    return np.asarray((shared + weakened) * np.sqrt(n) * (n / _MATCHING_ROWS) ** 0.25)
 
 
 def drift_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> list[Note]:
     """A note on each group's lowest edge whose bias is of the order of its standard error."""
     assert edges.n is not None
-    is_biased = bias_in_standard_errors(first, second, rho, edges.n) > MOST_BIAS
+    is_biased = bias_in_standard_errors(first, second, rho, edges.n) > 1
     if not is_biased.any():
         return []
     groups, notes = edges.joined("group"), []
@@ -29,7 +32,7 @@ def drift_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> 
         edge = edges.edge(k)
         message = (
             f"From tree {edge.tree} on, the errors of lower trees add up. On edge ({edge.brief()}), "
-            "for one, they may bias rho by a standard error or more, and make a p-value too small. "
+            "for one, they may bias rho by about a standard error, and make a p-value too small. "
             "Pass conditioning='direct' to indep_test() or spearman(), or stop lower, with "
             f"select(truncate={edge.tree - 1})."
         )

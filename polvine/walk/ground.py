@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polvine.arrays import Ints, Ranks
-from polvine.kernels.drift import ERROR, FREEDOM, RANK_ERROR
+from polvine.kernels.drift import ERROR, ROUGH_RANK_ERROR, FREEDOM, SHARED
 from polvine.kernels.ranks import mid_ranks_doubled, refine_order, restricted
 from polvine.kernels.windows import MIN_HALF_WINDOW
 from polvine.randomness import stream
@@ -61,8 +61,8 @@ class Ground:
         batch, d = self.batch, len(self.batch.names)
         node = np.arange(batch.groups * d)
         group, variable = np.divmod(node, d)
-        wear = np.zeros((node.size, 3))
-        wear[:, FREEDOM], wear[:, ERROR] = 1.0, RANK_ERROR / batch.sizes[group]
+        wear = np.ones((node.size, 4))
+        wear[:, ERROR], wear[:, SHARED] = ROUGH_RANK_ERROR / batch.sizes[group], 0.0
         return Margins(
             self.ranks.ravel(),
             variable * batch.bounds[-1] + batch.bounds[group],

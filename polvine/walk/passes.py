@@ -88,7 +88,10 @@ class Step:
             column[slice(None) if rows is None else rows] = draws
 
         traits = below.traits[target]
+        is_coarse = traits & COARSE > 0
         if not below.is_plain:
+            # Within cells of discrete columns, nothing needs to be simplified.
+            is_coarse[[k for k, cells in self._cells.items() if cells.is_flat[1:].all()]] = False
             traits = (traits & ~((TIED | IN_CELLS) * is_passed)) | below.traits[on] & GAPPY
             traits[np.array(list(self._cells), np.int64)] |= IN_CELLS
         return Margins(
@@ -102,7 +105,7 @@ class Step:
             self._tree.layer.given,
             below.variable[on],
             depth,
-            carried_wear(below.wear, target, on, self._fits, self._n),
+            carried_wear(below.wear, target, on, self._fits, self._n, is_coarse),
             below.is_plain or not (self._ground.is_classic or traits.any()),
             self._cells,
         )

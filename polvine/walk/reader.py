@@ -9,12 +9,13 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Ranks
 from polvine.direct.conditioner import Conditioner, TooFewRowsError
+from polvine.inference.covariance import serial_inflation
 from polvine.kernels.drift import FREEDOM
 from polvine.notes import Note
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units, units_of
 from polvine.scratch import Scratch
 from polvine.walk.ground import Ground
-from polvine.walk.margins import COARSE, GAPPY, TIED, Tree
+from polvine.walk.margins import COARSE, GAPPY, IN_CELLS, TIED, Tree
 from polvine.workers import Task, Workers
 
 
@@ -53,8 +54,12 @@ class Reader:
             return np.zeros(tree.size, bool)
         if tree.margins.is_plain:
             return np.ones(tree.size, bool)
-        odd = TIED | GAPPY | COARSE * measure.minds_coarse
-        return np.asarray((traits[tree.first] | traits[tree.second]) & odd == 0)
+        both = traits[tree.first] | traits[tree.second]
+        is_plain = both & (TIED | GAPPY) == 0
+        if measure.minds_coarse:
+            depth = np.maximum(tree.margins.depth[tree.first], tree.margins.depth[tree.second])
+            is_plain &= (both & COARSE == 0) | ((depth > 1) & (both & IN_CELLS == 0))
+        return np.asarray(is_plain)
 
     def tasks(self, tree: Tree, measure: Measure, n: Ints) -> tuple[Floats, list[Task]]:
         """A table of one row an edge, and the tasks that fill it and correct `n`."""
@@ -130,10 +135,9 @@ class Reader:
                     f"{units.sizes.size} times or clusters, so its interval and p-value are rough."
                 )
                 self._notes.append(Note("few units on an edge", message, pair.group))
-            return pair._replace(units=units)
-        if pair.group not in self._units:
-            self._units[pair.group] = units_of(ranks, batch.is_serial)
-        return pair._replace(units=self._units[pair.group])
+        elif (units := self._units.get(pair.group)) is None:
+            units = self._units[pair.group] = units_of(ranks, batch.is_serial)
+        return pair._replace(units=units._replace(inflation=serial_inflation(pair, units)))
 
 
 class DirectReader(Reader):
