@@ -103,7 +103,9 @@ FRESH = {
         normals(4), lambda r, z: total(z) + r.standard_t(2, z.shape[1])
     ),
     "sum of 3 Student z, 3 df, + e": trend(total, 1, lambda r, n: r.standard_t(3, (3, n))),
-    "gamma of shape exp((z1 + z2) / 2)": twice(normals(2), lambda r, z: r.gamma(np.exp(total(z) / 2))),
+    "gamma of shape exp((z1 + z2) / 2)": twice(
+        normals(2), lambda r, z: r.gamma(np.exp(total(z) / 2))
+    ),
     "five-point scale, from 6 z correlated 0.3": twice(
         normals(6, 0.3), lambda r, z: np.clip(np.round(noisy_sum(r, z)), -2, 2)
     ),

@@ -28,7 +28,9 @@ def autoregression(phi: float) -> Process:
 def slow(phi: float) -> Process:
     """A faint, slow series under much noise. Its lag-1 correlation is only 0.3."""
     hidden = autoregression(phi)
-    return lambda rng, k, n: 0.55 * hidden(rng, k, n) + np.sqrt(1 - 0.55**2) * independent(rng, k, n)
+    return lambda rng, k, n: (
+        0.55 * hidden(rng, k, n) + np.sqrt(1 - 0.55**2) * independent(rng, k, n)
+    )
 
 
 def garch(rng: Generator, k: int, n: int) -> Floats:

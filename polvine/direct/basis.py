@@ -13,7 +13,7 @@ from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells
 from polvine.kernels.spanning import farthest_first
 
 MOST_TERMS = 320
-_MOST_KNOTS = 14
+_USUAL_KNOTS = 14
 _MOST_SCREENED = 20_000
 # A chi-square on three degrees that noise seldom passes.
 _TELLING = 11.0
@@ -142,7 +142,9 @@ def _hinges(ordered: Sequence[Covariate], close: Ints, budget: int) -> tuple[Int
     shares = np.ones(len(ordered))
     shares[close] = 3.0
     counts = (max(budget - len(ordered), 0) * shares / shares.sum()).astype(int)
-    most = _MOST_KNOTS if len(ordered) > 1 else 3 * _MOST_KNOTS
+    # A test sees a bias of 1 / sqrt(n), so more rows need finer knots.
+    most = max(int(1.4 * ordered[0].codes.size ** (1 / 3)), _USUAL_KNOTS)
+    most = most if len(ordered) > 1 else max(most, 3 * _USUAL_KNOTS)
     knots = []
     for (_, levels, scores), count in zip(ordered, counts, strict=True):
         assert scores is not None

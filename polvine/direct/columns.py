@@ -12,7 +12,6 @@ from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
 from polvine.kernels.waves import WAVES, wave_rows
 from polvine.ranked.scores import is_heavily_tied, mid_scores
 
-_ROUNDS = 2
 _SPREAD_COLUMNS = 6
 
 
@@ -37,11 +36,10 @@ def conditioned(
     ranks = list(columns)
     moving = [k for k, column in enumerate(columns) if not is_heavily_tied(column)]
     shares = np.ones(len(columns))
-    for round_ in range(_ROUNDS if moving else 0):
+    if moving:
         scores = np.array([mid_scores(ranks[k]) for k in moving])
         residuals = projection.residuals(scores)
-        if not round_:
-            shares[moving] = (residuals**2).sum(axis=1) / free.sum() / scores.var(axis=1)
+        shares[moving] = (residuals**2).sum(axis=1) / free.sum() / scores.var(axis=1)
         for k, score, residual in zip(moving, scores, residuals, strict=True):
             scaled = residual / np.sqrt(free)
             scaled /= _spread(scaled, score - residual, basis)
@@ -70,4 +68,4 @@ def _spread(residuals: Floats, fitted: Floats, basis: Basis) -> Floats:
     sizes = np.abs(residuals)
     logs = np.log(sizes + 0.2 * sizes.mean() + 1e-12)
     slopes = np.linalg.solve(terms @ terms.T + 1e-6 * n * np.eye(len(terms)), terms @ logs)
-    return np.asarray(np.exp(1.25 * (slopes @ terms - logs.mean())) * (sizes.mean() + 1e-6))
+    return np.asarray(np.exp(slopes @ terms - logs.mean()) * (sizes.mean() + 1e-6))

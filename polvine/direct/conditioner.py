@@ -147,14 +147,19 @@ class Conditioner:
         if share * math.sqrt(n) < _LEAST_SHARE_BY_ROOT_N or (
             share < _LEAST_DISCRETE_SHARE and all(map(is_heavily_tied, columns))
         ):
-            left = " and ".join(f"{100 * result.share_left:.2g}%" for result in results)
-            message = (
-                f"The conditioning columns of edge ({edge.brief()}) leave too little of its pair: "
-                f"{left} of their variance. The error of the fit can then pass for dependence, so "
-                "the p-value may be far too small. Subtract the known relation first, and test "
-                "the differences, or use more rows."
-            )
-            self._notes.append(Note("little left", message, self._group))
+            shares = (result.share_left for result in results)
+            self._notes.append(little_left_note(edge, next(shares), next(shares), self._group))
+
+
+def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:
+    """`first` and `second` are the shares of variance that are left."""
+    message = (
+        f"The conditioning columns of edge ({edge.brief()}) leave too little of its pair: "
+        f"{100 * first:.2g}% and {100 * second:.2g}% of their variance. The error of the fit can "
+        "then pass for dependence, so the p-value may be far too small. Subtract the known "
+        "relation first, and test the differences, or use more rows."
+    )
+    return Note("little left", message, group)
 
 
 def _on_rows(ranks: Ranks, rows: Ints | None) -> Ranks:

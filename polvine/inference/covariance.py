@@ -43,21 +43,30 @@ def serial_inflation(pair: Pair, units: Units) -> float:
         return 1.0
     from scipy.fft import dct
 
-    columns = pair.residuals.centred if pair.residuals else (pair.first.correlated, pair.second.correlated)
+    columns = (
+        pair.residuals.centred
+        if pair.residuals
+        else (pair.first.correlated, pair.second.correlated)
+    )
     series = np.array(columns, float)
     series -= series.mean(axis=1, keepdims=True)
     waves = dct(unit_sums(series, units) / np.sqrt(units.sizes)[:, None], axis=0, norm="ortho")
+    waves /= np.sqrt(np.einsum("cr,cr->c", series, series) + 1e-300)
     starts = _octaves(len(waves))
-    shares = np.add.reduceat(waves**2, starts) / (np.einsum("cr,cr->c", series, series) + 1e-300)
-    widths, finer = np.diff(starts, append=len(waves)), max(pair.n - len(waves), 1)
-    within_units = np.prod(1 - shares.sum(axis=0)) / finer
-    return float((pair.n - 1) * (np.sum(shares[:, 0] * shares[:, 1] / widths) + within_units))
+    if not starts.size:
+        return 1.0
+    a, b, both = np.add.reduceat(waves[:, [0, 1, 0]] * waves[:, [0, 1, 1]], starts).T
+    # A band's two powers share their noise where the series are correlated; this is free of that.
+    widths = np.diff(starts, append=len(waves))
+    products = ((widths + 1) * a * b - 2 * both**2) / ((widths - 1) * (widths + 2))
+    within_units = (1 - a.sum()) * (1 - b.sum()) / max(pair.n - len(waves), 1)
+    return float((pair.n - 1) * (products.sum() + within_units))
 
 
 @cache
 def _octaves(count: int) -> Ints:
     starts = np.append(1, 2 ** np.arange(2, 12))
-    return starts[starts < count]
+    return starts[starts < count - 1]
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:

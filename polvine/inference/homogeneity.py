@@ -17,7 +17,7 @@ def homogeneity(rho: Floats, se: Floats, degrees: Floats, n: Floats) -> tuple[Fl
     variance = np.where(se > 1e-12, (se / (1 - inside**2)) ** 2, 1 / n) * n / (n - 1)
     weights = np.where(is_there, 1 / variance, 0.0)
     # Products of ranks have long tails, so their variance is as noisy as that of half as many rows.
-    degrees = np.where(is_there, np.minimum(2 * degrees, n / 2), np.inf)
+    degrees = np.where(is_there, np.minimum(degrees, n / 2), np.inf)
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = weights / weights.sum(axis=0)
         statistic = (weights * (z - (shares * z).sum(axis=0)) ** 2).sum(axis=0)

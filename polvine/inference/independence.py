@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
+from polvine.inference.quadratic import law_of, law_of_units
 from polvine.inference.resampling import Draw
 from polvine.inference.tied_null import draw_tied, tied_p
 from polvine.kernels.centred import centred_of_edges, centred_statistics, centred_with_ties
@@ -84,7 +84,11 @@ def _from_features(pair: Pair) -> Evidence:
         scales = np.full(n, (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5)
     else:
         (first, second), scales = pair.residuals.waves, pair.residuals.scales
-    by_unit = None if units is None else products_by_unit(first, second, scales, units.codes, units.sizes.size)
+    by_unit = (
+        None
+        if units is None
+        else products_by_unit(first, second, scales, units.codes, units.sizes.size)
+    )
     sums, joint, apart = product_moments(first, second, scales, by_unit is None)
     if np.trace(apart) < 1e-14 * n:
         return Evidence(math.nan, math.nan)

@@ -39,11 +39,15 @@ def carried_wear(
             carried[k, FREEDOM] = carried[k, LEFT] = 1.0
         else:
             # What a fit to noise would leave of the scores of n ranks, less its own noise.
-            by_chance = 2.0 / math.pi * (1.0 - fitted) * (1.0 - 3.0 * math.sqrt(math.log(n[k])) / n[k])
+            by_chance = (
+                2.0 / math.pi * (1.0 - fitted) * (1.0 - 3.0 * math.sqrt(math.log(n[k])) / n[k])
+            )
             left = fits[k, 1] ** 2 / by_chance if by_chance > fits[k, 1] ** 2 else 1.0
             inherited = wear[on[k], ERROR] + is_coarse[k] * _UNSIMPLIFIED * (1.0 - own[LEFT])
             inherited *= 1.0 - left
             carried[k, FREEDOM], carried[k, LEFT] = own[FREEDOM] * (1.0 - fitted), own[LEFT] * left
-            carried[k, ERROR] = min((own[ERROR] + inherited) / left + fitted + RANK_ERROR / n[k], 1.0)
+            carried[k, ERROR] = min(
+                (own[ERROR] + inherited) / left + fitted + RANK_ERROR / n[k], 1.0
+            )
             carried[k, SHARED] = min((own[SHARED] + inherited) / left, 1.0)
     return carried

@@ -38,7 +38,9 @@ def product_moments(
                     own_b[j, k] = own_b[k, j] = own_b[j, k] + _dot(b[j], b[k], size)
         for p in range(_PRODUCTS if wants_joint else 0):
             for row in range(size):
-                products[p, row] = a[p // WAVES, row] * b[p % WAVES, row] * scales[np.uint64(start + row)]
+                products[p, row] = (
+                    a[p // WAVES, row] * b[p % WAVES, row] * scales[np.uint64(start + row)]
+                )
             for q in range(p + 1):
                 joint[p, q] = joint[q, p] = joint[p, q] + _dot(products[p], products[q], size)
     apart = np.zeros((_PRODUCTS, _PRODUCTS))
@@ -57,7 +59,9 @@ def _dot(first: Floats, second: Floats, size: int) -> float:
 
 
 @kernel
-def products_by_unit(first: Floats, second: Floats, scales: Floats, units: Ranks, count: int) -> Floats:
+def products_by_unit(
+    first: Floats, second: Floats, scales: Floats, units: Ranks, count: int
+) -> Floats:
     """The products' scaled sums over each unit's rows."""
     sums = np.zeros((count, _PRODUCTS))
     for row in range(first.shape[0]):

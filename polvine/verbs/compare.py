@@ -83,6 +83,9 @@ def compare(
     if count < 2:
         raise PolvineError("compare() needs at least 2 groups of by= that can be analysed.")
     rho, se, degrees, n = (table[name].to_numpy().reshape(count, -1) for name in _NUMBERS)
+    if request.options.time is not None:
+        # There a standard error is the larger of two estimates, which allows for its noise already.
+        degrees = n
     statistic, p_value = homogeneity(rho, se, degrees, n)
     is_there = ~np.isnan(rho + se)
     results = {

@@ -3,20 +3,25 @@
 import numpy as np
 
 from polvine.arrays import Floats
-from polvine.kernels.drift import ERROR, SHARED
+from polvine.direct.conditioner import little_left_note
+from polvine.kernels.drift import ERROR, LEFT, SHARED
 from polvine.notes import Note
 from polvine.structure.layers import Reported
 
 # These errors fall about as 1 / n, but the bias measured on known vines only as n^(-3/4). The two
 # agree near this n.
 _MATCHING_ROWS = 1_000
+# With less of the variance left than this, direct conditioning would do no better.
+_LITTLE = 0.05
 
 
 def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Floats) -> Floats:
     """The order of the bias that two columns' wear gives their rho."""
     n = np.maximum(n, 1)
     shared = np.sqrt(first[:, SHARED] * second[:, SHARED])
-    weakened = np.maximum(np.abs(rho) - 2 / np.sqrt(n), 0) * (first[:, ERROR] + second[:, ERROR]) / 2
+    weakened = (
+        np.maximum(np.abs(rho) - 2 / np.sqrt(n), 0) * (first[:, ERROR] + second[:, ERROR]) / 2
+    )
     return np.asarray((shared + weakened) * np.sqrt(n) * (n / _MATCHING_ROWS) ** 0.25)
 
 
@@ -30,6 +35,9 @@ def drift_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> 
     biased = np.flatnonzero(is_biased & (edges.joined("tree") > 1) & ~edges.joined("pruned"))
     for k in biased[np.unique(groups[biased], return_index=True)[1]].tolist():
         edge = edges.edge(k)
+        if edge.tree == 2 and max(first[k, LEFT], second[k, LEFT]) < _LITTLE:
+            notes.append(little_left_note(edge, first[k, LEFT], second[k, LEFT], int(groups[k])))
+            continue
         message = (
             f"From tree {edge.tree} on, the errors of lower trees add up. On edge ({edge.brief()}), "
             "for one, they may bias rho by about a standard error, and make a p-value too small. "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polvine.arrays import Ints, Ranks
-from polvine.kernels.drift import ERROR, ROUGH_RANK_ERROR, FREEDOM, SHARED
+from polvine.kernels.drift import ERROR, FREEDOM, ROUGH_RANK_ERROR, SHARED
 from polvine.kernels.ranks import mid_ranks_doubled, refine_order, restricted
 from polvine.kernels.windows import MIN_HALF_WINDOW
 from polvine.randomness import stream

@@ -1,0 +1,169 @@
+"""Either sign, rare events, and direct conditioning beside causal-learn's tests."""
+
+import warnings
+from collections.abc import Mapping
+from functools import partial
+
+import cases
+import formulas
+import numpy as np
+import polars as pl
+from calibration import LEVEL, gaussian, of_model, top_edge
+from cases import Case, Generator
+from causallearn.utils.cit import CIT
+from harness import Settings, main, markdown, percent, repeat
+from models import INDEPENDENCE, bicop, model, names_of, paper_copulas, spearman_of, with_tau
+from scipy import stats
+
+import polvine
+
+# The peers see the first of polvine's samples; KCI takes a second for each.
+SAMPLES = {200: 1_000, 1_000: 1_000, 10_000: 400}
+PEER_SAMPLES = {"fisherz": 1_000, "rcit": 100, "kci": 25}
+
+
+def p_value(data: pl.DataFrame, **options: object) -> float:
+    return top_edge(polvine.indep_test, Case(None), data, **options)["p_value"]
+
+
+def peer_p_value(data: pl.DataFrame, method: str) -> float:
+    numbers = data.select(pl.exclude(pl.String).cast(float), pl.col(pl.String).rank("dense"))
+    values = numbers.to_numpy().astype(float)
+    return CIT(values, method)(0, 1, list(range(2, values.shape[1])))
+
+
+def signs(settings: Settings) -> str:
+    def trial(n: int, correlation: float, rng: Generator) -> list[bool]:
+        x, noise = rng.standard_normal((2, n))
+        y = correlation * x + np.sqrt(1 - correlation**2) * noise
+        data = pl.DataFrame({"x": x, "y": y})
+        both = data, data.with_columns(-pl.col("y"))
+        ours, classic = (
+            [p_value(own, estimator=e) for own in both] for e in ("corrected", "classic")
+        )
+        found = np.array([*ours, *classic, peer_p_value(data, "fisherz")]) < LEVEL
+        return [*found, abs(ours[0] / ours[1] - 1)]
+
+    rows = []
+    for n, correlation in ((15, 0.6), (30, 0.45), (100, 0.25), (1_000, 0.08)):
+        runs = repeat(f"signs {n}", settings.samples(2_000), partial(trial, n, correlation))
+        rows.append([f"{n:,}", correlation, *map(percent, runs.T[:-1]), f"{runs[:, -1].max():.0e}"])
+    header = ["positive", "negative", "classic, positive", "classic, negative", "Fisher z"]
+    return markdown(["n", "correlation", *header, "largest relative change of p"], rows)
+
+
+def rare_events(settings: Settings) -> str:
+    def trial(ones: float, follows: float, given: int, rng: Generator) -> list[float]:
+        a = b = np.zeros(1)
+        while not (a.any() and b.any()):
+            a = rng.random(1_000) < ones
+            b = rng.random(1_000) < np.where(a, follows, ones * (1 - follows) / (1 - ones))
+        noise = {f"z{k}": rng.standard_normal(1_000) for k in range(given)}
+        ours = p_value(pl.DataFrame({"x": a, "y": b, **noise}))
+        return [ours, stats.fisher_exact(np.histogram2d(a, b, 2)[0]).pvalue]
+
+    rows = []
+    for ones, given in ((0.01, 0), (0.02, 0), (0.05, 0), (0.02, 1), (0.02, 2)):
+        null, related = (
+            repeat(
+                f"rare {ones} {given} {own}",
+                settings.samples(1_000),
+                partial(trial, ones, own, given),
+            )
+            for own in (ones, 0.5)
+        )
+        rates = map(percent, (null[:, 0] < LEVEL, related[:, 0] < LEVEL, related[:, 1] < LEVEL))
+        rows.append([f"{ones:.0%}", given, *rates, f"{np.min(related[:, 0] / related[:, 1]):.2g}"])
+    header = ["size", "power", "power of Fisher's exact test", "least ratio of p to Fisher's"]
+    return markdown(["ones", "conditioning columns", *header], rows)
+
+
+def rejections(named: Mapping[str, Case], peers: Mapping[str, int], settings: Settings) -> str:
+    sizes, rows = settings.sizes(*SAMPLES), []
+    for name, case in named.items():
+        cells, kept = [], []
+
+        def trial(case: Case, n: int, kept: list[pl.DataFrame], rng: Generator) -> bool:
+            data = case.sample(rng, n)
+            while any(column.n_unique() == 1 for column in data):
+                data = case.sample(rng, n)
+            kept += [data] * (n == 1_000)
+            return p_value(data) < LEVEL
+
+        for n in sizes:
+            runs = repeat(
+                f"{name} {n}", settings.samples(SAMPLES[n]), partial(trial, case, n, kept)
+            )
+            cells.append(percent(runs))
+        for peer, count in peers.items():
+            seen = [data.head(100) for data in kept[:1]] if settings.quick else kept[:count]
+            cells.append(
+                f"{100 * np.mean([peer_p_value(data, peer) < LEVEL for data in seen]):.0f}"
+            )
+        rows.append([name, *cells])
+    labels = {"fisherz": "Fisher z", "rcit": "RCIT", "kci": "KCI"}
+    return markdown(["x, y =", *(f"n = {n:,}" for n in sizes), *map(labels.get, peers)], rows)
+
+
+def hard_vines() -> dict[str, tuple[Case, float]]:
+    clayton = model([with_tau("clayton", 0.7)] * 2 + [INDEPENDENCE], polvine.cvine(names_of(4)))
+    gumbel = paper_copulas("gumbel", 5)
+    return {
+        "Gumbel 1.5 D-vine, tree 5": (of_model(*gumbel), spearman_of(gumbel[-1])),
+        "Gaussian 0.95, 0.95, 0.5": (
+            gaussian(0.95, 0.95, 0.5),
+            spearman_of(bicop("gaussian", 0.5)),
+        ),
+        "Clayton C-vine, tau 0.7, 0.7, 0": (Case(clayton.sample, clayton.structure), 0.0),
+    }
+
+
+def with_warning(case: Case, data: pl.DataFrame, conditioning: str) -> tuple[dict, bool]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if conditioning == "direct" and case.structure is not None:
+            _, first, second, given = case.structure.row(-1)
+            edge = data.vine.indep_test(
+                first, second, given=given, conditioning="direct", threads=1
+            )
+            edge = edge.row(0, named=True)
+        else:
+            edge = top_edge(polvine.indep_test, case, data, conditioning=conditioning)
+    return edge, any("add up" in str(w.message) or "too little" in str(w.message) for w in caught)
+
+
+def high_trees(settings: Settings) -> str:
+    def trial(case: Case, truth: float, rng: Generator) -> list[list[float]]:
+        data = case.sample(rng, 1_000)
+        results = [with_warning(case, data, conditioning) for conditioning in ("vine", "direct")]
+        return [[e["ci_low"] <= truth <= e["ci_high"], warned] for e, warned in results]
+
+    nulls = {
+        "sum of 10 z + e": formulas.CONTINUOUS["sum of 10 z + e"],
+        "counts, from 3 z": formulas.MIXED["counts, from 3 z"],
+        "z + e / 1000": cases.trend(lambda z: z, 0.001),
+        "z1 + z2 + e / 10": cases.trend(formulas.total, 0.1, formulas.normals(2)),
+        "Gaussian 0.9, 0.7, 0": cases.WIDER["tree 3: Gaussian 0.9, 0.7"],
+    }
+    rows = []
+    for name, (case, truth) in (hard_vines() | {k: (v, 0.0) for k, v in nulls.items()}).items():
+        runs = repeat(f"high {name}", settings.samples(1_000), partial(trial, case, truth))
+        rows.append([name, *map(percent, runs.reshape(len(runs), -1).T)])
+    header = [f"{kind}: {what}" for kind in ("vine", "direct") for what in ("covers", "warns")]
+    return markdown(["top edge of", *header], rows)
+
+
+if __name__ == "__main__":
+    quick_peers = {peer: PEER_SAMPLES[peer] for peer in ("fisherz", "rcit")}
+    main(
+        __doc__,
+        "conditioning.md",
+        {
+            "signs": signs,
+            "rare-events": rare_events,
+            "continuous": partial(rejections, formulas.CONTINUOUS | formulas.POWER, PEER_SAMPLES),
+            "mixed": partial(rejections, formulas.MIXED, quick_peers),
+            "fresh": partial(rejections, formulas.FRESH, quick_peers),
+            "high-trees": high_trees,
+        },
+    )
