@@ -7,16 +7,20 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import polars as pl
 
 from polvine.verbs.compare import compare
+from polvine.verbs.densities import log_density, rosenblatt
 from polvine.verbs.gof_test import gof_test
+from polvine.verbs.impute import impute
 from polvine.verbs.indep_test import indep_test
 from polvine.verbs.kendall import kendall
 from polvine.verbs.network import network
 from polvine.verbs.pair_copula import pair_copula
 from polvine.verbs.plot import plot, plot_intervals
 from polvine.verbs.plot_pairs import plot_pairs
+from polvine.verbs.predict import predict
 from polvine.verbs.pseudo_obs import pseudo_obs
 from polvine.verbs.select import select
 from polvine.verbs.simplifying_test import simplifying_test
+from polvine.verbs.simulate import simulate
 from polvine.verbs.spearman import spearman
 from polvine.verbs.structures import to_matrix, to_pyvinecopulib
 from polvine.verbs.tail_dependence import tail_dependence
@@ -56,6 +60,11 @@ class VineNamespace:
     pseudo_obs = _method(pseudo_obs)
     gof_test = _method(gof_test)
     simplifying_test = _method(simplifying_test)
+    simulate = _method(simulate)
+    predict = _method(predict)
+    impute = _method(impute)
+    log_density = _method(log_density)
+    rosenblatt = _method(rosenblatt)
     plot_pairs = _method(plot_pairs)
     plot = _method(plot)
     plot_intervals = _method(plot_intervals)

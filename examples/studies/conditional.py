@@ -33,21 +33,21 @@ def peer_p_value(data: pl.DataFrame, method: str) -> float:
 
 
 def signs(settings: Settings) -> str:
-    def trial(n: int, correlation: float, rng: Generator) -> list[bool]:
-        x, noise = rng.standard_normal((2, n))
+    def trial(n: int, correlation: float, samples: int, rng: Generator) -> list[np.ndarray]:
+        x, noise = rng.standard_normal((2, samples * n))
         y = correlation * x + np.sqrt(1 - correlation**2) * noise
-        data = pl.DataFrame({"x": x, "y": y})
-        both = data, data.with_columns(-pl.col("y"))
-        ours, classic = (
-            [p_value(own, estimator=e) for own in both] for e in ("corrected", "classic")
-        )
-        found = np.array([*ours, *classic, peer_p_value(data, "fisherz")]) < LEVEL
-        return [*found, abs(ours[0] / ours[1] - 1)]
+        data = pl.DataFrame({"x": x, "y": y, "sample": np.arange(samples * n) // n})
+        return [
+            own.vine.indep_test(by="sample", estimator=estimator, threads=1)["p_value"].to_numpy()
+            for estimator in ("corrected", "classic")
+            for own in (data, data.with_columns(-pl.col("y")))
+        ] + [[peer_p_value(own.drop("sample"), "fisherz") for own in data.iter_slices(n)]]
 
     rows = []
     for n, correlation in ((15, 0.6), (30, 0.45), (100, 0.25), (1_000, 0.08)):
-        runs = repeat(f"signs {n}", settings.samples(2_000), partial(trial, n, correlation))
-        rows.append([f"{n:,}", correlation, *map(percent, runs.T[:-1]), f"{runs[:, -1].max():.0e}"])
+        (runs,) = repeat(f"signs {n}", 1, partial(trial, n, correlation, settings.samples(10_000)))
+        change = np.abs(runs[0] / runs[1] - 1).max()
+        rows.append([f"{n:,}", correlation, *map(percent, runs < LEVEL), f"{change:.1g}"])
     header = ["positive", "negative", "classic, positive", "classic, negative", "Fisher z"]
     return markdown(["n", "correlation", *header, "largest relative change of p"], rows)
 

@@ -12,13 +12,16 @@ from polvine.intake.gaps import Missing
 from polvine.walk.walk import Conditioning, EstimatorName
 
 
-class Running(TypedDict, total=False):
+class Placing(TypedDict, total=False):
     by: Columns | None
-    missing: Missing
     seed: int
     threads: int | None
     executor: Executor | None
     progress: bool | None
+
+
+class Running(Placing, total=False):
+    missing: Missing
 
 
 class Estimating(Running, total=False):

@@ -29,7 +29,6 @@ from polvine.intake.misread import for_pandas, layout_hint, numeric_notes
 from polvine.intake.ranking import Rows
 from polvine.intake.values import Values, category_values, is_category, ordered_values, unit_values
 from polvine.notes import Note
-from polvine.structure.edges import variables_of
 from polvine.verbs.options import Options
 from polvine.verbs.vines import GivenVines, given_vines
 
@@ -42,7 +41,9 @@ class Request:
 
     data: Table
     options: Options
-    #: The analysed columns in the order of the call, the conditioning ones last.
+    #: The analysed columns in the order of the call, the conditioning ones last; and those of by=.
+    chosen: list[Chosen]
+    keys: list[Chosen]
     series: dict[str, pl.Series]
     given: list[str] | None
     rows: Rows
@@ -57,6 +58,15 @@ class Request:
         return self.rows.bounds if self.groups is None else self.groups.bounds
 
 
+class _Asked(NamedTuple):
+    named: list[Column] | None
+    given: list[Column] | None
+    by: list[Column] | None
+    units: list[Column] | None
+    structure: pl.DataFrame | None
+    also: Sequence[str]
+
+
 class _Choice(NamedTuple):
     chosen: list[Chosen]
     given: list[Chosen] | None
@@ -66,24 +76,25 @@ class _Choice(NamedTuple):
 
 
 def prepare(
-    data: Table, columns: Columns, options: Options, takes_categories: bool = False
+    data: Table,
+    columns: Columns,
+    options: Options,
+    takes_categories: bool = False,
+    also: Sequence[str] = (),
 ) -> Request:
     """Read the columns that a call uses, and no others.
 
-    If it `takes_categories`, those may stand in given=.
+    If it `takes_categories`, those may stand in given=. It `also` uses these, chosen or not.
     """
     notes: list[Note] = []
-    named, given, by, units = (
-        None if own is None else list(flattened(own))
-        for own in (columns, options.given, options.by, _unit_argument(options)[1])
-    )
+    lists = (columns or None, options.given, options.by, _unit_argument(options)[1])
     structure = None if options.structure is None else as_eager(options.structure, "structure")
+    named, given, by, units = (None if own is None else list(flattened(own)) for own in lists)
+    asked = _Asked(named, given, by, units, structure, also)
     is_default = not columns and structure is None
     with _in_the_words_of(data, notes):
-        frame = _converted(data, None if is_default else named, structure, given, by, units)
-        names, choice = _choose(
-            frame, named if columns else None, structure, given, by, units, notes
-        )
+        frame = _converted(data, asked)
+        names, choice = _choose(frame, asked, notes)
         analysed, keys = choice.chosen + (choice.given or []), [key.name for key in choice.keys]
         unit = [choice.unit] if choice.unit and choice.unit not in analysed + choice.keys else []
         series = read(frame, names, analysed + unit, choice.keys, keys + [own.name for own in unit])
@@ -108,8 +119,9 @@ def prepare(
         check_rows(int(np.diff(split.bounds).max()))
     own = {c.name: series[c.name] for c in analysed}
     conditioning = None if choice.given is None else [c.name for c in choice.given]
+    is_named, vines = bool(columns), choice.vines
     return Request(
-        data, options, own, conditioning, rows, split, choice.vines, bool(columns), notes
+        data, options, analysed, choice.keys, own, conditioning, rows, split, vines, is_named, notes
     )
 
 
@@ -136,31 +148,19 @@ def _in_the_words_of(data: Table, notes: list[Note]) -> Iterator[None]:
         notes[:] = [note._replace(message=for_pandas(note.message)) for note in notes]
 
 
-def _converted(
-    data: Table,
-    named: list[Column] | None,
-    structure: pl.DataFrame | None,
-    given: list[Column] | None,
-    by: list[Column] | None,
-    units: list[Column] | None,
-) -> Frame:
+def _converted(data: Table, asked: _Asked) -> Frame:
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return data
+    named, given, by, units, structure, also = asked
     if not named and structure is not None and {"var1", "var2"} <= set(structure.columns):
         named = [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
-    only = names_read([*named, *(given or ()), *(by or ()), *(units or ())]) if named else None
+    others = [*also, *(given or ()), *(by or ()), *(units or ())]
+    only = names_read([*named, *others]) if named else None
     return as_polars(data, only=only, keys=names_read(by or ()) or ())
 
 
-def _choose(
-    frame: Frame,
-    named: list[Column] | None,
-    structure: pl.DataFrame | None,
-    given: list[Column] | None,
-    by: list[Column] | None,
-    units: list[Column] | None,
-    notes: list[Note],
-) -> tuple[list[str], _Choice]:
+def _choose(frame: Frame, asked: _Asked, notes: list[Note]) -> tuple[list[str], _Choice]:
+    named, given, by, units, structure, also = asked
     try:
         schema = frame.collect_schema()
     except pl.exceptions.PolarsError as error:
@@ -175,18 +175,17 @@ def _choose(
     if named is not None:
         chosen = resolve(frame, names, named, skip)
     elif vines is None:
-        chosen, left_out = default_columns(
-            frame, schema, skip + [c.name for c in conditioning or ()]
-        )
+        apart = [*skip, *also, *(column.name for column in conditioning or ())]
+        chosen, left_out = default_columns(frame, schema, apart)
         notes += left_out
+    else:
+        chosen = resolve(frame, names, vines.variables)
+    chosen += resolve(frame, names, [name for name in also if name not in dict(chosen)])
+    if named is None:
+        position = {name: index for index, name in enumerate(names)}
+        chosen.sort(key=lambda column: position.get(column.name, -1))
     if vines is not None:
-        variables = sorted(
-            {name for vine in vines.plans.values() for name in variables_of(vine.trees)}
-        )
-        if named is None:
-            in_frame = {name: index for index, name in enumerate(names)}
-            chosen = resolve(frame, names, sorted(variables, key=lambda v: in_frame.get(v, -1)))
-        _check_match(chosen, variables)
+        _check_match(chosen, vines.variables)
     _check_roles(chosen, conditioning or [], key_names)
     if len(chosen) < 2 and (named is None or conditioning is None):
         raise _too_few_columns(frame, chosen, names, notes)

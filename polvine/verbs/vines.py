@@ -7,6 +7,7 @@ import polars as pl
 
 from polvine import groups, tables
 from polvine.errors import PolvineError
+from polvine.structure.edges import variables_of
 from polvine.structure.rules import as_vine
 from polvine.walk.plans import Fixed
 
@@ -16,6 +17,10 @@ class GivenVines(NamedTuple):
 
     keys: list[str]
     plans: dict[Hashable, Fixed]
+
+    @property
+    def variables(self) -> list[str]:
+        return sorted({name for plan in self.plans.values() for name in variables_of(plan.trees)})
 
     def of_groups(self, keys: pl.DataFrame) -> list[Fixed | None]:
         """None for a group that the structure has no rows for."""

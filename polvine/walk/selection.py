@@ -35,8 +35,8 @@ class Selection:
     prune: float | None = None
     #: The edge that the vine must end in, and the only one that is reported.
     top: Edge | None = None
-    #: Variables that are kept as leaves of every tree, while two or more others are left.
-    leaves: tuple[str, ...] = ()
+    #: Variables that must form a vine by themselves, so that they can be conditioned on.
+    core: tuple[str, ...] = ()
 
     def depth(self, variables: int) -> int:
         limit = self.truncate if isinstance(self.truncate, int) else variables
@@ -84,7 +84,7 @@ class Selection:
 
         work = (size - 2) * size * n // PRODUCTS_A_ROW
         is_single = work > _LARGE_CLIQUE
-        if self.kind != "R" or self.criterion != "rho" or self.top or self.leaves:
+        if self.kind != "R" or self.criterion != "rho" or self.top or self.core:
             is_single = size > 2
         elif not margins.is_plain:
             odd = GAPPY if margins.added is None else GAPPY | TIED
@@ -104,12 +104,17 @@ class Selection:
         columns = [reader.ground.correlated_column(margins, member) for member in members]
         has_gaps = any(margins.traits[member] & GAPPY for member in members)
         weights: Floats = association_matrix(columns, self.criterion, has_gaps, reader.workers)
-        ends = (self.top.var1, self.top.var2) if self.top else self.leaves
-        names = [reader.ground.batch.names[margins.variable[member]] for member in members]
-        leaves = [index for index, name in enumerate(names) if name in ends]
-        if not leaves or len(leaves) == len(names):
-            return _SPANNERS[self.kind](weights)
-        return maximum_tree_with_leaves(weights, leaves)
+        names = reader.ground.batch.names
+        own = [names[margins.variable[member]] for member in members]
+        if self.top is not None:
+            leaves = [index for index, name in enumerate(own) if name in self.top[:2]]
+            return maximum_tree_with_leaves(weights, leaves)
+        if self.core and all(
+            names[k] in self.core for k in margins.given(np.array(members[:1]))[0]
+        ):
+            is_inside = np.isin(own, self.core)
+            weights += 3.0 * np.outer(is_inside, is_inside)  # More than any two weights differ by.
+        return _SPANNERS[self.kind](weights)
 
     def _pruned(self, tree: Tree, reader: Reader) -> Flags:
         is_classic = reader.ground.is_classic

@@ -12,6 +12,7 @@ from polvine.inference.rho import influence_of
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import Pair
+from polvine.structure.edges import Trees
 from polvine.structure.layers import Layer, Reported
 from polvine.walk.cautions import drift_notes
 from polvine.walk.ground import Ground
@@ -81,6 +82,11 @@ class Walk:
         # Each of a clique's k columns was compared with the k - 1 others.
         partners = sum(np.bincount(g, np.bincount(c)[c] - 1, counts.size) for g, c in self._cliques)
         return np.asarray(partners // 2, np.int64)
+
+    def structure(self) -> Trees:
+        """The vine of a batch of one group, with nothing measured."""
+        layers, names = self._climb(lambda tree, n: [], advances=False).layers, self.batch.names
+        return [[layer.edge(k, names) for k in range(layer.group.size)] for layer in layers]
 
     def numbers(self, measure: Measure) -> tuple[Reported, Floats]:
         """The reported edges, and a row of numbers for each."""

@@ -1,0 +1,1 @@
+"""The generative model: empirical margins, and a smooth density on each edge of a vine."""

@@ -1,0 +1,86 @@
+"""The mean and the quantiles of a vine's last variable, given all the others."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from polvine.arrays import Floats, Singles
+from polvine.kernels.jit import kernel
+from polvine.model.grid import interpolated, normal_cdf
+from polvine.model.sample import Sample
+from polvine.model.transport import TABLE
+from polvine.model.vine import Transport
+
+# The conditional quantile function is taken at these normal scores, and is linear between them.
+_REACH, _KNOTS = 4.5, 37
+_SCORES = np.linspace(-_REACH, _REACH, _KNOTS)
+_FINE = np.linspace(-_REACH, _REACH, 256)
+_WEIGHTS = np.exp(-(_FINE**2) / 2) / np.exp(-(_FINE**2) / 2).sum()
+# So many draws of the scores of tied predictors are mixed.
+_TIE_DRAWS = 32
+_ROWS_A_BLOCK = 1_024
+
+
+def predicted(
+    sample: Sample, vine: Transport, new: Mapping[str, Floats], levels: Sequence[float]
+) -> tuple[Floats, Floats]:
+    """Each new row's mean, and the normal scores of its quantiles, one level a row."""
+    *known, target = vine.names
+    stretches, numbers = sample.located(new, known), sample.scales[target].numbers
+    if stretches.is_wide:
+        sample.correlation  # noqa: B018  (once, before the threads start)
+    rows, own_steps = len(stretches.low), vine.steps[vine.bounds[-2] :]
+    # As in a regression, new rows scatter more than the fitted ones, by (n + p) / (n - p).
+    share = min((2 + len(own_steps) + 2 * (own_steps[:, TABLE] >= 0).sum()) / numbers.size, 0.5)
+    widening = np.sqrt((1 + share) / (1 - share))
+    means, quantiles = np.empty(rows), np.empty((rows, len(levels)))
+
+    def block(start: int) -> None:
+        own = slice(start, start + _ROWS_A_BLOCK)
+        located = stretches.take(np.arange(rows)[own])
+        chain, correlation = sample.settled_chain(located, known, sample.stream("new", start))
+        if correlation is None:  # A narrow block of ties is as good as its middle.
+            chain.scores = ndtri((located.low + located.high) / 2)
+        curves = np.empty(
+            (1 if correlation is None else _TIE_DRAWS, _KNOTS, len(chain.scores)), np.float32
+        )
+        for curve in curves:
+            values = np.empty((len(known) + _KNOTS, len(chain.scores)), np.float32)
+            values[: len(known)], values[len(known) :] = chain.scores.T, widening * _SCORES[:, None]
+            vine.apply(values, len(known))
+            curve[:] = values[len(known) :]
+            chain.sweep(correlation, int(correlation is not None))
+        by_row = np.ascontiguousarray(curves.transpose(2, 0, 1))
+        _summarise(by_row, numbers, np.array(levels, float), means[own], quantiles[own])
+
+    sample.workers.map(block, range(0, rows, _ROWS_A_BLOCK), 100 * _ROWS_A_BLOCK)
+    return means, quantiles.T
+
+
+@kernel
+def _summarise(
+    curves: Singles, numbers: Floats, levels: Floats, means: Floats, quantiles: Floats
+) -> None:
+    """Of each row's even mixture of quantile curves. `numbers` are the target's sorted values."""
+    draws, n, a_knot = curves.shape[1], numbers.size, (_KNOTS - 1) / (2 * _REACH)
+    for row in range(curves.shape[0]):
+        mean = weight = 0.0
+        for node in range(_FINE.size):
+            for draw in range(node % min(draws, 8), draws, min(draws, 8)):
+                score = interpolated(curves[row, draw], (_FINE[node] + _REACH) * a_knot)
+                mean += _WEIGHTS[node] * numbers[min(int(n * normal_cdf(score)), n - 1)]
+                weight += _WEIGHTS[node]
+        means[row] = mean / weight
+        for k in range(levels.size):
+            low, high = -9.0, 9.0
+            for _ in range(20):
+                middle, share = 0.5 * (low + high), 0.0
+                for draw in range(draws):
+                    curve, knot = curves[row, draw], 0
+                    for step in (32, 16, 8, 4, 2, 1):
+                        knot += step * (knot + step < _KNOTS - 1 and curve[knot + step] <= middle)
+                    beyond = (middle - curve[knot]) / max(curve[knot + 1] - curve[knot], 1e-9)
+                    share += normal_cdf((knot + beyond) / a_knot - _REACH)
+                low, high = (middle, high) if share < levels[k] * draws else (low, middle)
+            quantiles[row, k] = 0.5 * (low + high)

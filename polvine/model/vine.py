@@ -1,0 +1,134 @@
+"""A density on each edge of a vine, fitted to columns of normal scores."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Singles
+from polvine.intake.ranking import Rows, ranked_batch
+from polvine.intake.values import Values
+from polvine.model.density import fit_density
+from polvine.model.grid import SIDE
+from polvine.model.order import drawing_order
+from polvine.model.transport import OTHER, OTHER_OUT, condition, transport
+from polvine.structure.edges import Conditional, Edge, Trees
+from polvine.walk.selection import Selection
+from polvine.walk.walk import Recipe, Walk
+from polvine.workers import Workers
+
+_NO_TABLES = np.zeros((0, SIDE, SIDE), np.float32)
+# Fitting the grid costs about as much as so many rows of a conditional pass.
+_GRID_COST = 15_000
+
+
+class Density(NamedTuple):
+    """A Gaussian copula if it has no tables; independence if rho is 0 too."""
+
+    rho: float = 0.0
+    tables: Singles = _NO_TABLES
+
+    @property
+    def is_independent(self) -> bool:
+        return not (self.rho or self.tables.size)
+
+
+class Transport(NamedTuple):
+    """A fitted vine with its variables in an order. transport.py describes the arrays."""
+
+    names: list[str]
+    steps: Ints
+    bounds: Ints
+    rhos: Floats
+    tables: Singles
+
+    def apply(self, values: Singles, known: int, logs: Floats | None = None) -> None:
+        """See `transport`. `values` has one variable a row, in the order of `names`."""
+        transport(values, known, *self[1:], np.zeros(0) if logs is None else logs)
+
+
+def selected_trees(
+    scores: Mapping[str, Singles], first: Collection[str], workers: Workers
+) -> Trees:
+    """The walk's vine on these columns, within which the `first` form one of their own."""
+    columns = {}
+    for name, column in scores.items():
+        is_gap = np.isnan(column)
+        columns[name] = Values(column.astype(float), is_gap if is_gap.any() else None)
+    n = next(iter(scores.values())).size
+    rows = Rows(columns, None, np.arange(n), np.zeros(1, np.int64), np.array([0, n]))
+    ranked = ranked_batch(rows, True, workers, {})
+    assert ranked is not None
+    core = tuple(first) if 1 < len(first) < len(scores) else ()
+    return Walk(ranked[0], Selection(core=core), Recipe(), workers).structure()
+
+
+class Vine:
+    """Each tree is fitted to the columns that the densities below it give."""
+
+    def __init__(self, scores: Mapping[str, Singles], trees: Trees, workers: Workers) -> None:
+        self._densities: dict[Edge, Density] = {}
+        columns = {Conditional(name, frozenset()): column for name, column in scores.items()}
+        rows = next(iter(scores.values())).size + _GRID_COST
+        for tree, above in zip(trees, [*trees[1:], []], strict=True):
+            needed = {own for edge in above for own in edge.inputs()}
+            fits = workers.map(lambda edge: _fitted(edge, columns, needed), tree, rows)  # noqa: B023
+            self._densities |= {
+                edge: density for edge, (density, _) in zip(tree, fits, strict=True)
+            }
+            columns = {name: column for _, outputs in fits for name, column in outputs.items()}
+            workers.advance(len(tree))
+
+    def transport(self, first: Collection[str] = ()) -> Transport:
+        """With the `first` variables in front."""
+        order = drawing_order(list(self._densities), first)
+        slot = {Conditional(name, frozenset()): k for k, (name, _) in enumerate(order)}
+        steps, bounds, rhos, tables = [], [0], [], list[Singles]()
+        for name, edges in order:
+            for edge in edges:
+                density, turn = self._densities[edge], 1 if name == edge.var1 else -1
+                inputs = outputs = [slot[own] for own in edge.inputs()[::turn]]
+                if not density.is_independent:
+                    outputs = [len(order) + 2 * len(steps) + k for k in range(2)]
+                    table = len(tables) if density.tables.size else -1
+                    steps.append([table, turn < 0, *inputs, *outputs])
+                    rhos.append(density.rho)
+                    tables += [density.tables] * (table >= 0)
+                slot.update(zip(edge.outputs()[::turn], outputs, strict=True))
+            bounds.append(len(steps))
+        plan = np.array(steps, np.int64).reshape(-1, 6)
+        plan[~np.isin(plan[:, OTHER_OUT], plan[:, OTHER]), OTHER_OUT] = -1
+        names = [name for name, _ in order]
+        return Transport(
+            names, plan, np.array(bounds), np.array(rhos), np.concatenate([_NO_TABLES, *tables])
+        )
+
+
+def fitted_transport(
+    scores: Mapping[str, Singles], trees: Trees | None, first: Sequence[str], workers: Workers
+) -> Transport:
+    """On the user's `trees`, or else on a vine that suits the `first` variables."""
+    if trees is None:
+        trees = selected_trees(scores, first, workers)
+    else:
+        drawing_order([edge for tree in trees for edge in tree], first)  # Refuse before the work.
+    return Vine(scores, trees, workers).transport(first)
+
+
+def _fitted(
+    edge: Edge, columns: Mapping[Conditional, Singles], needed: Collection[Conditional]
+) -> tuple[Density, dict[Conditional, Singles]]:
+    inputs, density, outputs = [columns[own] for own in edge.inputs()], Density(), {}
+    if not edge.pruned:
+        tables = np.empty((2, SIDE, SIDE), np.float32)
+        rho, has_tables = fit_density(inputs[0], inputs[1], tables)
+        density = Density(rho, tables if has_tables else _NO_TABLES)
+    for side, name in enumerate(edge.outputs()):
+        if name in needed and density.is_independent:
+            outputs[name] = inputs[side]
+        elif name in needed:
+            outputs[name] = np.empty_like(inputs[side])
+            condition(
+                inputs[side], inputs[1 - side], density.rho, density.tables[side:], outputs[name]
+            )
+    return density, outputs

@@ -1,0 +1,132 @@
+"""Rows under the fitted model: their density, and their transform to independent uniforms."""
+
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr, ndtri
+
+from polvine.arrays import Floats, Singles
+from polvine.intake.columns import Columns
+from polvine.intake.frames import Table
+from polvine.intake.limits import Need
+from polvine.model.vine import Transport, fitted_transport
+from polvine.tables import Tabled
+from polvine.verbs.modelling import Fit, Modelling, NewRows, modelled, new_rows, row_for_row
+from polvine.verbs.options import Options, checked
+from polvine.verbs.request import prepare
+from polvine.verbs.signature import verb
+
+_ROWS_A_BLOCK = 4_096
+
+
+@verb
+def log_density(
+    data: Table, *columns: Columns, new: Table | None = None, **options: Unpack[Modelling]
+) -> pl.DataFrame:
+    """The log density of the fitted copula at each row. A low value marks an unusual combination.
+
+    Parameters
+    ----------
+    {data}
+    new : table, optional
+        Default: the data. A row with a gap gives a null row. A tied value stands at its mid-rank.
+    {options}
+
+    Returns
+    -------
+    polars.DataFrame
+        log_density: one row for each row of `new`, in order.
+
+    References
+    ----------
+    Hjort, N. L. and Glad, I. K. (1995). Nonparametric density estimation with a parametric start.
+    Annals of Statistics 23, 882-904.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> rows = pl.DataFrame({"x": [2.0, 2.0], "y": [2.0, -2.0]})
+    >>> logs = log_density(pl.DataFrame({"x": x, "y": x + noise}), new=rows)
+    >>> (logs["log_density"] > 0).to_list()
+    [True, False]
+    """
+    return _applied(data, columns, new, checked(options), is_density=True)
+
+
+@verb
+def rosenblatt(
+    data: Table, *columns: Columns, new: Table | None = None, **options: Unpack[Modelling]
+) -> pl.DataFrame:
+    """Make the columns independent and uniform, if the model is right.
+
+    Each column becomes its conditional share, given those before it in an order that the vine
+    allows. A tied value is drawn within its block.
+
+    Parameters
+    ----------
+    {data}
+    new : table, optional
+        Default: the data. A row with a gap gives a null row.
+    {options}
+
+    Returns
+    -------
+    polars.DataFrame
+        The same columns: one row for each row of `new`, in order.
+
+    References
+    ----------
+    Rosenblatt, M. (1952). Remarks on a multivariate transformation. Annals of Mathematical
+    Statistics 23, 470-472.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> shares = rosenblatt(pl.DataFrame({"x": x, "y": x + noise}))
+    >>> abs(shares.select(pl.corr("x", "y")).item()) < 0.03
+    True
+    """
+    return _applied(data, columns, new, checked(options), is_density=False)
+
+
+def _applied(
+    data: Table, columns: Columns, new: Table | None, options: Options, is_density: bool
+) -> pl.DataFrame:
+    request = prepare(data, columns, options)
+    rows = new_rows(request, new, list(request.series))
+    size = rows.height * (60.0 + (40 if is_density else 70) * len(rows.series))
+    need = Need(size, f"the {rows.height:,} rows of new=", "Pass fewer rows at a time.")
+    return row_for_row(request, rows, modelled(request, partial(_apply, rows, is_density), [need]))
+
+
+def _apply(new: NewRows, is_density: bool, fit: Fit) -> Tabled:
+    sample = fit.sample
+    rows, numbers = new.complete(fit, sample.names)
+    vine = fitted_transport(sample.scores, fit.trees, (), sample.workers)
+    stretches = sample.located(numbers, vine.names)
+    if is_density:
+        scores = ndtri((stretches.low + stretches.high) / 2)
+    else:
+        scores = sample.settled_chain(stretches, vine.names, sample.stream("new"))[0].scores
+    starts = range(0, max(rows.size, 1), _ROWS_A_BLOCK)
+    blocks = sample.workers.map(
+        lambda start: _forward(vine, scores[start : start + _ROWS_A_BLOCK], is_density),
+        starts,
+        10 * _ROWS_A_BLOCK,
+    )
+    if is_density:
+        return Tabled(
+            pl.DataFrame({"log_density": np.concatenate([logs for _, logs in blocks])}), rows
+        )
+    shares = dict(
+        zip(vine.names, ndtr(np.hstack([own for own, _ in blocks]), dtype=float), strict=True)
+    )
+    return Tabled(pl.DataFrame({name: shares[name] for name in new.series if name in shares}), rows)
+
+
+def _forward(vine: Transport, scores: Floats, is_density: bool) -> tuple[Singles, Floats]:
+    values, logs = np.ascontiguousarray(scores.T, np.float32), np.zeros(len(scores) * is_density)
+    vine.apply(values, len(values), logs)
+    return values, logs

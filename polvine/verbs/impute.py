@@ -1,0 +1,103 @@
+"""Filling gaps."""
+
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from polvine.arguments import check_flag
+from polvine.arrays import Ints
+from polvine.errors import PolvineError, quoted
+from polvine.intake.columns import Columns, resolve
+from polvine.intake.frames import Table, as_eager
+from polvine.intake.limits import Need
+from polvine.model.filling import filled_scores
+from polvine.notes import warn_of
+from polvine.verbs.modelling import Fit, modelled
+from polvine.verbs.options import Placing, Structured, checked
+from polvine.verbs.request import prepare
+from polvine.verbs.signature import verb
+
+
+class _Shared(Placing, Structured):
+    pass
+
+
+@verb
+def impute(
+    data: Table, *columns: Columns, draw: bool = False, **options: Unpack[_Shared]
+) -> pl.DataFrame:
+    """Fill the nulls and NaN in some columns, from the other values in the same rows.
+
+    The chosen columns predict each other; a single one is predicted from all numeric columns.
+    Incomplete rows are learnt from too. Gaps are taken to fall at random.
+
+    Parameters
+    ----------
+    {data}
+    draw : bool
+        Fill with the conditional median, or with one random draw, which keeps the spread.
+    {options}
+
+    Returns
+    -------
+    polars.DataFrame
+        The whole input, with nothing changed but those gaps.
+
+    References
+    ----------
+    Hoff, P. D. (2007). Extending the rank likelihood for semiparametric copula estimation. Annals
+    of Applied Statistics 1, 265-283.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> data = pl.DataFrame({"x": [1.0, *x], "y": [None, *(2 * x + 0.1 * noise)]})
+    >>> round(impute(data)["y"][0])
+    2
+    """
+    check_flag("draw", draw)
+    shared, frame = checked({**options, "missing": "pairwise"}), as_eager(data, "data")
+    keys = [
+        key.name for key in resolve(frame, frame.columns, () if shared.by is None else shared.by)
+    ]
+    chosen = resolve(frame, frame.columns, columns, keys)
+    if derived := [column.name for column in chosen if column.expression is not None]:
+        raise PolvineError(
+            f"impute() fills the frame's own columns, and {quoted(derived)} is an expression. "
+            "Add it with with_columns() first."
+        )
+    named = [column.name for column in chosen]
+    request = prepare(frame, named if len(named) > 1 else (), shared, also=named)
+    need = Need(
+        70.0 * frame.height * len(request.series),
+        "the gaps of these columns",
+        "Fill fewer at a time.",
+    )
+    parts = modelled(request, partial(_fill, named or list(request.series), bool(draw)), [need])
+    columns_now = {name: frame.get_column(name) for name in frame.columns}
+    for name in request.series:
+        if fills := [part[name] for _, part in parts if name in part]:
+            rows, places = np.concatenate([own for own, _ in fills]), np.arange(frame.height)
+            places[rows] = frame.height + np.arange(rows.size)
+            columns_now[name] = pl.concat([request.series[name], *(v.alias("") for _, v in fills)])[
+                places
+            ]
+    warn_of(request.notes, request.groups and request.groups.label)
+    return pl.DataFrame(columns_now)
+
+
+def _fill(wanted: list[str], draws: bool, fit: Fit) -> dict[str, tuple[Ints, pl.Series]]:
+    """For each column with gaps: their rows in the input, and their values."""
+    sample, batch = fit.sample, fit.sample.batch
+    gappy = {
+        name: k for k, name in enumerate(sample.names) if name in wanted and batch.has_gaps[0, k]
+    }
+    if not gappy:
+        return {}
+    scores, fills = filled_scores(sample, fit.trees, list(gappy), draws), {}
+    for name, k in gappy.items():
+        is_gap = batch.ranks[k] == 0
+        fills[name] = sample.input_rows[is_gap], sample.scales[name].values_at(scores[k, is_gap])
+    return fills

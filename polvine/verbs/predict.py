@@ -1,0 +1,96 @@
+"""The conditional mean and quantiles of one column."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from polvine.arguments import fractions
+from polvine.errors import PolvineError
+from polvine.intake.columns import Columns
+from polvine.intake.frames import Table
+from polvine.intake.limits import Need
+from polvine.model.prediction import predicted
+from polvine.model.vine import fitted_transport
+from polvine.tables import Tabled
+from polvine.verbs.modelling import Fit, Modelling, NewRows, modelled, new_rows, row_for_row
+from polvine.verbs.options import checked
+from polvine.verbs.request import prepare
+from polvine.verbs.signature import verb
+
+MOST_QUANTILES = 1_000
+
+
+@verb
+def predict(
+    data: Table,
+    target: str,
+    *columns: Columns,
+    new: Table | None = None,
+    quantiles: float | Iterable[float] = (0.05, 0.5, 0.95),
+    **options: Unpack[Modelling],
+) -> pl.DataFrame:
+    """Predict one column from the others: its conditional mean and quantiles.
+
+    Parameters
+    ----------
+    {data}
+    target : name
+        The column to predict. `*columns` are those to predict it from.
+    new : table, optional
+        The rows to predict for. Default: the data. A row with a gap gives a null row.
+    quantiles : fractions
+        Each gives a column, such as `q0.05`, in the target's dtype.
+    {options}
+
+    Returns
+    -------
+    polars.DataFrame
+        mean, then the quantiles: one row for each row of `new`, in order. The mean of a Boolean is
+        its chance, and that of an Enum or a date is null.
+
+    References
+    ----------
+    Kraus, D. and Czado, C. (2017). D-vine copula based quantile regression. Computational
+    Statistics and Data Analysis 110, 1-18.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    >>> data = pl.DataFrame({"x": x, "y": x * x + 0.3 * noise})
+    >>> predict(data, "y", new=pl.DataFrame({"x": [-1.0, 0.0, 1.0]}))["mean"].round().abs().to_list()
+    [1.0, 0.0, 1.0]
+    """
+    if not isinstance(target, str):
+        raise PolvineError(f"target must be the name of one column, not {type(target).__name__}.")
+    is_none = isinstance(quantiles, list | tuple) and not quantiles
+    levels = () if is_none else fractions("quantiles", quantiles, 0.05)
+    if len(levels) > MOST_QUANTILES:
+        raise PolvineError(
+            f"quantiles has {len(levels):,} values; the limit is {MOST_QUANTILES:,}."
+        )
+    request = prepare(data, columns, checked(options), also=[target])
+    rows = new_rows(request, new, [name for name in request.series if name != target])
+    size = rows.height * (100.0 + 32 * len(levels) + 40 * len(rows.series))
+    need = Need(
+        size, f"the {rows.height:,} rows of new=", "Predict fewer rows or quantiles at a time."
+    )
+    return row_for_row(
+        request, rows, modelled(request, partial(_predict, target, levels, rows), [need])
+    )
+
+
+def _predict(target: str, levels: tuple[float, ...], new: NewRows, fit: Fit) -> Tabled:
+    sample = fit.sample
+    if target not in sample.names:
+        raise PolvineError(f"The target {target!r} is not in this vine.")
+    known, scale = [name for name in sample.names if name != target], sample.scales[target]
+    rows, numbers = new.complete(fit, known)
+    vine = fitted_transport(sample.scores, fit.trees, known, sample.workers)
+    means, scores = predicted(sample, vine, numbers, levels)
+    has_mean = scale.sorted.dtype.is_numeric() or scale.sorted.dtype == pl.Boolean
+    columns = [pl.Series("mean", means if has_mean else means * np.nan, nan_to_null=True)]
+    columns += [scale.values_at(own).alias(f"q{q}") for q, own in zip(levels, scores, strict=True)]
+    return Tabled(pl.DataFrame(columns), rows)
