@@ -15,7 +15,14 @@ from polvine.verbs.indep_test import indep_test
 from polvine.verbs.kendall import kendall
 from polvine.verbs.network import network
 from polvine.verbs.pair_copula import pair_copula
-from polvine.verbs.plot import plot, plot_intervals
+from polvine.verbs.plot import (
+    plot,
+    plot_intervals,
+    plot_matrix,
+    plot_network,
+    plot_series,
+    plot_tails,
+)
 from polvine.verbs.plot_pairs import plot_pairs
 from polvine.verbs.predict import predict
 from polvine.verbs.pseudo_obs import pseudo_obs
@@ -24,6 +31,7 @@ from polvine.verbs.simplifying_test import simplifying_test
 from polvine.verbs.simulate import simulate
 from polvine.verbs.spearman import spearman
 from polvine.verbs.structures import cvine, dvine, from_matrix, to_matrix, to_pyvinecopulib
+from polvine.verbs.summary import summary
 from polvine.verbs.tail_dependence import tail_dependence
 
 __version__ = "0.1.0"
@@ -45,7 +53,11 @@ __all__ = [
     "pair_copula",
     "plot",
     "plot_intervals",
+    "plot_matrix",
+    "plot_network",
     "plot_pairs",
+    "plot_series",
+    "plot_tails",
     "predict",
     "pseudo_obs",
     "rosenblatt",
@@ -53,6 +65,7 @@ __all__ = [
     "simplifying_test",
     "simulate",
     "spearman",
+    "summary",
     "tail_dependence",
     "to_matrix",
     "to_pyvinecopulib",

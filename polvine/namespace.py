@@ -14,7 +14,14 @@ from polvine.verbs.indep_test import indep_test
 from polvine.verbs.kendall import kendall
 from polvine.verbs.network import network
 from polvine.verbs.pair_copula import pair_copula
-from polvine.verbs.plot import plot, plot_intervals
+from polvine.verbs.plot import (
+    plot,
+    plot_intervals,
+    plot_matrix,
+    plot_network,
+    plot_series,
+    plot_tails,
+)
 from polvine.verbs.plot_pairs import plot_pairs
 from polvine.verbs.predict import predict
 from polvine.verbs.pseudo_obs import pseudo_obs
@@ -23,6 +30,7 @@ from polvine.verbs.simplifying_test import simplifying_test
 from polvine.verbs.simulate import simulate
 from polvine.verbs.spearman import spearman
 from polvine.verbs.structures import to_matrix, to_pyvinecopulib
+from polvine.verbs.summary import summary
 from polvine.verbs.tail_dependence import tail_dependence
 
 Arguments = ParamSpec("Arguments")
@@ -68,5 +76,10 @@ class VineNamespace:
     plot_pairs = _method(plot_pairs)
     plot = _method(plot)
     plot_intervals = _method(plot_intervals)
+    plot_matrix = _method(plot_matrix)
+    plot_network = _method(plot_network)
+    plot_series = _method(plot_series)
+    plot_tails = _method(plot_tails)
+    summary = _method(summary)
     to_matrix = _method(to_matrix)
     to_pyvinecopulib = _method(to_pyvinecopulib)

@@ -105,6 +105,19 @@ def _gathered(series: pl.Series, rows: Ints) -> pl.Series:
     return series[rows.astype(np.uint32)]
 
 
+def key_columns(table: pl.DataFrame) -> list[str]:
+    """The columns that tell groups apart: verbs put them before `tree`."""
+    leading = table.columns[: table.columns.index("tree")] if "tree" in table.columns else []
+    # with_row_index puts "index" there too. Unlike a key, it differs between a vine's edges.
+    is_counter = "index" in leading and table["index"].is_unique().all()
+    is_counter = (
+        is_counter and not table.select(*leading, *KEYS).drop("index").is_duplicated().any()
+    )
+    return [
+        name for name in leading if name not in INDEP_TEST and not (is_counter and name == "index")
+    ]
+
+
 def read_edges(table: pl.DataFrame) -> list[Edge]:
     """The edges of a table, in its row order. They need not form a vine."""
     absent = [name for name in KEYS if name not in table.columns]

@@ -1,103 +1,152 @@
-"""Each edge's rho with its interval."""
+"""Each edge's estimate with its interval. Groups share their rows, so a change shows."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from polvine.errors import PolvineError, quoted
-from polvine.plots.panels import Row, choose_trees, read_groups
+from polvine.plots.figures import Key, axes_count, given_axes, inches_of, new_figure
+from polvine.plots.panels import (
+    LEVEL,
+    Group,
+    Row,
+    choose_trees,
+    identity,
+    measure_of,
+    read_groups,
+    require,
+    strongest_edges,
+)
 from polvine.plots.style import (
     AS_TYPED,
+    INK,
+    MEASURES,
     MUTED,
-    NEGATIVE,
-    POSITIVE,
+    SMALL,
     colour_of,
-    figure_of,
-    given_axes,
-    new_figure,
+    colours_for,
+    short_label,
     text_size,
+    wrapped,
 )
 from polvine.structure.edges import Edge
 
-_COLUMNS = ("rho", "ci_low", "ci_high")
-_MOST_EDGES, _MOST_NAMED, _ROW, _PLOT_WIDTH = 500, 3, 0.18, 4.2
+_TALLEST, _MOST_EDGES, _ROW, _TIGHTEST_ROW, _PLOT_WIDTH = 8.0, 500, 0.17, 0.1, 3.4
+_WIDEST_LABEL, _MOST_IN_LEGEND = 4.6, 6
 
 
 def interval_figure(
     table: pl.DataFrame, ax: object, trees: Sequence[int] | None, by: Sequence[str] | None
 ) -> Figure:
-    if absent := [name for name in _COLUMNS if name not in table.columns]:
-        raise PolvineError(
-            f"plot_intervals needs the column {quoted(absent)}. Use the result of select(), "
-            "spearman() or indep_test()."
-        )
-    groups, captions = read_groups(table, by, _COLUMNS)
-    shown, more = choose_trees(groups, trees, table.height, _MOST_EDGES)
-    row_sets = [[row for row in group.rows if row.edge.tree in shown] for group in groups]
+    measure = measure_of(table)
+    sources = "select(), spearman(), kendall() or indep_test()"
+    require(table, "plot_intervals", [measure, "ci_low", "ci_high"], sources)
+    groups, captions = read_groups(table, by)
+    # One Axes for each group, if the caller brings so many.
+    is_apart = ax is not None and 1 < len(groups) <= axes_count(ax)
+    together = 1 if is_apart else len(groups)
+    pitch = min(_ROW + 0.07 * (together - 1), 0.6)
+    rows = [row for group in groups for row in group.rows]
+    captions += ["Within a row, the groups run in order from the top."] * (
+        together > _MOST_IN_LEGEND
+    )
+    fitting = int(_TALLEST / pitch)
+    if ax is not None:
+        axes = given_axes(ax, len(groups) if is_apart else 1)
+        fitting = max(int(0.75 * inches_of(axes[0])[1] / (pitch * _TIGHTEST_ROW / _ROW)), 3)
+    shown, more = choose_trees({identity(row.edge) for row in rows}, trees, table.height, fitting)
+    most = _MOST_EDGES if trees is not None else fitting if ax is not None else 3 * fitting
+    edges, fewer = strongest_edges((row for row in rows if row.edge.tree in shown), most)
+    means: dict[Edge, list[float]] = {edge: [] for edge in edges}
+    for row in rows:
+        means.get(identity(row.edge), []).append(row.estimate or 0.0)
+    edges.sort(key=lambda edge: (edge.tree, -np.mean(means[edge])))
+    key = Key(_handles(groups if together > 1 else [], rows), captions + more + fewer)
+
+    columns = [edges] * len(groups) if is_apart else [edges]
     if ax is None:
-        label_width = max(text_size(_label(r.edge), 8)[0] for rows in row_sets for r in rows)
-        width, height = (
-            label_width + _PLOT_WIDTH,
-            _ROW * (max(map(len, row_sets)) + len(shown)) + 0.8,
+        length = math.ceil(len(edges) / math.ceil(len(edges) / fitting))
+        columns = [edges[start : start + length] for start in range(0, len(edges), length)]
+        labels = np.array([text_size(wrapped(short_label(e), _WIDEST_LABEL), SMALL) for e in edges])
+        width, pitch = (
+            len(columns) * (labels[:, 0].max() + _PLOT_WIDTH),
+            max(pitch, labels[:, 1].max()),
         )
-        across = max(min(len(groups), int(16 // width)), 1)
-        down = math.ceil(len(groups) / across)
-        figure = new_figure(across * width, down * height + 0.5, layout="constrained")
-        axes = [figure.add_subplot(down, across, k + 1) for k in range(len(groups))]
-        for other in axes[1:]:
-            other.sharex(axes[0])
-    else:
-        axes = given_axes(ax, len(groups))
-    for one, group, rows in zip(axes, groups, row_sets, strict=True):
-        one.set_title(group.title, size=10, weight="bold", **AS_TYPED)
-        _draw(one, rows)
-
-    looks = [("positive", POSITIVE, POSITIVE), ("negative", NEGATIVE, NEGATIVE)]
-    looks += [("pruned", MUTED, "white")] * any(r.edge.pruned for rows in row_sets for r in rows)
-    handles = [Line2D([], [], color=c, marker="o", ms=4, mfc=f, label=name) for name, c, f in looks]
-    legend: dict[str, Any] = {"handles": handles, "ncols": 3, "frameon": False, "fontsize": 8}
-    legend |= {"title": " ".join(captions + more) or None, "title_fontsize": 8}
-    if ax is None:
-        figure.legend(loc="outside lower center", **legend)
-    else:
-        axes[-1].legend(**legend)
-    return figure_of(axes[0])
+        height = pitch * (length + 0.6 * len(shown)) + 0.7 + key.height(width)
+        figure = new_figure(width, height, layout="constrained")
+        axes = list(figure.subplots(1, len(columns), sharex=True, squeeze=False)[0])
+    for k, (one, own) in enumerate(zip(axes, columns, strict=True)):
+        if is_apart:
+            one.set_title(groups[k].title, size=10, weight="bold", **AS_TYPED)
+        _draw(one, own, groups[k : k + 1] if is_apart else groups, is_callers=ax is not None)
+        one.set_xlabel(MEASURES[measure], size=9)
+    return key.attach(axes, is_callers=ax is not None)
 
 
-def _label(edge: Edge) -> str:
-    if len(edge.given) <= _MOST_NAMED:
-        return str(edge)
-    return f"{edge._replace(given=edge.given[:2])} and {len(edge.given) - 2} more"
+def _is_clear(row: Row) -> bool:
+    if (verdict := row.is_significant()) is not None:
+        return verdict
+    low, high = row.values["ci_low"], row.values["ci_high"]
+    return low is not None and high is not None and not low <= 0 <= high
 
 
-def _draw(ax: Axes, rows: Sequence[Row]) -> None:
-    places, place = [], -0.5
-    for tree in sorted({row.edge.tree for row in rows}):
-        own = [row for row in rows if row.edge.tree == tree]
-        if tree % 2:
-            ax.axhspan(place, place + len(own) + 1, color="#F2F2F2", zorder=0, linewidth=0)
+def _handles(groups: Sequence[Group], rows: Sequence[Row]) -> list[Line2D]:
+    looks = [(g.title, c, c) for g, c in zip(groups, colours_for(len(groups)), strict=True)]
+    if len(looks) > _MOST_IN_LEGEND:
+        looks = [looks[0], looks[len(looks) // 2], looks[-1]]
+    is_tested = "p_adjusted" in rows[0].values
+    looks.append((f"adjusted p < {LEVEL:g}" if is_tested else "interval excludes 0", INK, INK))
+    looks.append(("not significant" if is_tested else "includes 0", INK, "white"))
+    looks += [("pruned", MUTED, "white")] * (not groups and any(row.edge.pruned for row in rows))
+    return [Line2D([], [], color=c, marker="o", ms=4, mfc=f, label=name) for name, c, f in looks]
+
+
+def _draw(ax: Axes, edges: Sequence[Edge], groups: Sequence[Group], is_callers: bool) -> None:
+    trees = sorted({edge.tree for edge in edges})
+    places = {edge: k + 0.6 * trees.index(edge.tree) for k, edge in enumerate(edges)}
+    for tree in trees if len(trees) > 1 or trees[0] == 1 else ():
+        own = [place for edge, place in places.items() if edge.tree == tree]
+        if len(groups) == 1 and tree % 2:
+            ax.axhspan(own[0] - 0.8, own[-1] + 0.8, color="#F2F2F2", zorder=0, linewidth=0)
         beside = ax.get_yaxis_transform()
-        ax.text(
-            1.01, place + (len(own) + 1) / 2, f"tree {tree}", transform=beside, va="center", size=8
-        )
-        for offset, row in enumerate(sorted(own, key=lambda r: -(r.values["rho"] or 0.0)), start=1):
-            places.append((place + offset, _label(row.edge)))
-            rho, low, high = (row.values[name] for name in _COLUMNS)
-            colour = colour_of(rho, row.edge.pruned)
-            if rho is not None:
-                ax.plot([low, high], [place + offset] * 2, color=colour, linewidth=1.4)
-                face = "white" if row.edge.pruned else colour
-                ax.plot(rho, place + offset, "o", color=colour, mfc=face, ms=4, gid=str(row.edge))
-        place += len(own) + 1
+        ax.text(1.01, np.mean(own), f"tree {tree}", transform=beside, va="center", size=SMALL)
+    for place in list(places.values())[:: 2 if len(groups) > 1 else len(edges)][len(groups) == 1 :]:
+        ax.axhspan(place - 0.5, place + 0.5, color="#F2F2F2", zorder=0, linewidth=0)
+    offsets = (np.arange(len(groups)) - (len(groups) - 1) / 2) * 0.8 / len(groups)
+    size = 4.0 if len(groups) <= _MOST_IN_LEGEND else 2.2
+    for group, offset, own_colour in zip(groups, offsets, colours_for(len(groups)), strict=True):
+        for row in group.rows:
+            if row.estimate is None or (place := places.get(identity(row.edge))) is None:
+                continue
+            colour = own_colour if len(groups) > 1 else colour_of(row.estimate, row.edge.pruned)
+            y, face = place + offset, colour if _is_clear(row) else "white"
+            ax.plot(
+                [row.values["ci_low"], row.values["ci_high"]], [y, y], color=colour, lw=size / 3
+            )
+            ax.plot(
+                row.estimate,
+                y,
+                "o",
+                color=colour,
+                mfc=face,
+                ms=size,
+                mew=size / 4,
+                gid=str(row.edge),
+            )
     ax.axvline(0, color=MUTED, linewidth=0.8, zorder=1)
-    ax.set_yticks([y for y, _ in places], [label for _, label in places], size=8, **AS_TYPED)
-    ax.set_ylim(max(place, 0.5), -0.5)
-    ax.set_xlabel("Spearman's \N{GREEK SMALL LETTER RHO}", size=9)
-    ax.tick_params(axis="x", labelsize=8, top=len(rows) > 30, labeltop=len(rows) > 30)
+    width, height = inches_of(ax)
+    font = min(SMALL, 0.7 * 72 * height / len(edges)) if is_callers else SMALL
+    labels = [wrapped(short_label(edge), np.inf if is_callers else _WIDEST_LABEL) for edge in edges]
+    if is_callers and (longest := max(text_size(text, font)[0] for text in labels)) > 0.6 * width:
+        font = max(font * 0.6 * width / longest, min(font, 5.0))
+        labels = [wrapped(text, 0.65 * width, font) for text in labels]
+        font = min(font, 0.6 * 72 * height / len(edges) / max(t.count("\n") + 1 for t in labels))
+    ax.set_yticks(list(places.values()), labels, size=font, **AS_TYPED)
+    ax.set_ylim(max(places.values()) + 0.8, -0.8)
+    ax.tick_params(axis="x", labelsize=SMALL, top=len(edges) > 30, labeltop=len(edges) > 30)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)

@@ -6,37 +6,60 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from polvine.plots.layout import Point
-from polvine.plots.panels import Row
-from polvine.plots.style import INK, MUTED, NEGATIVE, POSITIVE, colour_of
+from polvine.plots.layered import Point
+from polvine.plots.panels import LEVEL, Row
+from polvine.plots.style import INK, MUTED, NEGATIVE, POSITIVE, SYMBOLS, colour_of
 
 _PRUNED: dict[str, Any] = {"color": MUTED, "linewidth": 1.0, "linestyle": (0, (3, 2))}
-_RHO = "\N{GREEK SMALL LETTER RHO}"
+_UNPROVEN: dict[str, Any] = {"linestyle": (0, (0.1, 1.8)), "dash_capstyle": "round"}
+_THINNEST, _THICKEST = 0.6, 5.0
 
 
-def _width(rho: float) -> float:
-    return 0.5 + 5.0 * abs(rho)
+class Pen:
+    """Width by the size of the estimate: from 0 to 1, or over the range of the `rows`."""
 
+    def __init__(self, rows: Sequence[Row], fits_range: bool, level: float = LEVEL) -> None:
+        self._rows, self._level = rows, level
+        sizes = [abs(r.estimate) for r in rows if r.estimate is not None and not r.edge.pruned]
+        self._has_range = fits_range and bool(sizes) and max(sizes) - min(sizes) >= 0.01
+        self._shown = (min(sizes), max(sizes)) if self._has_range else (0.2, 0.8)
+        # A difference in the second decimal must not look like all the difference there is.
+        self._high = max(sizes) if self._has_range else 1.0
+        self._low = min(*sizes, self._high - 0.1) if self._has_range else 0.0
 
-def draw_link(ax: Axes, row: Row, start: Point, end: Point, scale: float = 1.0) -> None:
-    rho = row.values.get("rho")
-    width = scale * _width(0.2 if rho is None else rho)
-    look = _PRUNED if row.edge.pruned else {"color": colour_of(rho, False), "linewidth": width}
-    xs, ys = zip(start, end, strict=True)
-    ax.plot(xs, ys, solid_capstyle="round", gid=str(row.edge), zorder=2, **look)
+    def draw(self, ax: Axes, row: Row, start: Point, end: Point, scale: float = 1.0) -> None:
+        width = scale * self._width(0.2 if row.estimate is None else row.estimate)
+        look: dict[str, Any] = {"color": colour_of(row.estimate, False), "linewidth": width}
+        if row.edge.pruned:
+            look = _PRUNED
+        elif row.is_significant(self._level) is False:
+            look |= _UNPROVEN | {"linewidth": max(width, 1.3 * scale)}
+        xs, ys = zip(start, end, strict=True)
+        ax.plot(xs, ys, solid_capstyle="round", gid=str(row.edge), zorder=2, **look)
 
-
-def legend_options(rows: Sequence[Row], scale: float = 1.0) -> dict[str, Any]:
-    """Arguments for `legend`; empty for a bare structure, which has nothing to explain."""
-    handles = []
-    if any(row.values.get("rho") is not None for row in rows):
-        signs = ((POSITIVE, "positive"), (NEGATIVE, "negative"))
-        handles += [Line2D([], [], color=c, linewidth=3, label=label) for c, label in signs]
-        handles += [
-            Line2D([], [], color=INK, linewidth=scale * _width(rho), label=f"|{_RHO}| = {rho}")
-            for rho in (0.2, 0.8)
+    def handles(self, scale: float = 1.0) -> list[Line2D]:
+        """Only for what is drawn; none for a bare structure."""
+        drawn = [row for row in self._rows if row.estimate is not None and not row.edge.pruned]
+        signs = {colour_of(row.estimate, False) for row in drawn}
+        handles = [
+            Line2D([], [], color=colour, linewidth=3, label=label)
+            for colour, label in ((POSITIVE, "positive"), (NEGATIVE, "negative"))
+            if colour in signs
         ]
-    if any(row.edge.pruned for row in rows):
-        handles.append(Line2D([], [], label="pruned", **_PRUNED))
-    look = {"ncols": len(handles), "frameon": False, "fontsize": 8, "columnspacing": 1.4}
-    return {"handles": handles, **look} if handles else {}
+        if drawn:
+            symbol = SYMBOLS["rho" if "rho" in drawn[0].values else "tau"]
+            for size in self._shown:
+                label = f"|{symbol}| = {size:.2g}"
+                handles.append(
+                    Line2D([], [], color=INK, linewidth=scale * self._width(size), label=label)
+                )
+        if any(r.is_significant(self._level) is False and not r.edge.pruned for r in self._rows):
+            label = f"adjusted p \N{GREATER-THAN OR EQUAL TO} {self._level:g}"
+            handles.append(Line2D([], [], color=INK, linewidth=1.5, label=label, **_UNPROVEN))
+        if any(row.edge.pruned for row in self._rows):
+            handles.append(Line2D([], [], label="pruned", **_PRUNED))
+        return handles
+
+    def _width(self, estimate: float) -> float:
+        share = (abs(estimate) - self._low) / (self._high - self._low)
+        return _THINNEST + (_THICKEST - _THINNEST) * min(max(share, 0.0), 1.0)

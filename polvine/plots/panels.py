@@ -1,4 +1,4 @@
-"""Reading an edge table for a plot: its groups, and which trees to show."""
+"""Reading an edge table for a plot: its groups, its estimates, and which trees to show."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from polvine import groups, tables
-from polvine.errors import PolvineError, listed
+from polvine.errors import PolvineError, listed, quoted
 from polvine.structure.edges import Edge
 
 MOST_GROUPS = 24
+LEVEL = 0.05
+_READ = ("ci_low", "ci_high", "p_adjusted")
 
 
 class Row(NamedTuple):
@@ -18,6 +20,17 @@ class Row(NamedTuple):
 
     edge: Edge
     values: dict[str, Any]
+
+    @property
+    def estimate(self) -> float | None:
+        value: float | None = self.values.get("rho", self.values.get("tau"))
+        return value
+
+    def is_significant(self, level: float = LEVEL) -> bool | None:
+        """By the adjusted p-value; None if the table has none."""
+        if "p_adjusted" not in self.values:
+            return None
+        return self.values["p_adjusted"] is not None and self.values["p_adjusted"] < level
 
 
 class Group(NamedTuple):
@@ -27,36 +40,54 @@ class Group(NamedTuple):
     rows: list[Row]
 
 
-def read_groups(
-    table: pl.DataFrame, by: Sequence[str] | None, columns: Sequence[str]
-) -> tuple[list[Group], list[str]]:
-    """The groups to draw, and a caption if some are left out."""
+def measure_of(table: pl.DataFrame) -> str:
+    return "tau" if "tau" in table.columns and "rho" not in table.columns else "rho"
+
+
+def require(table: pl.DataFrame, plot: str, columns: Sequence[str], sources: str) -> None:
+    if absent := [name for name in columns if name not in table.columns]:
+        raise PolvineError(
+            f"{plot} needs the column {quoted(absent)}. Use the result of {sources}."
+        )
+
+
+def read_rows(table: pl.DataFrame, columns: Sequence[str] | None = None) -> list[Row]:
+    """By default with the estimate, its interval and its p-value, where the table has them."""
     edges = tables.read_edges(table)
     if not edges:
         raise PolvineError("The edge table has no rows, so there is nothing to plot.")
+    if columns is None:
+        # In a table of several rows an edge, an interval belongs to something else.
+        columns = (measure_of(table), *_READ) if measure_of(table) in table.columns else _READ[2:]
     present = [name for name in columns if name in table.columns]
-    values = table.select(present).rows(named=True) if present else [{}] * len(edges)
-    rows = [Row(*row) for row in zip(edges, values, strict=True)]
-    if by is None:
-        # Verbs put key columns first. "index" is what with_row_index puts there.
-        leading = table.columns[: table.columns.index("tree")]
-        by = [name for name in leading if name not in {*tables.INDEP_TEST, "index"}]
-    if not by:
-        return [Group("", _distinct(rows))], []
-    keys, row_sets = groups.split({name: table.get_column(name) for name in by})
+    values = table.select(present).fill_nan(None).rows(named=True) if present else [{}] * len(edges)
+    return [Row(*row) for row in zip(edges, values, strict=True)]
+
+
+def read_groups(
+    table: pl.DataFrame,
+    by: Sequence[str] | None,
+    columns: Sequence[str] | None = None,
+    repeats_edges: bool = False,
+) -> tuple[list[Group], list[str]]:
+    """The groups to draw, and a caption if some are left out."""
+    by, tidy = tables.key_columns(table) if by is None else by, list if repeats_edges else distinct
+    if not by or table.is_empty():
+        return [Group("", tidy(read_rows(table, columns)))], []
+    split = groups.split({name: table.get_column(name) for name in by})
     found = [
-        Group(groups.label_of(key), _distinct([rows[row] for row in row_set]))
-        for key, row_set in zip(keys.head(MOST_GROUPS).rows(named=True), row_sets, strict=False)
+        Group(split.label(k), tidy(read_rows(table[rows], columns)))
+        for k, rows in enumerate(split.row_sets()[:MOST_GROUPS])
     ]
-    caption = f"The first {MOST_GROUPS} of {keys.height} groups; filter the table for others."
-    return found, [caption] if keys.height > MOST_GROUPS else []
+    total = split.keys.height
+    return found, [f"The first {MOST_GROUPS} of {total} groups."] * (total > MOST_GROUPS)
 
 
-def _distinct(rows: list[Row]) -> list[Row]:
+def distinct(rows: Iterable[Row]) -> list[Row]:
     """One row an edge, in a fixed order. Tables of families or points repeat their edges."""
     by_edge: dict[object, Row] = {}
     for row in sorted(rows, key=lambda row: (row.edge.tree, row.edge)):
-        if by_edge.setdefault(frozenset(row.edge.inputs()), row).values != row.values:
+        if by_edge.setdefault(identity(row.edge), row).values != row.values:
             raise PolvineError(
                 f"Edge ({row.edge}) stands twice, with different values. If the table holds "
                 "several vines, name the columns that tell them apart in by=."
@@ -64,11 +95,17 @@ def _distinct(rows: list[Row]) -> list[Row]:
     return list(by_edge.values())
 
 
+def identity(edge: Edge) -> Edge:
+    """The same for an edge in any table, whichever way it is written."""
+    first, second = sorted(edge[:2])
+    return Edge(first, second, tuple(sorted(edge.given)))
+
+
 def choose_trees(
-    found: Iterable[Group], wanted: Sequence[int] | None, most_trees: int, most_edges: int
+    edges: Iterable[Edge], wanted: Sequence[int] | None, most_trees: int, most_edges: int
 ) -> tuple[list[int], list[str]]:
     """The trees to show, and a caption if the default leaves some out."""
-    sizes = Counter(row.edge.tree for group in found for row in group.rows)
+    sizes = Counter(edge.tree for edge in edges)
     present = sorted(sizes)
     if wanted is not None:
         if not (shown := [tree for tree in present if tree in wanted]):
@@ -84,8 +121,18 @@ def choose_trees(
     return shown, [] if shown == present else [partial_caption(len(shown), len(present))]
 
 
+def strongest_edges(rows: Iterable[Row], most: int) -> tuple[list[Edge], list[str]]:
+    """At most so many edges, by tree and then by strength, and a caption if there are more."""
+    strength: dict[Edge, list[float]] = {}
+    for row in rows:
+        strength.setdefault(identity(row.edge), []).append(abs(row.estimate or 0.0))
+    ranked = sorted(strength, key=lambda e: (e.tree, -sum(strength[e]), e))
+    caption = f"Showing {most} of {len(ranked)} edges: the strongest of the lowest trees."
+    return ranked[:most], [caption] * (len(ranked) > most)
+
+
 def partial_caption(shown: int, total: int) -> str:
-    return f"Showing {shown} of {total} trees; pass trees= for others."
+    return f"Showing {shown} of {total} trees."
 
 
 def title_of(group: Group, tree: int) -> str:

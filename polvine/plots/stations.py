@@ -1,4 +1,4 @@
-"""One tree of a vine at positions that the user gives, such as stations on a map."""
+"""A tree or a network at positions that the user gives, such as stations on a map."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,12 +7,15 @@ from matplotlib.axes import Axes
 
 from polvine.arrays import Floats
 from polvine.errors import PolvineError, quoted
-from polvine.plots.layout import Point
-from polvine.plots.links import draw_link
+from polvine.plots.graph import MOST_NODES
+from polvine.plots.layered import Point
+from polvine.plots.links import Pen
 from polvine.plots.panels import Row
 from polvine.plots.style import AS_TYPED, INK, MUTED, text_size
 
 _DOT = 0.04
+# Labels may cover this share of a map. Where they would have to be tiny for that, they are left out.
+_MOST_COVERED, _SMALLEST_FONT = 0.2, 4.0
 _ANGLES = np.pi / 2 + np.pi / 4 * np.array([0, 4, 6, 2, 7, 1, 5, 3])
 _REACHES = (0.07, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5)
 
@@ -20,38 +23,52 @@ _REACHES = (0.07, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5)
 class StationPanel:
     """Each of `rows` joins its var1 and var2; above tree 1 the conditioning is not shown."""
 
-    def __init__(self, rows: Sequence[Row], positions: Mapping[str, Point]) -> None:
-        self.rows = rows
-        self._names = sorted({name for r in rows for name in (*r.edge[:2], *r.edge.given)})
+    def __init__(
+        self, rows: Sequence[Row], names: list[str], positions: Mapping[str, Point]
+    ) -> None:
+        self.rows, self._names = rows, names
+        if len(names) > MOST_NODES:
+            raise PolvineError(
+                f"The map would have {len(names):,} places; the limit is {MOST_NODES}."
+            )
         if absent := [name for name in self._names if name not in positions]:
             raise PolvineError(f"positions= has no place for {quoted(absent)}. Add each as (x, y).")
         self._positions = positions
         self._points = np.array([positions[name] for name in self._names])
-        self._font = 9.0 if len(self._names) <= 40 else 7.0
-        self._sizes = np.array([text_size(name, self._font) for name in self._names])
-        self._margin = self._sizes.max(axis=0) * (0.6, 1.0) + 0.3
-        span = np.ptp(self._points, axis=0)
-        self._per_unit = max(5.0, 0.9 * np.sqrt(len(self._names))) / (span.max() or 1.0)
-        width, height = span * self._per_unit + 2 * self._margin
-        self.size: Point = (width, height)
 
-    def draw(self, ax: Axes, is_callers: bool) -> float:
+    def fit(self, room: Point) -> Point:
+        """Choose the size of the labels for so many inches. Returns the size that the map needs."""
+        count = len(self._names)
+        covered = sum(np.prod(text_size(name)) for name in self._names) / np.prod(room)
+        self._font = min(9.0 if count <= 40 else 7.0, 9.0 * np.sqrt(_MOST_COVERED / covered))
+        self._sizes = np.array([text_size(name, self._font) for name in self._names])
+        margin, span = self._sizes.max(axis=0) * (0.6, 1.0) + 0.3, np.ptp(self._points, axis=0)
+        self._per_unit = max(5.0, 0.9 * np.sqrt(count)) / (span.max() or 1.0)
+        width, height = span * self._per_unit + 2 * margin
+        return width, height
+
+    def draw(self, ax: Axes, pen: Pen, room: Point, foot: float, is_callers: bool) -> float:
         """Draw into `ax`, whose limits and aspect are kept if it is the caller's own map."""
         for row in self.rows:
-            draw_link(ax, row, self._positions[row.edge.var1], self._positions[row.edge.var2])
+            pen.draw(ax, row, self._positions[row.edge.var1], self._positions[row.edge.var2])
         xs, ys = self._points.T
-        ax.scatter(xs, ys, s=24, color="white", edgecolors=INK, linewidths=1, zorder=3)
+        ax.scatter(
+            xs, ys, s=min(24, 3 * self._font), color="white", edgecolors=INK, linewidths=1, zorder=3
+        )
         if is_callers:
             ax.autoscale_view()
             ax.apply_aspect()
         else:
             centre = (self._points.min(axis=0) + self._points.max(axis=0)) / 2
-            reach = np.array(self.size) / 2 / self._per_unit
+            reach = np.array(room) / 2 / self._per_unit
             xlim, ylim = np.transpose([centre - reach, centre + reach])
             ax.set(xlim=xlim, ylim=ylim)
             ax.set_axis_off()
+        if self._font < _SMALLEST_FONT:
+            return 1.0
         inches = ax.transData.transform(self._points) / ax.figure.dpi
-        links = inches[[[self._names.index(name) for name in row.edge[:2]] for row in self.rows]]
+        ends = [[self._names.index(name) for name in row.edge[:2]] for row in self.rows]
+        links = inches[np.array(ends, np.int64).reshape(-1, 2)]
         offsets = _label_offsets(inches, self._sizes, links, ax.bbox.get_points() / ax.figure.dpi)
         for name, size, offset in zip(self._names, self._sizes, offsets, strict=True):
             is_far = (np.abs(offset) - size / 2).max() > 0.12

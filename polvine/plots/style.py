@@ -1,59 +1,26 @@
-"""What all plots share: figures, colours, and text that is drawn as typed."""
+"""What all plots share: colours, and text that is drawn as typed."""
 
-import io
+import textwrap
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib import colormaps
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
-from polvine.errors import PolvineError
 from polvine.structure.edges import Edge
 
-# Okabe and Ito's blue and vermilion stay apart under every common colour blindness.
+# Okabe and Ito's colours stay apart under every common colour blindness.
 POSITIVE, NEGATIVE, MUTED, INK = "#0072B2", "#D55E00", "#8C8C8C", "#222222"
-FONT_SIZE = 9.0
+_DISTINCT = (POSITIVE, NEGATIVE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+FONT_SIZE, SMALL = 9.0, 8.0
 #: Keeps matplotlib from reading "$" in a user's name as mathematics.
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}", "tau": "\N{GREEK SMALL LETTER TAU}"}
+MEASURES = {"rho": f"Spearman's {SYMBOLS['rho']}", "tau": f"Kendall's {SYMBOLS['tau']}"}
 
-_LONG_LINE = 26
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Lets a notebook show the figure though pyplot was never imported."""
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
-
-
-def new_figure(width: float, height: float, **options: Any) -> Figure:
-    figure = _Figure(figsize=(width, height), dpi=130, **options)
-    FigureCanvasAgg(figure)
-    return figure
-
-
-def figure_of(ax: Axes) -> Figure:
-    """The top figure of the caller's axes."""
-    return ax.figure.figure
-
-
-def given_axes(ax: object, panels: int) -> list[Axes]:
-    """The caller's axes, one for each panel."""
-    axes = list(np.ravel(np.array(ax, object)))
-    if not all(isinstance(one, Axes) for one in axes):
-        raise PolvineError(
-            f"ax must be a matplotlib Axes or a list of them, not {type(ax).__name__}."
-        )
-    if len(axes) < panels:
-        raise PolvineError(
-            f"The plot has {panels} panels, but ax= holds {len(axes)}. Pass one Axes a panel, "
-            "choose fewer trees or groups, or leave ax= out."
-        )
-    return axes[:panels]
+_LONG_LINE, _MOST_NAMED = 26, 3
 
 
 def colour_of(rho: float | None, pruned: bool) -> str:
@@ -62,12 +29,30 @@ def colour_of(rho: float | None, pruned: bool) -> str:
     return POSITIVE if rho >= 0 else NEGATIVE
 
 
+def colours_for(count: int) -> list[Any]:
+    """Distinct ones for a few things, and a ramp for many, which keeps their order."""
+    if count <= len(_DISTINCT):
+        return list(_DISTINCT[:count])
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def signed(value: float) -> str:
+    return f"{value:.2f}".replace("-0.00", "0.00").replace("-", "\N{MINUS SIGN}")
+
+
 def edge_label(edge: Edge) -> str:
     """The edge on one line, or on one line a name if that would be long."""
     if len(str(edge)) <= _LONG_LINE:
         return str(edge)
     pair = joined((edge.var1, edge.var2))
     return f"{pair}\n| {joined(edge.given)}" if edge.given else pair
+
+
+def short_label(edge: Edge) -> str:
+    """The edge on one line, with a long conditioning set counted."""
+    if len(edge.given) <= _MOST_NAMED:
+        return str(edge)
+    return f"{edge._replace(given=edge.given[:2])} and {len(edge.given) - 2} more"
 
 
 def joined(names: tuple[str, ...]) -> str:
@@ -82,6 +67,17 @@ def joined(names: tuple[str, ...]) -> str:
     return "\n".join(lines)
 
 
+def wrapped(text: str, inches: float, size: float = SMALL) -> str:
+    """Broken at spaces, into lines no wider than this."""
+    letters, result = len(text), text
+    while (width := text_size(result, size)[0]) > inches and letters > 6:
+        letters = min(int(max(map(len, result.split("\n"))) * inches / width), letters - 1)
+        lines = (textwrap.fill(line, max(letters, 6)) for line in text.split("\n"))
+        result = "\n".join(lines)
+    return result
+
+
+@lru_cache(maxsize=4_096)
 def text_size(text: str, size: float = FONT_SIZE) -> tuple[float, float]:
     """The width and height of text in inches, with a little to spare."""
     lines, font = text.split("\n"), FontProperties(size=size)

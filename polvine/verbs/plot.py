@@ -1,33 +1,34 @@
 """Plots of an edge table."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from itertools import islice
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from polvine.arguments import whole_number
+from polvine import lazy
+from polvine.arguments import fraction, whole_number
 from polvine.errors import PolvineError
 from polvine.intake.columns import Columns, resolve
 from polvine.intake.frames import Table, as_eager
+from polvine.intake.limits import MOST_COLUMNS
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Trees: TypeAlias = int | Iterable[int] | None
-Positions: TypeAlias = "Mapping[str, Sequence[float]] | Table"
+TreeChoice: TypeAlias = int | Iterable[int] | None
+Positions: TypeAlias = Mapping[str, Sequence[float]] | Table
 
 
 def plot(
     edges: Table,
-    trees: Trees = None,
-    ax: "Axes | Iterable[Axes] | None" = None,
-    positions: "Positions | None" = None,
+    trees: TreeChoice = None,
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    positions: Positions | None = None,
     *,
-    by: "Columns | None" = None,
-) -> "Figure":
+    by: Columns | None = None,
+) -> "lazy.figure.Figure":
     """Draw the trees of an edge table: width by the size of rho, colour by its sign.
+
+    Values stand on the edges while there is room, and an edge that is not significant is dotted.
 
     Parameters
     ----------
@@ -61,12 +62,15 @@ def plot(
 
 def plot_intervals(
     edges: Table,
-    ax: "Axes | Iterable[Axes] | None" = None,
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
     *,
-    trees: Trees = None,
-    by: "Columns | None" = None,
-) -> "Figure":
-    """Draw each edge's rho with its interval, grouped by tree. The arguments are as for `plot`.
+    trees: TreeChoice = None,
+    by: Columns | None = None,
+) -> "lazy.figure.Figure":
+    """Draw each edge's rho or tau with its interval. The arguments are as for `plot`.
+
+    Groups share their rows: in one Axes, or side by side if `ax` holds one for each. A filled
+    marker is significant.
 
     Examples
     --------
@@ -81,16 +85,115 @@ def plot_intervals(
     return interval_figure(table, ax, tree_numbers(trees), _keys(table, by))
 
 
-def tree_numbers(trees: Trees) -> Sequence[int] | None:
-    """The trees that a `trees=` argument asks for."""
+def plot_network(
+    edges: Table,
+    level: float = 0.05,
+    positions: Positions | None = None,
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    *,
+    by: Columns | None = None,
+) -> "lazy.figure.Figure":
+    """Draw the columns as one graph, with the pairs whose `p_adjusted` is below `level`.
+
+    The other arguments are as for `plot`.
+
+    Examples
+    --------
+    >>> import polvine
+    >>> data = pl.DataFrame(np.random.default_rng(0).random((200, 3)).cumsum(axis=1))
+    >>> len(plot_network(polvine.network(data)).axes[0].lines)
+    2
+    """
+    from polvine.plots.trees import network_figure
+
+    table, level = as_eager(edges, "edges"), fraction("level", level, 0.05)
+    places = None if positions is None else _places(positions)
+    return network_figure(table, level, places, ax, _keys(table, by))
+
+
+def plot_matrix(
+    edges: Table,
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    *,
+    by: Columns | None = None,
+) -> "lazy.figure.Figure":
+    """Draw each pair's rho or tau as a heat map, with related columns side by side.
+
+    A dot marks a significant pair. The arguments are as for `plot`.
+
+    Examples
+    --------
+    >>> import polvine
+    >>> data = pl.DataFrame(np.random.default_rng(0).random((200, 3)).cumsum(axis=1))
+    >>> plot_matrix(polvine.network(data, given=[])).axes[0].images[0].get_size()
+    (3, 3)
+    """
+    from polvine.plots.matrix import matrix_figure
+
+    table = as_eager(edges, "edges")
+    return matrix_figure(table, ax, _keys(table, by))
+
+
+def plot_series(
+    edges: Table,
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    *,
+    by: Columns | None = None,
+) -> "lazy.figure.Figure":
+    """Draw each edge's rho or tau, with its interval, against an ordered key such as a date.
+
+    Each edge gets a panel, or all share the one Axes in `ax`. `by` names the key; by default it is
+    the one column before `tree`.
+
+    Examples
+    --------
+    >>> import polvine
+    >>> data = pl.DataFrame(np.random.default_rng(0).random((200, 3)).cumsum(axis=1))
+    >>> years = data.with_columns(year=2000 + pl.int_range(200) // 50)
+    >>> len(plot_series(polvine.spearman(years, by="year", structure=polvine.select(data))).axes)
+    3
+    """
+    from polvine.plots.series import series_figure
+
+    table = as_eager(edges, "edges")
+    return series_figure(table, ax, _keys(table, by))
+
+
+def plot_tails(
+    tails: Table,
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    *,
+    by: Columns | None = None,
+) -> "lazy.figure.Figure":
+    """Draw the result of `tail_dependence`: probability against level, a panel for each edge.
+
+    Beside it runs the Gaussian copula that is as strong at the widest level, or that has the same
+    `rho`, if that column has been joined on. Points above it at small levels mean that extremes
+    come together more often than it allows. The arguments are as for `plot`.
+
+    Examples
+    --------
+    >>> import polvine
+    >>> data = pl.DataFrame(np.random.default_rng(0).random((200, 3)).cumsum(axis=1))
+    >>> len(plot_tails(polvine.tail_dependence(data)).axes)
+    3
+    """
+    from polvine.plots.tails import tails_figure
+
+    table = as_eager(tails, "tails")
+    return tails_figure(table, ax, _keys(table, by))
+
+
+def tree_numbers(trees: TreeChoice) -> Sequence[int] | None:
+    """The trees that a `trees=` argument asks for, in order. No vine has more than the limit."""
     if trees is None:
         return None
-    if isinstance(trees, Iterable) and (numbers := list(trees)):
-        return [whole_number("Each of trees", tree, 1) for tree in numbers]
-    return range(1, whole_number("trees", trees, 1, " or a list of them") + 1)
+    if isinstance(trees, Iterable) and (numbers := list(islice(trees, MOST_COLUMNS))):
+        return sorted(whole_number("Each of trees", tree, 1) for tree in numbers)
+    return range(1, min(whole_number("trees", trees, 1, " or a list of them"), MOST_COLUMNS) + 1)
 
 
-def _keys(table: pl.DataFrame, by: "Columns | None") -> list[str] | None:
+def _keys(table: pl.DataFrame, by: Columns | None) -> list[str] | None:
     return None if by is None else [key.name for key in resolve(table, table.columns, by)]
 
 

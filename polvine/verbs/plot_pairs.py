@@ -1,40 +1,43 @@
-"""Scatter plots of the conditional ranks behind each edge."""
+"""Pictures of the conditional ranks behind each edge."""
 
-from typing import Unpack
+from collections.abc import Iterable
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 import polars as pl
 
 from polvine import lazy, tables
+from polvine.arguments import check_choice
 from polvine.inference.rho import influence_of
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
 from polvine.randomness import stream
-from polvine.ranked.pair import Pair
+from polvine.ranked.pair import Margin, Pair
 from polvine.verbs.options import OnEdges, checked
-from polvine.verbs.plot import Trees, tree_numbers
+from polvine.verbs.plot import TreeChoice, tree_numbers
 from polvine.verbs.run import run
 from polvine.verbs.signature import verb
 from polvine.verbs.verb import Verb
 from polvine.walk.selection import Selection
 from polvine.walk.walk import Walk
 
+PairKind = Literal["scatter", "contour"]
+
 MOST_POINTS = 3_000
-_POINTS = pl.List(pl.Float64)
-_SCHEMA = {
-    **tables.KEYS,
-    "n": pl.Int64,
-    "trees": pl.Int64,
-    "pruned": pl.Boolean,
-    "rho": pl.Float64,
-    "u1": _POINTS,
-    "u2": _POINTS,
-}
+_WIDE_BLOCK = 0.04
+_LISTS = dict.fromkeys(["u1", "u2", "ties1", "ties2"], pl.List(pl.Float64))
+_OWN = {"rho": pl.Float64, "is_coarse": pl.Boolean, **_LISTS}
+_SCHEMA = {**tables.KEYS, "n": pl.Int64, "trees": pl.Int64, "pruned": pl.Boolean, **_OWN}
 
 
 @verb
 def plot_pairs(
-    data: Table, *columns: Columns, trees: Trees = None, **options: Unpack[OnEdges]
+    data: Table,
+    *columns: Columns,
+    trees: TreeChoice = None,
+    kind: PairKind = "scatter",
+    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    **options: Unpack[OnEdges],
 ) -> "lazy.figure.Figure":
     """Draw each edge's two conditional ranks against each other: the shape of its copula.
 
@@ -43,6 +46,10 @@ def plot_pairs(
     {data}
     trees : int or list of int, optional
         The first so many trees, or the trees listed. Default: as many as stay readable.
+    kind : {"scatter", "contour"}
+        The ranks as points, or density contours on their normal scores.
+    ax : matplotlib Axes, or one for each panel, optional
+        Default: a new figure.
     {options}
 
     Returns
@@ -51,29 +58,44 @@ def plot_pairs(
 
     Examples
     --------
-    >>> import numpy as np
     >>> len(plot_pairs(pl.DataFrame(np.random.default_rng(0).random((99, 3))), trees=1).axes)
     2
     """
-    from polvine.plots.pairs import READABLE_TREES, pair_figure
+    from polvine.plots.pairs import DEFAULT_TREES, pair_figure
 
+    check_choice("kind", kind, get_args(PairKind))
     wanted = tree_numbers(trees)
-    selection = Selection(truncate=READABLE_TREES if wanted is None else max(wanted))
-    own = Verb(_SCHEMA, _table, needs_ranks=True, takes_time=None)
-    return pair_figure(run(own, data, columns, checked(options), selection), wanted)
+    selection = Selection(truncate=DEFAULT_TREES if wanted is None else wanted[-1])
+    own = Verb(_SCHEMA, _table, MOST_POINTS // 6, "trees", needs_ranks=True, takes_time=None)
+    table = run(own, data, columns, checked(options), selection)
+    return pair_figure(table, table.columns[: -len(_SCHEMA)], wanted, kind == "contour", ax)
 
 
 def _table(walk: Walk) -> tables.Tabled:
-    def points(pair: Pair) -> tuple[float, pl.Series, pl.Series]:
-        n = pair.n
+    def points(pair: Pair) -> tuple[Any, ...]:
+        n, margins = pair.n, (pair.first, pair.second)
         rows = stream(walk.seed_of(pair.group), "plot").choice(
             n, min(n, MOST_POINTS), replace=False
         )
-        u1, u2 = (pl.Series(margin.ranks[rows] / (n + 1)) for margin in pair[1:3])
-        return influence_of(pair, walk.is_classic)[0], u1, u2
+        return (
+            influence_of(pair, walk.is_classic)[0],
+            any(margin.depth and margin.heavy_ties for margin in margins),
+            *(pl.Series(margin.ranks[rows] / (n + 1)) for margin in margins),
+            *map(_wide_blocks, margins),
+        )
 
     edges, results = walk.each(points)
-    rho, u1, u2 = map(list, zip(*results, strict=True))
+    nothing = (None, False, *[pl.Series(dtype=pl.Float64)] * len(_LISTS))
+    columns = zip(
+        _OWN, map(list, zip(*(own or nothing for own in results), strict=True)), strict=True
+    )
     is_cut_short = isinstance(walk.plan, Selection) and walk.plan.top is None
     total = len(walk.batch.names) - 1 if is_cut_short else len(edges.layers)
-    return tables.build(_SCHEMA, edges, rho=np.array(rho), trees=[total] * len(rho), u1=u1, u2=u2)
+    return tables.build(_SCHEMA, edges, trees=[total] * len(results), **dict(columns))
+
+
+def _wide_blocks(margin: Margin) -> pl.Series:
+    """The two ends of each wide block of a data column's ties, one after the other."""
+    n, sizes = margin.ranks.size, np.bincount(margin.highest) * (margin.mid_ranks is not None)
+    ends = np.flatnonzero(sizes >= max(_WIDE_BLOCK * n, 3))
+    return pl.Series((np.column_stack([ends - sizes[ends], ends]).ravel() + 0.5) / (n + 1))

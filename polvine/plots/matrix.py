@@ -1,0 +1,126 @@
+"""A heat map of each pair's estimate, with related columns side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from polvine.arrays import Floats
+from polvine.errors import PolvineError
+from polvine.plots.figures import Key, grid_axes, inches_of
+from polvine.plots.ordering import clustered_order
+from polvine.plots.panels import LEVEL, Group, measure_of, read_groups, require
+from polvine.plots.style import (
+    AS_TYPED,
+    INK,
+    MEASURES,
+    NEGATIVE,
+    POSITIVE,
+    SMALL,
+    signed,
+    text_size,
+)
+
+MOST_MATRIX_COLUMNS = 2_000
+_MOST_DOTTED = 30
+_COLOURS = LinearSegmentedColormap.from_list("signs", [NEGATIVE, "white", POSITIVE]).with_extremes(
+    bad="#E3E3E3"
+)
+_ROOM_FOR_A_VALUE, _SMALLEST_FONT = 0.33, 4.0
+
+
+def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
+    measure = measure_of(table)
+    require(table, "plot_matrix", [measure], "network(), indep_test(), spearman() or kendall()")
+    groups, captions = read_groups(table, by)
+    names = sorted({name for group in groups for row in group.rows for name in row.edge[:2]})
+    if len(names) > MOST_MATRIX_COLUMNS:
+        raise PolvineError(
+            f"The matrix would have {len(names):,} columns; the limit is {MOST_MATRIX_COLUMNS:,}."
+        )
+    matrices = np.array([_matrices(group, names) for group in groups])
+    order = clustered_order(np.nan_to_num(np.abs(matrices[:, 0])).mean(axis=0))
+    matrices, names = matrices[..., order, :][..., order], [names[k] for k in order]
+    if any(row.edge.given for group in groups for row in group.rows):
+        captions.append("Each pair is given its own conditioning columns.")
+    if np.isnan(matrices[:, 0]).sum() > len(groups) * len(names):
+        captions.append("Grey pairs have no estimate.")
+    label = f"adjusted p < {LEVEL:g}"
+    if (
+        len(names) > _MOST_DOTTED and "p_adjusted" in table and np.nanmean(matrices[:, 1]) > 0.5
+    ):  # Dots would hide the colours.
+        matrices[:, 1], label = 1 - matrices[:, 1], "not significant"
+    dot = Line2D([], [], color=INK, marker="o", ms=3, ls="", label=label)
+    key = Key([dot] * ("p_adjusted" in table.columns), captions)
+
+    side = min(0.4 * len(names) + 0.6, 9.0 if len(groups) == 1 else 6.0 if len(groups) < 5 else 2.6)
+    margin = max(text_size(name, _font(side, names))[0] for name in names) + 0.2
+    axes = grid_axes(
+        ax, len(groups), (side + margin + 0.7, side + margin + 0.6 * (len(groups) > 1)), key
+    )
+    limit = max(np.nan_to_num(np.abs(matrices[:, 0])).max(), 0.1)
+    for one, group, (values, marks) in zip(axes, groups, matrices, strict=True):
+        _draw(
+            one,
+            values,
+            marks,
+            names,
+            limit,
+            side if ax is None else max(min(inches_of(one)) - min(margin, 1.2), 0.5),
+        )
+        one.set_title(group.title, size=10, weight="bold", **AS_TYPED)
+    bar = axes[-1].figure.colorbar(
+        axes[-1].images[-1], cax=axes[-1].inset_axes((1.04, 0.15, 0.04, 0.7))
+    )
+    bar.set_label(MEASURES[measure], size=SMALL)
+    bar.ax.tick_params(labelsize=SMALL - 1)
+    return key.attach(axes, is_callers=ax is not None)
+
+
+def _matrices(group: Group, names: list[str]) -> Floats:
+    """The estimates, and 1 where they are significant."""
+    position, found = (
+        {name: k for k, name in enumerate(names)},
+        np.full((2, len(names), len(names)), np.nan),
+    )
+    for row in group.rows:
+        i, j = position[row.edge.var1], position[row.edge.var2]
+        if not np.isnan(found[1, i, j]):
+            raise PolvineError(
+                f"The pair ({row.edge.var1}, {row.edge.var2}) stands twice, given different columns. "
+                "Filter the table to one of them."
+            )
+        estimate = np.nan if row.estimate is None else row.estimate
+        found[:, i, j] = found[:, j, i] = estimate, bool(row.is_significant())
+    return found
+
+
+def _font(side: float, names: Sequence[str]) -> float:
+    return min(SMALL, max(0.85 * 72 * side / len(names), _SMALLEST_FONT))
+
+
+def _draw(
+    ax: Axes, values: Floats, marks: Floats, names: list[str], limit: float, side: float
+) -> None:
+    cell, font = side / len(names), _font(side, names)
+    ax.imshow(values, cmap=_COLOURS, vmin=-limit, vmax=limit, interpolation="nearest")
+    has_values = cell >= _ROOM_FOR_A_VALUE
+    inks = np.where(np.abs(np.nan_to_num(values)) > 0.7 * limit, "white", INK)
+    rows, columns = np.nonzero(marks == 1)
+    size = min(72 * cell / 3.5, 3.0) ** 2
+    ax.scatter(columns, rows + 0.3 * has_values, s=size, c=inks[rows, columns], linewidths=0)
+    for i, j in np.argwhere(~np.isnan(values)) if has_values else ():
+        ax.text(j, i, signed(values[i, j]), ha="center", va="center", size=7, color=inks[i, j])
+    # Where the names would overlap, only every so many are written.
+    ticks = range(0, len(names), int(np.ceil(font / (72 * cell) - 0.05)))
+    labels = [names[k] for k in ticks]
+    if (longest := max(text_size(label, font)[0] for label in labels)) > max(0.6 * side, 1.2):
+        font = max(font * max(0.6 * side, 1.2) / longest, _SMALLEST_FONT)
+    ax.set_xticks(ticks, labels, rotation=90, size=font, **AS_TYPED)
+    ax.set_yticks(ticks, labels, size=font, **AS_TYPED)
+    ax.tick_params(length=0 if len(labels) == len(names) else 2)
+    ax.spines[:].set_visible(False)
