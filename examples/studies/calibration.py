@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from cases import Case, Generator
 from harness import ESTIMATORS, Settings, main, markdown, percent, repeat
+from matplotlib.figure import Figure
 from models import bicop, model, paper_copulas, spearman_of, with_tau
 from tqdm import tqdm
 
@@ -26,12 +27,23 @@ def top_edge(verb: Callable, case: Case, data: pl.DataFrame, **options: object) 
 
 
 def rejections(
-    verb: Callable, case: Case, n: int, estimators: list[str], rng: Generator
-) -> list[bool]:
-    data = case.sample(rng, n)
-    while any(column.min() == column.max() for column in data):  # Rare, in small discrete samples.
+    verb: Callable, case: Case, n: int, estimators: list[str], count: int, rng: Generator
+) -> list[Floats]:
+    """For each estimator, whether it rejects in each of `count` samples, which run as groups."""
+    samples: list[pl.DataFrame] = []
+    while len(samples) < count:
         data = case.sample(rng, n)
-    return [top_edge(verb, case, data, estimator=e)["p_value"] < LEVEL for e in estimators]
+        if all(column.min() != column.max() for column in data):  # Nearly always.
+            samples.append(data)
+    stacked = pl.concat(samples).with_columns(sample=pl.int_range(count * n) // n)
+    if case.structure is None:
+        verb = partial(verb, stacked, "x", "y", given=data.drop("x", "y").columns)
+    else:
+        verb = partial(verb, stacked, structure=case.structure)
+    tables = (verb(by="sample", estimator=estimator, threads=1) for estimator in estimators)
+    return [
+        t.filter(pl.col("tree") == t["tree"].max())["p_value"].to_numpy() < LEVEL for t in tables
+    ]
 
 
 def rate_table(
@@ -39,21 +51,38 @@ def rate_table(
     named: Mapping[str, Case],
     sizes: tuple[int, ...],
     settings: Settings,
-    classic_sizes: tuple[int, ...] | None = None,
+    picture: str = "",
 ) -> str:
-    """Rejection rates; at one n, both estimators see the same samples."""
-    sizes = settings.sizes(*sizes)
-    columns = [("corrected", n) for n in sizes] + [("classic", n) for n in classic_sizes or sizes]
-    rows = []
+    """Rejection rates. The classic estimator sees the samples of 1,000 rows."""
+    sizes, rates = settings.sizes(*sizes), {}
     for name, case in tqdm(named.items(), disable=None, leave=False):
-        cells = {}
+        runs = []
         for n in sizes:
-            estimators = [e for e in ESTIMATORS if (e, n) in columns]
-            trial = partial(rejections, verb, case, n, estimators)
-            runs = repeat(f"{name} {n}", settings.samples(SAMPLES), trial)
-            cells |= {(e, n): percent(hits) for e, hits in zip(estimators, runs.T, strict=True)}
-        rows.append([name, *(cells[column] for column in columns)])
-    return markdown(["case", *(f"{e}, n = {n:,}" for e, n in columns)], rows)
+            count = settings.samples(SAMPLES if n <= 1_000 else SAMPLES // 4)
+            trial = partial(rejections, verb, case, n, list(ESTIMATORS[: 1 + (n == 1_000)]), count)
+            runs.append(repeat(f"{name} {n}", 1, trial)[0])
+        rates[name] = [*(own[0] for own in runs), runs[sizes.index(1_000)][1]]
+    header = [*(f"n = {n:,}" for n in sizes), "classic, n = 1,000"]
+    if picture:
+        rate_figure(rates, header).savefig(settings.pictures / picture)
+    return markdown(["case", *header], ([name, *map(percent, own)] for name, own in rates.items()))
+
+
+def rate_figure(rates: Mapping[str, list[Floats]], labels: list[str]) -> Figure:
+    figure = Figure(figsize=(7.5, 0.19 * len(rates) + 1), dpi=120, layout="constrained")
+    ax, places = figure.subplots(), np.arange(len(rates))
+    values = 100 * np.array([[hits.mean() for hits in own] for own in rates.values()])
+    colours = [*["#9ECAE1", "#4292C6", "#08519C", "#000000"][: len(labels) - 1], "#D55E00"]
+    for label, colour, own in zip(labels, colours, values.T, strict=True):
+        marker = "x" if "classic" in label else "o"
+        ax.plot(np.maximum(own, 1), places, marker, color=colour, ms=4, label=label)
+    ax.axvspan(3.5, 6.5, color="#EEEEEE", zorder=0)
+    ax.set(xscale="log", xlabel="true nulls rejected, in percent", ylim=(len(rates), -1))
+    ax.set_xticks([1, 2, 5, 10, 20, 50, 100], ["1", "2", "5", "10", "20", "50", "100"])
+    ax.set_yticks(places, list(rates), size=8)
+    ax.grid(axis="y", color="#E5E5E5", linewidth=0.5)
+    figure.legend(loc="outside upper center", ncols=len(labels), frameon=False, fontsize=8)
+    return figure
 
 
 def of_model(*copulas: object) -> Case:
@@ -191,8 +220,13 @@ if __name__ == "__main__":
         __doc__,
         "calibration.md",
         {
-            "size": partial(rate_table, test, cases.HARD_FOR_CLASSIC, TINY_TO_LARGE),
-            "wider": partial(rate_table, test, cases.WIDER, TINY_TO_LARGE, classic_sizes=(1_000,)),
+            "size": partial(
+                rate_table,
+                test,
+                cases.HARD_FOR_CLASSIC | cases.WIDER,
+                TINY_TO_LARGE,
+                picture="size.png",
+            ),
             "outside": partial(rate_table, test, cases.OUTSIDE_THE_MODEL, (1_000,)),
             "power": partial(rate_table, test, DEPENDENT, (1_000,)),
             "coverage": coverage,
@@ -202,4 +236,5 @@ if __name__ == "__main__":
             "simplifying-size": partial(rate_table, simplifying, SIMPLIFIED, (200, 1_000, 10_000)),
             "simplifying-power": partial(rate_table, simplifying, NOT_SIMPLIFIED, (200, 1_000)),
         },
+        drawn=["size"],
     )

@@ -60,7 +60,13 @@ def write_table(page: str, name: str, table: str) -> None:
     path.write_text(text, "utf-8")
 
 
-def main(description: str, page: str, studies: Mapping[str, Callable[[Settings], str]]) -> None:
+def main(
+    description: str,
+    page: str,
+    studies: Mapping[str, Callable[[Settings], str]],
+    drawn: Sequence[str] = (),
+) -> None:
+    """The page shows the studies that are `drawn` as pictures; their tables are only printed."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(studies)}; default: all")
     mode = parser.add_mutually_exclusive_group()
@@ -75,5 +81,5 @@ def main(description: str, page: str, studies: Mapping[str, Callable[[Settings],
     for name in arguments.tables or studies:
         table = studies[name](settings)
         print(f"\n{name}\n\n{table}", flush=True)
-        if arguments.write:
+        if arguments.write and name not in drawn:
             write_table(page, name, table)

@@ -24,7 +24,7 @@ SERIES = {
     "AR(1), 0.9": series.autoregression(0.9),
     "slow, 0.97": series.slow(0.97),
     "slow, 0.99": series.slow(0.99),
-    "GARCH": series.garch,
+    "GARCH, with a drifting correlation": series.garch,
     "AR(1), 0.7, half zeros": series.autoregression(0.7),
     "dependent at a lag": series.lagged,
 }
@@ -52,7 +52,7 @@ def size_and_coverage(
     # Where the pair is not Gaussian, a long record stands for the truth. Given other columns, a
     # tied pair has no one rho, so the interval is held to the 0 of the null.
     truth = RHO
-    if is_tied or name == "GARCH":
+    if is_tied or "GARCH" in name:
         long = sample(np.random.default_rng(0), 0.5, 300 * samples)
         truth = 0.0 if is_tied and given else edge_of(long)["rho"]
 
@@ -78,7 +78,8 @@ def dependent_rows(rows: list[tuple[str, Process, Floats, str]], settings: Setti
 
 
 def in_time(n: int, settings: Settings) -> str:
-    return dependent_rows([(k, v, np.arange(n), "time") for k, v in SERIES.items()], settings)
+    names = list(SERIES)[: None if n >= 1_000 else 5]
+    return dependent_rows([(k, SERIES[k], np.arange(n), "time") for k in names], settings)
 
 
 def in_clusters(settings: Settings) -> str:

@@ -72,10 +72,11 @@ class Conditioner:
         self._check(edge, basis, free, columns, results)
         first, second = results
         margin = partial(Margin, depth=len(given), is_untied=False, freedom=float(free.mean()))
+        # The excess counts twice: once in the fit behind the ranks, and once in that of the features.
         residuals = Residuals(
             (first.centred, second.centred),
             (first.waves, second.waves),
-            1 / np.sqrt(np.maximum(free - excess, _LEAST_KEPT * free)),
+            1 / np.sqrt(np.maximum(free - 2 * excess, _LEAST_KEPT * free)),
         )
         margins = margin(edge.var1, first.ranks), margin(edge.var2, second.ranks)
         return Pair(edge, *margins, self._group, rows, None, residuals)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import fdtri
 
 from polvine.arrays import Floats, Ints
-from polvine.kernels.products import sums_by_unit
+from polvine.kernels.products import levels_and_spreads, sums_by_unit
 from polvine.ranked.pair import Pair, Units
 
 _NARROWEST_BAND = 6
@@ -34,33 +34,33 @@ def unit_sums(values: Floats, units: Units) -> Floats:
     return sums_by_unit(np.ascontiguousarray(values, float), units.codes, units.sizes.size)
 
 
-def serial_inflation(pair: Pair, units: Units) -> float:
-    """Bartlett's factor for the correlation of two independent series, from their spectra.
+def with_spectra(pair: Pair, units: Units) -> Units:
+    """What an edge's two series, each by itself, say about the variance of their products.
 
-    A faint, slow component shows far more plainly in each series than in their products.
+    A faint, slow component shows far more plainly there. One in their levels gives Bartlett's
+    factor. One in their spreads lets the correlation itself drift, and so calls for a narrow band.
     """
-    if not units.is_serial:
-        return 1.0
+    starts = _octaves(units.sizes.size)
+    if not (units.is_serial and starts.size):
+        return units
     from scipy.fft import dct
 
-    columns = (
+    first, second = (
         pair.residuals.centred
         if pair.residuals
         else (pair.first.correlated, pair.second.correlated)
     )
-    series = np.array(columns, float)
-    series -= series.mean(axis=1, keepdims=True)
-    waves = dct(unit_sums(series, units) / np.sqrt(units.sizes)[:, None], axis=0, norm="ortho")
-    waves /= np.sqrt(np.einsum("cr,cr->c", series, series) + 1e-300)
-    starts = _octaves(len(waves))
-    if not starts.size:
-        return 1.0
+    sums = levels_and_spreads(
+        first.astype(float, copy=False), second.astype(float, copy=False), units.codes, units.sizes
+    )
+    waves = dct(sums, axis=0, norm="ortho")
     a, b, both = np.add.reduceat(waves[:, [0, 1, 0]] * waves[:, [0, 1, 1]], starts).T
     # A band's two powers share their noise where the series are correlated; this is free of that.
-    widths = np.diff(starts, append=len(waves))
+    widths = np.append(starts[1:], len(waves)) - starts
     products = ((widths + 1) * a * b - 2 * both**2) / ((widths - 1) * (widths + 2))
     within_units = (1 - a.sum()) * (1 - b.sum()) / max(pair.n - len(waves), 1)
-    return float((pair.n - 1) * (products.sum() + within_units))
+    inflation = float((pair.n - 1) * (products.sum() + within_units))
+    return units._replace(inflation=inflation, band=int(_flat_bands(waves[1:, 2:] ** 2).min()))
 
 
 @cache
@@ -76,7 +76,9 @@ def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
     if len(sums) < 2:
         return Components(centred * np.nan, np.full(sums.shape[1], np.nan))
     return (
-        _of_series(centred, jointly) if units.is_serial else _of_clusters(centred, shares, jointly)
+        _of_series(centred, jointly, units.band)
+        if units.is_serial
+        else _of_clusters(centred, shares, jointly)
     )
 
 
@@ -89,24 +91,29 @@ def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
     return Components(values, np.clip(even, 1.0, count - 1.0) * np.ones(values.shape[1]))
 
 
-def _of_series(centred: Floats, jointly: bool) -> Components:
+def _of_series(centred: Floats, jointly: bool, band: int) -> Components:
     """The slowest cosine waves, in the widest band in which their power looks flat."""
     from scipy.fft import dct
 
     count = len(centred)
     waves = dct(centred, axis=0, norm="ortho")[1:]
     power = (waves**2).sum(axis=1, keepdims=True) if jointly else waves**2
-    bands, reaches, limits = _bands(count)
+    widths = _flat_bands(power) if jointly else np.minimum(_flat_bands(power), band)
+    kept = np.arange(widths.max())[:, None] < widths
+    values = waves[: widths.max()] * (kept * np.sqrt(count / widths))
+    return Components(values, widths * np.ones(values.shape[1]))
+
+
+def _flat_bands(power: Floats) -> Ints:
+    """For each column of squared waves, the widest band in which they look flat."""
+    bands, reaches, limits = _bands(len(power) + 1)
     total = np.cumsum(power[: reaches.max(initial=1)], axis=0)
     inside = total[bands[:-1] - 1] / bands[:-1, None]
     beyond = (total[reaches - 1] - total[bands[:-1] - 1]) / (reaches - bands[:-1])[:, None]
     # A fall that shows beyond a band has begun inside it, so the band before it is taken.
     falls = np.vstack([inside > limits[:, None] * beyond, np.ones((1, power.shape[1]), bool)])
     first = falls.argmax(axis=0)
-    widths = bands[np.where(first == bands.size - 1, first, np.maximum(first - 1, 0))]
-    kept = np.arange(widths.max())[:, None] < widths
-    values = waves[: widths.max()] * (kept * np.sqrt(count / widths))
-    return Components(values, widths * np.ones(values.shape[1]))
+    return np.asarray(bands[np.where(first == bands.size - 1, first, np.maximum(first - 1, 0))])
 
 
 @cache
@@ -116,7 +123,7 @@ def _bands(count: int) -> tuple[Ints, Ints, Floats]:
     steps = int(2 * np.log2(max(widest / _NARROWEST_BAND, 1)))
     bands = np.round(widest / np.sqrt(2) ** np.arange(steps, -1, -1)).astype(np.int64)
     bands = np.append(bands, bands[-1])
-    reaches = np.minimum(3 * bands[:-1], count - 1)
+    reaches = np.minimum(np.maximum(3 * bands[:-1], widest), count - 1)
     if reaches[-1] == widest:
         return bands[-1:], reaches[:0], np.zeros(0)
     return bands, reaches, fdtri(bands[:-1], reaches - bands[:-1], 1 - _FLAT_LEVEL)

@@ -11,6 +11,9 @@ from polvine.inference.null import SMALLEST_P
 from polvine.kernels.chisquare import weighted_tail
 from polvine.ranked.pair import Units
 
+# The 5% point of one chi-square.
+_CRITICAL = 3.84
+
 
 class QuadraticLaw(NamedTuple):
     """A weighted sum of chi-squares, whose scale is estimated with `scale_degrees` of freedom."""
@@ -49,6 +52,7 @@ def law_of(covariance: Floats, scale_degrees: float = math.inf) -> QuadraticLaw:
 def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:
     """Of the squared length of the total of `sums`, which has one row a unit."""
     values, degrees = components(sums, units, jointly=True)
-    # Each wave of a series estimates several variances at once, and their errors partly cancel.
-    pooled = float(degrees[0]) * (2 if units.is_serial else 1)
-    return law_of(np.einsum("cp,cq->pq", values, values), pooled)
+    law = law_of(np.einsum("cp,cq->pq", values, values))
+    # The noise of the largest weight moves the critical value; that of the others mostly cancels.
+    top = _CRITICAL * law.weights.max() + 1e-300
+    return law._replace(scale_degrees=float(degrees[0] * (1 + law.weights[:-1].sum() / top) ** 2))

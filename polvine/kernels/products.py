@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.kernels.jit import kernel, summing
 from polvine.kernels.waves import WAVES
 
@@ -84,3 +84,33 @@ def sums_by_unit(values: Floats, units: Ranks, count: int) -> Floats:
         for row in range(units.size):
             sums[np.uint32(units[row]), column] += values[column, row]
     return sums
+
+
+@kernel
+def levels_and_spreads(first: Floats, second: Floats, units: Ranks, sizes: Ints) -> Floats:
+    """Two centred columns of length 1, and their centred squares, summed over each unit.
+
+    Each sum is divided by the root of its unit's size, which keeps white noise white.
+    """
+    sums, n = np.zeros((sizes.size, 4)), units.size
+    for side, column in enumerate((first, second)):
+        mean, squares = _total(column) / n, 1e-300
+        for row in range(n):
+            unit, value = np.uint32(units[row]), column[row] - mean
+            sums[unit, side] += value
+            sums[unit, 2 + side] += value * value
+            squares += value * value
+        for unit in range(sizes.size):
+            sums[unit, side] /= np.sqrt(squares * sizes[unit])
+            sums[unit, 2 + side] = (sums[unit, 2 + side] / squares - sizes[unit] / n) / np.sqrt(
+                sizes[unit]
+            )
+    return sums
+
+
+@summing
+def _total(values: Floats) -> float:
+    total = 0.0
+    for row in range(values.size):
+        total += values[row]
+    return total

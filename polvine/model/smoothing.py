@@ -54,7 +54,7 @@ def correction(counts: Floats, expected: Floats, n: int, logs: Floats) -> bool:
 @helper
 def _weights(width: float) -> Floats:
     """A Gaussian kernel of height 1, from its middle out."""
-    weights = np.empty(min(int(math.ceil(3.5 * width)) + 1, SIDE))
+    weights = np.empty(min(math.ceil(3.5 * width) + 1, SIDE))
     for k in range(weights.size):
         weights[k] = exp(-0.5 * (k / width) ** 2)
     return weights

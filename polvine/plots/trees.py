@@ -6,6 +6,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from polvine.errors import PolvineError
 from polvine.plots.figures import (
     PAGE,
     Key,

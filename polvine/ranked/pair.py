@@ -31,6 +31,8 @@ class Units(NamedTuple):
     is_serial: bool
     #: How much an edge's two series would raise its variance, if they were wholly independent.
     inflation: float = 1.0
+    #: The most waves in which their spreads look free of slow components.
+    band: int = _MOST_STRETCHES
 
 
 def units_of(ranks: Ranks, is_serial: bool) -> Units:

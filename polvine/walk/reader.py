@@ -9,7 +9,7 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Ranks
 from polvine.direct.conditioner import Conditioner, TooFewRowsError
-from polvine.inference.covariance import serial_inflation
+from polvine.inference.covariance import with_spectra
 from polvine.kernels.drift import FREEDOM
 from polvine.notes import Note
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units, units_of
@@ -137,7 +137,7 @@ class Reader:
                 self._notes.append(Note("few units on an edge", message, pair.group))
         elif (units := self._units.get(pair.group)) is None:
             units = self._units[pair.group] = units_of(ranks, batch.is_serial)
-        return pair._replace(units=units._replace(inflation=serial_inflation(pair, units)))
+        return pair._replace(units=with_spectra(pair, units))
 
 
 class DirectReader(Reader):
