@@ -99,3 +99,21 @@ def rho_influence(x, y, tie_share):
     moved = [[(1 - e) / n + e * row for e in (step, -step)] for row in np.eye(n)]
     rhos = np.array([[weighted_rho(x, y, w, tie_share) for w in pair] for pair in moved])
     return (rhos[:, 0] - rhos[:, 1]) / (2 * step)
+
+
+def centred_statistic(a, b):
+    """By double centring, on mid-ranks."""
+    n, matrices = len(a), []
+    for column in (a, b):
+        middle = np.array([np.sum(column < v) + (np.sum(column == v) + 1) / 2 for v in column])
+        matrix = -np.maximum.outer(middle, middle) / (n + 1)
+        matrices.append(matrix - matrix.mean(0) - matrix.mean(1)[:, None] + matrix.mean())
+    return np.sum(matrices[0] * matrices[1]) / n
+
+
+def waves(x):
+    """Each row's four cosine features, averaged over the ranks that its ties could have."""
+    n, j = len(x), np.arange(1, 5)
+    spans = [np.arange(np.sum(x < value), np.sum(x <= value)) for value in x]
+    cosines = [np.cos(np.pi * np.outer((span + 0.5) / n, j)).mean(axis=0) for span in spans]
+    return np.sqrt(2) * np.array(cosines) / (np.pi * j)

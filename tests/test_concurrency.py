@@ -4,6 +4,7 @@ import shutil
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -15,8 +16,9 @@ from test_groups import grouped
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.verbs.request import Options, Source
-from polvine.verbs.run import Verb, run
+from polvine.verbs.options import Options
+from polvine.verbs.run import run
+from polvine.verbs.verb import Verb
 from polvine.workers import Workers
 
 
@@ -45,6 +47,36 @@ def test_dask_gives_the_same_resamples(client, name):
     assert tasks_done(client) > before + 1
 
 
+def test_an_executor_gets_a_few_large_tasks(client):
+    data, before = factors(70_000, 2), tasks_done(client)
+    data.vine.spearman(method="percentile", n_boot=100, executor=client.get_executor())
+    assert 2 <= tasks_done(client) - before <= 16
+    data, before = data.with_columns(g=pl.int_range(pl.len()) // 100), tasks_done(client)
+    assert data.vine.spearman(by="g", executor=client.get_executor()).equals(
+        data.vine.spearman(by="g")
+    )
+    assert 2 <= tasks_done(client) - before <= 16
+
+
+def test_the_model_on_an_executor(client):
+    for call in (partial(polvine.simulate, n=50), partial(polvine.predict, target="v00")):
+        assert call(grouped(), by="g", executor=client.get_executor()).equals(
+            call(grouped(), by="g")
+        )
+
+
+def test_results_keep_their_order_beyond_the_limit_on_pending_tasks():
+    with Workers(2) as workers:
+        assert list(workers.spread(abs, range(0, -1_000, -1))) == list(range(1_000))
+
+
+def test_the_progress_bar_moves_with_the_simulated_null(monkeypatch):
+    steps = []
+    monkeypatch.setattr(Workers, "advance", lambda self, edges: steps.append(edges))
+    factors(2_000, 3).vine.indep_test(n_sim=1_000)
+    assert sum(steps) == pytest.approx(3) and max(steps) < 0.2
+
+
 def test_warnings_and_errors_come_back_from_dask(client):
     data = grouped((1, 2, 3)).with_columns(
         twin=pl.when(g=1).then(0.0).when(g=2).then("v00").otherwise(pl.col("v00").sin())
@@ -54,9 +86,9 @@ def test_warnings_and_errors_come_back_from_dask(client):
     assert "(g=1): Column 'twin' is constant" in str(caught[0].message)
     assert "In group g=2: These columns are monotone copies" in str(caught[1].message)
 
-    options = Options("corrected", None, "drop", 0, None, client.get_executor(), False)
+    options = Options(by="g", executor=client.get_executor())
     with pytest.raises(ZeroDivisionError):
-        run(Verb({}, lambda walk: 1 / 0), Source(grouped(), (), None, None, "g"), options)
+        run(Verb({}, lambda walk: 1 / 0), grouped(), (), options)
     with pytest.raises(PolvineError, match="get_executor"):
         data.vine.select(by="g", executor=client)
 

@@ -1,6 +1,7 @@
 """What is released: names, arguments, columns, and the same answer for the same data."""
 
 import inspect
+import typing
 from functools import partial
 
 import numpy as np
@@ -19,10 +20,12 @@ COLUMNS = {
     "pseudo_obs": "row u1 u2",
     "gof_test": "n rotation par par2 loglik family aic statistic p_value",
     "simplifying_test": "n statistic p_adjusted p_value",
+    "kendall": "n pruned se tau ci_low ci_high",
+    "tail_dependence": "n count se corner level probability ci_low ci_high",
 }
 DTYPES = {
     **dict.fromkeys(["tree", "n", "row", "rotation"], pl.Int64),
-    **dict.fromkeys(["var1", "var2", "family"], pl.String),
+    **dict.fromkeys(["var1", "var2", "family", "corner"], pl.String),
     "given": pl.List(pl.String),
     "pruned": pl.Boolean,
 }
@@ -45,13 +48,18 @@ OWN = {
     "gof_test": VINE
     | {"families": None, "rotations": (0, 90, 180, 270), "fit": "mpl", "n_boot": 1000},
     "simplifying_test": VINE | {"adjust": "holm"},
-    "plot_pairs": VINE | {"trees": None},
+    "plot_pairs": VINE | {"trees": None, "kind": "scatter", "ax": None},
+    "kendall": VINE | {"confidence": 0.95},
+    "compare": VINE | {"adjust": "holm"},
+    "tail_dependence": VINE | {"levels": (0.1, 0.05, 0.01), "corners": ("lower", "upper")},
 }
+FUNCTIONS = [name for name in polvine.__all__ if inspect.isfunction(getattr(polvine, name))]
 QUICK = {
     "spearman": {"method": "percentile", "n_boot": 40},
     "indep_test": {"n_sim": 50},
     "pair_copula": {"at": 2, "method": "symmetric", "n_boot": 40},
     "gof_test": {"families": ["frank"], "n_boot": 20},
+    "tail_dependence": {"levels": 0.2},
 }
 VERBS = {name: partial(getattr(polvine, name), **QUICK.get(name, {})) for name in COLUMNS}
 
@@ -64,16 +72,49 @@ def test_arguments_and_defaults(name):
     assert all(f"{key} : " in function.__doc__ for key in parameters)
 
 
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_has_hints_that_resolve_and_is_a_method(name):
+    function = getattr(polvine, name)
+    assert set(typing.get_type_hints(function)) == {
+        *inspect.signature(function).parameters,
+        "return",
+    }
+    assert "{" + "options}" not in function.__doc__
+    assert hasattr(polvine.VineNamespace, name) != (name in ("cvine", "dvine", "from_matrix"))
+
+
+def test_an_argument_that_a_verb_lacks_is_refused():
+    with pytest.raises(TypeError, match="'seeed'. Did you mean 'seed'"):
+        factors().vine.select(seeed=1)
+    for name, option in [("gof_test", "time"), ("select", "given"), ("network", "bandwidth")]:
+        with pytest.raises(TypeError, match=option):
+            getattr(polvine, name)(factors(), **{option: None})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"time": "t", "cluster": "t"},
+        {"estimator": "classic", "time": "t"},
+        {"estimator": "classic", "conditioning": "direct"},
+        {"conditioning": "direct", "bandwidth": 0.1},
+    ],
+)
+def test_arguments_that_do_not_go_together_are_named(options):
+    with pytest.raises(PolvineError, match=".*".join(options)):
+        factors().with_row_index("t").vine.indep_test("v00", "v01", given="v02", **options)
+
+
 @ignore_warnings
 @pytest.mark.parametrize("name", COLUMNS)
-def test_columns_and_dtypes_also_of_empty_results(name):
+def test_columns_and_dtypes(name):
     expected = [(column, DTYPES.get(column, pl.Float64)) for column in KEYS + COLUMNS[name].split()]
     for d in (2, 4):
         table = VERBS[name](factors(d=d))
         assert type(table) is pl.DataFrame
         assert list(table.schema.items()) == expected
-    empty = VERBS[name](factors(5).with_row_index("g"), by="g")
-    assert (empty.height, list(empty.schema.items())) == (0, [("g", pl.UInt32), *expected])
+    with pytest.raises(PolvineError, match="None of the 5 groups.*At least 3"):
+        VERBS[name](factors(5).with_row_index("g"), by="g")
 
 
 @pytest.mark.parametrize("name", COLUMNS)

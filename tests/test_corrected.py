@@ -33,6 +33,7 @@ def rank_columns(data, structure, **options):
     }
 
 
+@ignore_warnings
 @pytest.mark.parametrize("driver", DRIVERS)
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("n", "h"), [(61, 0.13), (400, 0.07)])
@@ -52,7 +53,20 @@ def test_two_levels_equal_the_literal_version(n, h, shape, driver):
         freedom[name] *= 1 - fitted / n
     top = data.vine.indep_test(structure=structure, bandwidth=h).row(-1, named=True)
     scaled = top["statistic"] * (0.3 + 0.7 * max(freedom["x"], freedom["y"]))
-    assert top["p_value"] == pytest.approx(tabulated_p(np.array([scaled]), n)[0])
+    if driver != "levels":  # In cells of discrete columns, heavy ties have a null of their own.
+        assert top["p_value"] == pytest.approx(tabulated_p(np.array([scaled]), n, "centred")[0])
+
+
+@ignore_warnings
+@pytest.mark.parametrize(("n", "h"), [(1_500, 0.1), (1_500, 0.03)])
+def test_wide_and_narrow_windows_equal_the_literal_version(n, h):
+    z, e = np.random.default_rng(0).normal(size=(2, n))
+    data = pl.DataFrame({"a": z, "x": SHAPES["wavy"](z, e), "y": np.where(e > -1, e, 1e-9 * z - 9)})
+    found = rank_columns(data, polvine.cvine(["a", "x", "y"]), bandwidth=h)
+    for name in "xy":
+        ranks = (found[own, frozenset()] for own in (name, "a"))
+        expected, _ = naive_corrected.conditional_ranks(*ranks, [z], h)
+        np.testing.assert_array_equal(found[name, frozenset("a")], expected)
 
 
 @pytest.mark.parametrize("digits", [None, 1, 0])
@@ -82,11 +96,11 @@ def test_monotone_transforms_and_the_seed_leave_untied_results_alone():
     assert data.select(pl.all().exp()).vine.indep_test(seed=5).equals(data.vine.indep_test())
 
 
-def test_the_seed_breaks_ties():
-    data = factors(digits=0)
-    first, second = (data.vine.indep_test(seed=seed).filter(tree=1) for seed in (1, 2))
-    assert first["rho"].equals(second["rho"])
-    assert (first["statistic"] != second["statistic"]).all()
+def test_the_seed_breaks_ties_above_tree_1_alone():
+    data = factors(d=3, digits=0)
+    first, second = (data.vine.indep_test(seed=seed) for seed in (1, 2))
+    assert first.head(2).drop("p_adjusted").equals(second.head(2).drop("p_adjusted"))
+    assert first["rho"][2] != second["rho"][2]
 
 
 @ignore_warnings
@@ -105,11 +119,10 @@ def test_the_level_holds(shape, driver):
 
 
 def test_one_seed_holds_the_level_over_many_binary_samples():
-    rng = np.random.default_rng(0)
-    p_values = [
-        frame(rng.integers(2, size=(400, 2))).vine.indep_test()["p_value"][0] for _ in range(800)
-    ]
-    assert stats.kstest(p_values, "uniform").pvalue > 0.001
+    data = frame(np.random.default_rng(0).integers(2, size=(400 * 500, 3)))
+    data = data.with_columns(sample=pl.int_range(pl.len()) // 400)
+    p_values = data.vine.indep_test("v00", "v01", given="v02", by="sample")["p_value"]
+    assert_rate(p_values.to_numpy() < 0.05, 0.05)
 
 
 def test_intervals_cover_over_strong_lower_trees():

@@ -165,3 +165,15 @@ def test_one_seed_gives_other_samples_other_resamples():
 def test_a_block_of_zeros_is_not_mistaken_for_a_lower_tail():
     table = sample(bicop("gumbel", 2), 2_000).select(pl.all().clip(0.4)).vine.gof_test(n_boot=1)
     assert table.sort("aic").select("family", "rotation").row(0) == ("gumbel", 0)
+
+
+def test_the_correction_for_ties_is_in_proportion_to_them():
+    x, noise = np.random.default_rng(0).normal(size=(2, 50))
+    tied = x.copy()
+    tied[x.argsort()[25]] = np.sort(x)[24]
+
+    def par(first, seed):
+        data = pl.DataFrame({"x": first, "y": 0.5 * x + noise})
+        return data.vine.gof_test(families="gaussian", n_boot=1, seed=seed)["par"].item()
+
+    assert [par(tied, seed) for seed in range(4)] == pytest.approx([par(x, 0)] * 4, abs=0.003)

@@ -126,3 +126,41 @@ def test_a_group_without_a_vine_is_named():
 def test_bad_groupings(call, message):
     with pytest.raises(PolvineError, match=message):
         call(grouped())
+
+
+@ignore_warnings
+@pytest.mark.parametrize("threads", [1, 2])
+def test_thousands_of_groups_equal_each_group_alone(threads):
+    rng = np.random.default_rng(0)
+    data = factors(200_000, 4).with_columns(g=rng.integers(3_000, size=200_000))
+    data = data.with_columns(
+        pl.when(pl.col("g") % 50 == 7).then(pl.col("v01").round()).otherwise("v01")
+    )
+    calls = [polvine.indep_test, lambda d, **o: d.vine.select(prune=0.1, truncate="auto", **o)]
+    for call in calls:
+        table = call(data, by="g", threads=threads)
+        assert table["g"].is_sorted() and table["g"].n_unique() == 3_000
+        for g in (0, 7, 8, 1_499, 2_957, 2_999):
+            assert table.filter(g=g).drop("g").equals(call(data.filter(g=g).drop("g")))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_an_expression_with_a_window_is_evaluated_within_each_group(lazy):
+    steps, noise = np.random.default_rng(0).normal(size=(2, 600))
+    data = pl.DataFrame(
+        {"g": np.arange(600) % 2, "m": np.arange(600) // 100, "y": steps + 0.3 * noise}
+    )
+    data = data.with_columns(x=pl.Series(steps)).with_columns(pl.col("x").cum_sum().over("g"))
+    change = pl.col("x").forward_fill().over("m").diff().fill_null(0)
+    table = (data.lazy() if lazy else data).vine.spearman(change, "y", by="g")
+    for g in (0, 1):
+        assert table.filter(g=g).drop("g").equals(data.filter(g=g).vine.spearman(change, "y"))
+    assert table["rho"].min() > 0.9
+
+
+@ignore_warnings
+@pytest.mark.parametrize("dtype", [pl.Int64, pl.String])
+def test_a_wildcard_in_an_expression_leaves_out_the_keys(dtype):
+    data = factors().with_columns(k=(pl.int_range(300) % 3).cast(dtype), t=pl.int_range(300))
+    expected = data.vine.select(pl.col("^v.*$").diff(), by="k", time="t")
+    assert data.vine.select(pl.all().diff(), by="k", time="t").equals(expected)

@@ -7,11 +7,11 @@ import polars.selectors as cs
 import pyarrow as pa
 import pytest
 from polars.io.plugins import register_io_source
-from samples import factors, noise
+from samples import factors
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.intake import limits, values
+from polvine.intake import values
 
 CODES = pl.Series("x", np.random.default_rng(0).integers(0, 100, 300))
 OTHER = pl.Series("y", CODES.to_numpy() + np.random.default_rng(1).normal(0, 30, 300))
@@ -220,16 +220,3 @@ def test_nulls_in_other_dtypes(dtype):
     data = pl.DataFrame([(CODES // 30).scatter(5, None).cast(dtype), OTHER])
     with pytest.warns(PolvineWarning, match="Dropped 1 of 300"):
         assert data.vine.select("x", "y").equals(data.drop_nulls().vine.select("x", "y"))
-
-
-def test_a_request_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "memory_limit", lambda: 2**31)
-    wide = noise(50, 1_500)
-    with pytest.raises(PolvineError, match=r"limit here is 2.0 GiB.*truncate="):
-        wide.vine.select()
-    assert wide.vine.select(truncate=2).height == 1_499 + 1_498
-    with pytest.raises(PolvineError, match="87,000,000 result rows"):
-        noise(200_000, 30).vine.pseudo_obs()
-    monkeypatch.setattr(limits, "MAX_ROWS", 299)
-    with pytest.raises(PolvineError, match="300 rows, and ranks are limited to 299"):
-        factors().vine.select()

@@ -55,7 +55,20 @@ def test_pair_copula_follows_the_formulas(method, estimator, known_draws):
         found = [
             row[name] for name in ("u", "v", "copula", "d_u", "d_v", "se", "ci_low", "ci_high")
         ]
-        assert found == pytest.approx([u, v, c, *slopes, se, *np.clip(bounds, 0, 1)], abs=1e-8)
+        expected = [u, v, c, *slopes, se, *np.clip(bounds, 0, 1)]
+        if estimator == "corrected" and 150 * min(c, u - c, v - c, 1 - u - v + c) < 11:
+            assert found[-2] <= expected[-2] + 1e-8 and found[-1] >= expected[-1] - 1e-8
+            del found[-2:], expected[-2:]
+        assert found == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_copulas_interval_is_honest_in_the_corners():
+    copula, points = bicop("gaussian", 0.3), [(0.01, 0.01), (0.99, 0.02), (0.03, 0.03)]
+    data = frame(copula.sample(200_000, seeds=[0])).with_columns(g=pl.int_range(pl.len()) // 500)
+    table = data.vine.pair_copula("v00", "v01", given=[], at=points, by="g")
+    truth = np.tile(copula.cdf(np.array(points)), 400)
+    covers = (table["ci_low"].to_numpy() <= truth) & (truth <= table["ci_high"].to_numpy())
+    assert covers.reshape(-1, 3).mean(axis=0).min() > 0.93
 
 
 @pytest.mark.parametrize("method", METHODS)

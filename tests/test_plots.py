@@ -1,4 +1,5 @@
 import io
+import os
 from itertools import combinations
 
 import matplotlib as mpl
@@ -8,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.text import Text
-from samples import factors, frame, run_python
+from samples import bicop, factors, frame, run_python
 from test_groups import grouped
 
 import polvine
@@ -24,6 +25,17 @@ def odd():
 
 def texts(owner):
     return [text.get_text() for text in owner.findobj(Text) if text.get_text()]
+
+
+def names(ax):
+    """The labels of the nodes, without the values on the edges."""
+    return [text for text in ax.texts if text.get_bbox_patch() is None]
+
+
+def assert_inside(figure):
+    figure.draw_without_rendering()
+    whole, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
+    assert all(page.contains(*corner) for corner in whole.get_points())
 
 
 def assert_labels_apart(figure):
@@ -56,12 +68,12 @@ def test_no_edges_cross_and_no_labels_overlap(d, kind, prefix):
     assert_labels_apart(figure)
     for tree, ax in enumerate(figure.axes, start=1):
         lines = [ax.transData.transform(line.get_xydata()) for line in ax.lines]
-        assert (len(lines), len(ax.texts)) == (d - tree, d - tree + 1)
+        assert (len(lines), len(names(ax))) == (d - tree, d - tree + 1)
         assert not any(crosses(*pair) for pair in combinations(lines, 2))
-        boxes = [text.get_window_extent() for text in ax.texts]
-        assert not any(
-            Path(line).intersects_bbox(box, filled=False) for line in lines for box in boxes
-        )
+        boxes = [text.get_window_extent() for text in names(ax)]
+        for line in lines:
+            others = [box for box in boxes if not any(box.contains(*end) for end in line)]
+            assert not any(Path(line).intersects_bbox(box, filled=False) for box in others)
 
 
 def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
@@ -69,8 +81,8 @@ def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
     assert edges["pruned"].any() and edges["rho"].min() < 0
     figure = edges.vine.plot()
     figure.savefig(io.BytesIO(), format="png")
-    assert sorted(text.get_text() for text in figure.axes[0].texts) == sorted(ODD_NAMES)
-    assert {"positive", "negative", "pruned"} <= set(texts(figure.legends[0]))
+    assert sorted(text.get_text() for text in names(figure.axes[0])) == sorted(ODD_NAMES)
+    assert {" positive", " negative", " pruned"} <= set(texts(figure.legends[0]))
     widths = []
     for row in edges.rows(named=True):
         ax = figure.axes[row["tree"] - 1]
@@ -78,11 +90,12 @@ def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
             line for line in ax.lines if line.get_gid().startswith(f"{row['var1']}, {row['var2']}")
         )
         for name, end in zip((row["var1"], row["var2"]), line.get_xydata(), strict=True):
-            label = min(ax.texts, key=lambda text, end=end: np.hypot(*(text.get_position() - end)))
+            label = min(names(ax), key=lambda text, end=end: np.hypot(*(text.get_position() - end)))
             assert {n for n in ODD_NAMES if n in label.get_text()} == {name, *row["given"]}
         assert line.get_color() == (
             MUTED if row["pruned"] else POSITIVE if row["rho"] > 0 else NEGATIVE
         )
+        assert f"{row['rho']:.2f}".replace("-", "\N{MINUS SIGN}") in texts(ax)
         assert line.is_dashed() == row["pruned"]
         widths += [] if row["pruned"] else [(abs(row["rho"]), line.get_linewidth())]
     assert (np.diff(np.array(sorted(widths))[:, 1]) > 0).all()
@@ -97,6 +110,9 @@ def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
         ),
         lambda data: data.vine.select().vine.plot_intervals(),
         lambda data: data.vine.plot_pairs(),
+        lambda data: data.vine.network().vine.plot_network(),
+        lambda data: data.vine.network().vine.plot_matrix(),
+        lambda data: data.vine.tail_dependence().vine.plot_tails(),
         lambda data: data.with_columns(g=pl.lit(r"$\bad{$")).vine.select(by="g").vine.plot(),
     ],
 )
@@ -115,7 +131,7 @@ def test_the_picture_does_not_depend_on_row_order():
 
 def test_the_default_shows_the_readable_trees_and_says_so():
     edges = factors(d=15).vine.select()
-    assert "Showing 2 of 14 trees; pass trees= for others." in texts(edges.vine.plot())
+    assert "Showing 2 of 14 trees." in texts(edges.vine.plot())
     assert [ax.get_title() for ax in edges.vine.plot(trees=[3, 5]).axes] == ["Tree 3", "Tree 5"]
     assert not any("Showing" in text for text in texts(factors().vine.select().vine.plot()))
 
@@ -162,7 +178,7 @@ def test_a_panel_for_each_group():
         "g='a': tree 1",
         "g='b': tree 1",
     ]
-    assert [ax.get_title() for ax in edges.vine.plot_intervals().axes] == ["g='a'", "g='b'"]
+    assert len(data.rename({"g": "index"}).vine.plot_pairs(by="index").axes) == 6
     assert len(edges.select(pl.exclude("g"), "g").vine.plot(by="g").axes) == 4
     assert len(data.vine.plot_pairs(by="g").axes) == 6
     many = grouped(range(30), 1_500).vine.select(by="g").vine.plot()
@@ -196,9 +212,7 @@ def test_pairs_show_the_pseudo_observations():
     assert sorted(map(tuple, ax.collections[0].get_offsets().tolist())) == sorted(expected)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("v02", "v00")
     large = frame(np.random.default_rng(0).random((4_000, 6))).vine.plot_pairs()
-    assert "Showing 3 of 5 trees; pass trees= for others. At most 3,000 rows are drawn." in texts(
-        large
-    )
+    assert "Showing 3 of 5 trees. At most 3,000 rows are drawn." in texts(large)
 
 
 @pytest.mark.parametrize(
@@ -212,6 +226,9 @@ def test_pairs_show_the_pseudo_observations():
         (lambda e: e.vine.plot(positions={"v00": (0, 0)}), "no place for 'v01'"),
         (lambda e: e.vine.plot(positions={"v00": (0, None)}), "two finite numbers"),
         (lambda e: pl.concat([e, e.with_columns(rho=0.1)]).vine.plot(), "stands twice"),
+        (lambda e: e.vine.plot_network(), "'p_adjusted'"),
+        (lambda e: e.vine.plot_tails(), "tail_dependence"),
+        (lambda e: e.vine.plot_series(), "one key column"),
         (lambda e: e.drop("ci_low").vine.plot_intervals(), "'ci_low'"),
     ],
 )
@@ -227,3 +244,107 @@ polvine.dvine(["a", "b"]).vine.plot()
 print("matplotlib.pyplot" in sys.modules)
 """
     assert run_python("-c", script).stdout.strip() == "False"
+
+
+def by_year(years=4, d=4):
+    data = factors(200 * years, d).with_columns(year=2000 + pl.int_range(200 * years) // 200)
+    return data.vine.indep_test(by="year", structure=data.drop("year").vine.select(truncate=2))
+
+
+def test_groups_share_their_rows_and_significance_is_marked():
+    edges = by_year(2)
+    (ax,) = edges.vine.plot_intervals().axes
+    markers = {(line.get_gid(), line.get_xdata()[0]): line for line in ax.lines if line.get_gid()}
+    rows = {
+        label.get_text(): y for y, label in zip(ax.get_yticks(), ax.get_yticklabels(), strict=True)
+    }
+    for label, (rho, p) in zip(
+        edges.vine.summary()["edge"], edges["rho", "p_adjusted"].rows(), strict=True
+    ):
+        assert abs(markers[label, rho].get_ydata()[0] - rows[label]) < 0.5
+        assert (markers[label, rho].get_markerfacecolor() == "white") == (p >= 0.05)
+    apart = edges.vine.plot_intervals(ax=Figure().subplots(1, 2)).axes
+    assert len({tuple(text.get_text() for text in ax.get_yticklabels()) for ax in apart}) == 1
+    assert factors(d=15).vine.select().vine.plot_intervals().get_figheight() < 10
+
+
+def test_a_map_is_scaled_to_the_range_at_hand():
+    edges = (
+        factors(d=6).vine.select(truncate=1).with_columns(rho=pl.Series(np.linspace(0.75, 0.9, 5)))
+    )
+    figure = edges.vine.plot(positions={f"v0{k}": (k, k * k) for k in range(6)})
+    widths = [line.get_linewidth() for line in figure.axes[0].lines]
+    assert max(widths) > 5 * min(widths)
+    assert sum(text.endswith(("= 0.75", "= 0.9")) for text in texts(figure)) == 2
+
+
+def test_the_network_and_the_matrix_show_the_table():
+    pairs = factors(d=6).vine.network()
+    significant = pairs.filter(pl.col("p_adjusted") < 0.05)
+    (ax,) = pairs.vine.plot_network().axes
+    assert {line.get_gid() for line in ax.lines} == set(significant.vine.summary()["edge"])
+    assert len(names(ax)) == 6
+    ax = pairs.vine.plot_matrix().axes[0]
+    order, shown = [label.get_text() for label in ax.get_yticklabels()], ax.images[0].get_array()
+    for a, b, rho in pairs["var1", "var2", "rho"].rows():
+        assert shown[order.index(a), order.index(b)] == shown[order.index(b), order.index(a)] == rho
+    assert len(ax.collections[0].get_offsets()) == 2 * significant.height > 0
+
+
+def test_series_and_tails_show_the_table():
+    edges = by_year()
+    drawn = {
+        line.get_gid(): line for ax in edges.reverse().vine.plot_series().axes for line in ax.lines
+    }
+    for (a, b), own in edges.filter(tree=1).group_by("var1", "var2"):
+        assert drawn[f"{a}, {b}"].get_xydata().tolist() == own["year", "rho"].to_numpy().tolist()
+    tails = frame(bicop("gaussian", 0.6).sample(200_000, seeds=[0])).vine.tail_dependence(
+        corners="lower"
+    )
+    _, gaussian, found = tails.vine.plot_tails().axes[0].lines
+    assert found.get_ydata().tolist() == tails["probability"].to_list()[::-1]
+    expected = np.interp(found.get_xdata(), *gaussian.get_data())
+    np.testing.assert_allclose(found.get_ydata(), expected, atol=0.025)
+
+
+def test_a_block_of_zeros_is_explained():
+    rain = factors(1_000, 2).select(pl.all().clip(0))
+    dry, figure = (rain.sum_horizontal() == 0).mean(), rain.vine.plot_pairs()
+    assert {f"{dry:.0%}", " tied values, spread at random"} <= set(texts(figure))
+    assert len(figure.axes[0].collections[0].get_offsets()) == round(1_000 * (1 - dry))
+    assert rain.vine.plot_pairs(kind="contour").axes[0].get_xlim()[0] < -3
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: factors(d=9).vine.indep_test().vine.plot(ax=ax),
+        lambda ax: factors(d=9).vine.network(given=[]).vine.plot_network(ax=ax),
+        lambda ax: factors(d=9).vine.network(given=[]).vine.plot_matrix(ax=ax),
+        lambda ax: by_year(20).vine.plot_intervals(ax=ax),
+        lambda ax: by_year().vine.plot_series(ax=ax),
+        lambda ax: factors().vine.tail_dependence().vine.plot_tails(ax=ax),
+        lambda ax: factors().vine.plot_pairs(kind="contour", ax=ax),
+    ],
+)
+def test_everything_fits_a_journals_column(draw, layout):
+    figure = draw(Figure(figsize=(3.5, 3.2), layout=layout).subplots())
+    assert_inside(figure)
+    assert not any("pass " in text.lower() for text in texts(figure))
+
+
+def test_the_legend_follows_a_change_of_size():
+    for figure in (factors().vine.indep_test().vine.plot(trees=1), by_year().vine.plot_intervals()):
+        figure.set_size_inches(3.5, 4)
+        assert_inside(figure)
+
+
+def test_show_hands_the_figure_to_pyplot():
+    script = """
+import matplotlib.pyplot as plt, polvine
+plt.show = lambda: print(plt.gcf() is figure)
+figure = polvine.dvine(["a", "b"]).vine.plot()
+figure.show()
+"""
+    assert run_python("-c", script, env=os.environ | {"MPLBACKEND": "agg"}).stdout.strip() == "True"

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 import polvine
 from polvine.structure.paths import exact_order, heuristic_order
+from polvine.walk import corrected
 
 
 @ignore_warnings
@@ -127,10 +128,8 @@ def test_every_combination_gives_a_vine_that_reproduces_itself(data):
 
 
 def test_cost_follows_the_trees_asked_for(monkeypatch):
-    from polvine.walk.corrected import Corrected
-
-    passes, condition = [], Corrected.condition
-    monkeypatch.setattr(Corrected, "condition", lambda *args: passes.append(1) or condition(*args))
+    passes, kernel = [], corrected.corrected_passes
+    monkeypatch.setattr(corrected, "corrected_passes", lambda *a: passes.extend(a[1]) or kernel(*a))
     data = factors(d=8)
     data.vine.select(truncate=1)
     assert not passes
@@ -138,24 +137,36 @@ def test_cost_follows_the_trees_asked_for(monkeypatch):
     assert len(passes) == 7
 
 
+@ignore_warnings
 @pytest.mark.parametrize("digits", [None, 0])
 @pytest.mark.parametrize("d", [2, 3, 4, 7])
 def test_given_agrees_with_the_selected_top_edge(d, digits):
     data = factors(d=d, digits=digits)
     top = data.vine.indep_test().row(-1, named=True)
-    edge = data.vine.indep_test(top["var2"], top["var1"], given=top["given"][::-1]).row(
-        0, named=True
-    )
+    edge = data.vine.indep_test(
+        top["var2"], top["var1"], given=top["given"][::-1], conditioning="vine"
+    ).row(0, named=True)
     assert (edge["var1"], edge["var2"], edge["tree"]) == (top["var2"], top["var1"], d - 1)
     assert edge["rho"] == top["rho"]
     assert edge["p_adjusted"] == edge["p_value"] == pytest.approx(top["p_value"])
 
 
-def test_given_estimates_any_partial_correlation():
+@pytest.mark.parametrize("conditioning", ["vine", "direct"])
+def test_given_estimates_any_partial_correlation(conditioning):
     data = factors(20_000, 6)
     precision = np.linalg.inv(np.cov(data.to_numpy().T))
     for i, j in [(0, 1), (2, 5), (3, 4)]:
         pair = data.columns[i], data.columns[j]
         partial = -precision[i, j] / np.sqrt(precision[i, i] * precision[j, j])
-        rho = data.vine.spearman(*pair, given=pl.exclude(pair))["rho"].item()
+        rho = data.vine.spearman(*pair, given=pl.exclude(pair), conditioning=conditioning)[
+            "rho"
+        ].item()
         assert rho == pytest.approx(6 / np.pi * np.arcsin(partial / 2), abs=0.015)
+
+
+def test_a_sparse_vine_by_cvm_keeps_a_u_shape():
+    for seed in range(10):
+        z, e, *others = np.random.default_rng(seed).normal(size=(6, 1_000))
+        data = frame(np.column_stack([z, z * z + 0.3 * e, *others]))
+        edges = data.vine.select(criterion="cvm", prune=0.05, truncate="auto")
+        assert ("v00", "v01") in edges.filter(tree=1, pruned=False).select("var1", "var2").rows()

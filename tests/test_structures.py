@@ -6,7 +6,8 @@ import pytest
 import pyvinecopulib as pv
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import KEYS, ROOT, edge_set, factors, peer_edge_set
+from polars.testing import assert_frame_equal
+from samples import ROOT, edge_set, factors, peer_edge_set
 
 import polvine
 from polvine import PolvineError
@@ -62,14 +63,30 @@ def test_a_structure_survives_parquet_pandas_and_any_row_order(tmp_path):
         assert data.vine.spearman(structure=structure).equals(edges)
 
 
-def test_a_table_stored_by_the_first_release_opens_whole():
-    stored = pl.read_parquet(ROOT / "tests" / "stored" / "edges_0.1.0.parquet")
-    again = pl.read_parquet(ROOT / "data" / "ecb_residuals.parquet").vine.spearman(structure=stored)
-    assert again.schema == stored.schema
-    assert again.select(*KEYS, "pruned").equals(stored.select(*KEYS, "pruned"))
-    np.testing.assert_allclose(
-        again.filter(tree=1)["rho"], stored.filter(tree=1)["rho"], atol=1e-12
-    )
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_a_stored_table_opens_whole_and_keeps_its_numbers_in_every_tree(version):
+    stored = pl.read_parquet(ROOT / "tests" / "stored" / f"edges_{version}.parquet")
+    data = pl.read_parquet(ROOT / "data" / "ecb_residuals.parquet")
+    verb = polvine.indep_test if "p_value" in stored else polvine.spearman
+    assert_frame_equal(verb(data, structure=stored), stored, rel_tol=1e-7, abs_tol=0)
+    assert stored.vine.summary().height == stored.height
+    assert data.vine.simulate(5, structure=stored).width == 10
+
+
+def test_an_edge_table_comes_back_from_csv(tmp_path):
+    edges = factors().vine.select()
+    edges.with_columns(pl.col("given").list.join(",")).write_csv(tmp_path / "edges.csv")
+    read = pl.read_csv(tmp_path / "edges.csv").with_columns(pl.col("given").str.split(","))
+    assert factors().vine.spearman(structure=read).equals(edges)
+
+
+def test_the_first_argument_in_r_is_the_one_off_the_diagonal():
+    matrix = [[1, 0, 0], [3, 2, 0], [2, 3, 3]]
+    assert polvine.from_matrix(matrix, ["a", "b", "c"], "VineCopula").rows() == [
+        (1, "b", "a", []),
+        (1, "c", "b", []),
+        (2, "c", "a", ["b"]),
+    ]
 
 
 def table(*edges):

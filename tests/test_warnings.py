@@ -111,8 +111,8 @@ def test_monotone_copies_give_a_valid_vine_and_both_names(copy, digits):
 
 
 def test_levels_are_warned_of_once_and_residuals_are_not():
-    with pytest.warns(PolvineWarning, match="serially dependent.*returns") as caught:
-        pl.read_parquet(ROOT / "data" / "ecb_rates.parquet").vine.indep_test()
+    with pytest.warns(PolvineWarning, match="serially dependent.*time='date'.*returns") as caught:
+        pl.read_parquet(ROOT / "data" / "ecb_rates.parquet").vine.select(truncate=2)
     assert len(caught) == 1
     assert pl.read_parquet(ROOT / "data" / "ecb_residuals.parquet").vine.indep_test().height == 45
 
@@ -148,3 +148,46 @@ def test_too_few_rows_for_the_trees():
     with pytest.warns(PolvineWarning, match=r"55 rows are too few for tree 4.*truncate=3"):
         factors(55, 8).vine.select()
     assert factors(55, 8).vine.select(truncate=3).height == 18
+
+
+def test_a_table_sorted_by_two_columns_or_by_a_category_is_not_serial():
+    data = factors(2_000, 3, digits=0)
+    assert data.sort("v00", "v01").vine.select(truncate=1).height == 2
+    labelled = factors(2_000, 3).with_columns(kind=pl.col("v00").round().cast(pl.String))
+    assert labelled.sort("kind").vine.select().height == 3
+
+
+def test_columns_that_are_left_out_are_named():
+    data = factors(d=2).with_columns(flag=pl.col("v00") > 0)
+    with pytest.warns(PolvineWarning, match="Left out: 'flag' .Boolean or Enum"):
+        data.vine.select()
+    with pytest.warns(PolvineWarning, match="Left out: 'a', 'b' .text"):
+        factors(d=2).with_columns(a=pl.lit("north"), b=pl.lit("south")).vine.select()
+    assert factors(d=2).with_columns(site=pl.lit("north")).vine.select().height == 1
+
+
+def test_a_few_rows_that_agree_by_chance_are_no_copies():
+    with pytest.warns(PolvineWarning) as caught:
+        factors(4, 12).vine.select(truncate=1)
+    assert not any("copies" in str(own.message) for own in caught)
+
+
+@pytest.mark.parametrize(("bandwidth", "effect"), [(0.999, "all the rows"), (1e-12, "no rows")])
+def test_an_extreme_bandwidth(bandwidth, effect):
+    with pytest.warns(PolvineWarning, match=f"bandwidth=.*{effect}"):
+        factors().vine.select(bandwidth=bandwidth)
+
+
+def test_named_columns_whose_order_matters():
+    data = factors(d=2).with_columns(-pl.col("v01") * np.sign(factors(d=2).vine.select()["rho"][0]))
+    calls = [
+        lambda *pair, **o: data.vine.pair_copula(*pair, at=[(0.05, 0.5)], **o),
+        lambda *pair, **o: data.vine.tail_dependence(*pair, corners="lower_upper", **o),
+        lambda *pair, **o: data.vine.gof_test(*pair, families="clayton", n_boot=1, **o),
+    ]
+    for call in calls:
+        with pytest.warns(PolvineWarning, match=r"given=\[\]"):
+            assert call("v01", "v00")["var1"][0] == "v00"
+        assert call("v01", "v00", given=[])["var1"][0] == "v01"
+        assert call("v00", "v01")["var1"][0] == "v00"
+    assert data.vine.pair_copula("v01", "v00").height == 81

@@ -72,7 +72,7 @@ class Conditioner:
         self._check(edge, basis, free, columns, results)
         first, second = results
         margin = partial(Margin, depth=len(given), is_untied=False, freedom=float(free.mean()))
-        # The excess counts twice: once in the fit behind the ranks, and once in that of the features.
+        # The excess counts twice: in the fit behind the ranks, and in that of the features.
         residuals = Residuals(
             (first.centred, second.centred),
             (first.waves, second.waves),
@@ -113,8 +113,8 @@ class Conditioner:
         if n - basis.size - basis.cells.levels < _LEAST_FREE_ROWS:
             raise TooFewRowsError(
                 f"{n} rows are too few for edge ({edge.brief()}): its conditioning columns take "
-                f"{basis.size + basis.cells.levels} terms, and {_LEAST_FREE_ROWS} rows must be left "
-                "over. Use more rows, or fewer conditioning columns or levels."
+                f"{basis.size + basis.cells.levels} terms, and {_LEAST_FREE_ROWS} rows must be "
+                "left over. Use more rows, or fewer conditioning columns or levels."
             )
         return basis, Projection(basis, self._workers)
 

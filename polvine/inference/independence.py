@@ -51,7 +51,7 @@ def evidence_of(pair: Pair, is_classic: bool) -> Evidence:
 
 
 def plain_evidence(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
-    """The numbers of `evidence_of` for pairs of permutations, whose two starts and n are `spans`."""
+    """`evidence_of` pairs of permutations, whose two starts and n are `spans`."""
     results = np.full((freedom.size, 3), np.nan)
     results[:, 0] = centred_of_edges(ranks, spans, scratch.words(spans[:, 2].max()).view(np.int32))
     results[:, 1] = results[:, 0] * (1 - MONOTONE_SHARE * (1 - freedom))

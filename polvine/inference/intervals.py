@@ -1,4 +1,4 @@
-"""From influence values to an interval: the paper's three methods, as distances from the estimate."""
+"""From influence values to an interval, by the paper's three methods."""
 
 from functools import partial
 from typing import Literal, NamedTuple

@@ -20,6 +20,7 @@ from polvine.ranked.pair import units_of
 #: With a variance this many times too small, a test at 5% rejects about 9%.
 HARMFUL_INFLATION = 1.3
 ENOUGH_UNITS = 20
+_LIKE_LEVELS = 15
 _FEWEST_ROWS, _STRETCH = 30, 5_000
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_GLIMPSED = 25, 6, 100_000
 _FAR, _TREND_DEGREE, _SLOW_WAVES = 5, 5, 8
@@ -92,6 +93,8 @@ def _wanders(series: Floats) -> bool:
     Independent rows sorted by some column are a trend plus noise, and their second differences
     are as large at lag 1 as at lag `_FAR`. That holds without knowing the sorting column.
     """
+    if series[1:] @ series[:-1] < 0:
+        return True  # No sorting makes neighbours alternate.
     steps = np.diff(series)
     if min((steps < 0).sum(), (steps > 0).sum()) <= 0.1 * np.count_nonzero(steps):
         return False  # A sorting column itself, perhaps within the levels of another.
@@ -120,6 +123,8 @@ def serial_notes(
             continue
         if not takes_time:
             remedy = "Use the residuals of a time-series model, or rows far enough apart."
+        if inflation > _LIKE_LEVELS:
+            remedy += " If these are levels, such as prices, use their changes or returns."
         message = (
             f"The rows are serially dependent: for {first!r} and {second!r}, the variance is about "
             f"{inflation:.1f} times that of independent rows, or more. So p-values are too small, "
@@ -178,8 +183,8 @@ def unit_notes(batch: Batch) -> list[Note]:
         elif batch.is_serial and len(slow := _slow_columns(batch, group, units.codes)) > 1:
             message = (
                 f"Column {quoted(slow)} is so persistent that the whole record holds only a few "
-                "independent swings, and even with time= p-values may be far too small. Use changes "
-                "or returns instead of levels."
+                "independent swings, and even with time= p-values may be far too small. Use "
+                "changes or returns instead of levels."
             )
             notes.append(Note("persistent", message, group))
     return notes

@@ -16,7 +16,7 @@ _WORDS_A_LINE = 8
 
 @helper
 def sort_by_high_half(items: Words, spare: Words) -> None:
-    """Sort `items` into `spare` by their keys: a stable radix sort, whose time depends on n alone."""
+    """Sort `items` into `spare` by their keys: a stable radix sort, in a time set by n alone."""
     starts = np.zeros((_DIGITS, _RADIX), np.uint32)
     for item in items:
         for digit in range(_DIGITS):

@@ -29,7 +29,7 @@ def _cosines(n: int) -> Floats:
 
 @kernel
 def wave_rows(keys: Ranks) -> Floats:
-    """Each row's features, averaged over its block of ties. `keys` are in order, and at most 2 n."""
+    """Each row's features, averaged over its block of ties. `keys` rank it, up to 2 n."""
     n = keys.size
     sizes, cosines = np.zeros(2 * n + 1, np.int32), _cosines(n)
     for key in keys:

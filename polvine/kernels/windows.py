@@ -186,7 +186,7 @@ def _count_in_windows(
 def _compare_in_windows(
     members: Ranks, least: int, most: int, counts: Ranks, spare: Shorts
 ) -> None:
-    """`_count_in_windows`, by comparing all rows with their neighbours at one distance at a time."""
+    """`_count_in_windows`, by comparing all rows with their neighbours, a distance at a time."""
     size = members.size
     short, smaller = spare[:size], spare[size : 2 * size]
     for place in range(size):

@@ -84,7 +84,7 @@ class Sample:
     def settled_chain(
         self, stretches: Stretches, names: Sequence[str], generator: np.random.Generator
     ) -> tuple[Chain, Floats | None]:
-        """A chain of new rows' scores, and the correlation that moves it if any of them can move."""
+        """A chain of new rows' scores, and the correlation that moves it if any can move."""
         chain, correlation = Chain(stretches, generator, self.workers), None
         if stretches.is_wide:
             own = [self.names.index(name) for name in names]

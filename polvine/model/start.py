@@ -118,7 +118,7 @@ def best_start(counts: Floats, whitening: float) -> tuple[float, int]:
 
 @helper
 def _best_one_sided(points: Floats, size: int, whitening: float) -> tuple[float, float, int]:
-    """The family and the corner are chosen at the Gaussian's tau, and the odds of tau then tuned."""
+    """Family and corner are chosen at the Gaussian's tau; then the odds of tau are tuned."""
     tau = 2.0 / math.pi * math.asin(abs(whitening))
     odds, best, best_kind = tau / (1.0 - tau), -np.inf, 0
     for family in (CLAYTON, GUMBEL):

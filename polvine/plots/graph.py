@@ -52,7 +52,7 @@ class GraphPanel:
             found += [layout] if layout else []
         self._has_values = False
         self._layout = self._fallback()
-        # Layers suggest a root, and a circle hides the structure: either must be much smaller to win.
+        # Layers suggest a root, and a circle hides the structure: each must be much smaller.
         if found and excess(found[-1], room) < 1.4 * excess(self._layout, room):
             self._layout = found[-1]
         return self._layout.size

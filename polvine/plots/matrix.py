@@ -91,8 +91,8 @@ def _matrices(group: Group, names: list[str]) -> Floats:
         i, j = position[row.edge.var1], position[row.edge.var2]
         if not np.isnan(found[1, i, j]):
             raise PolvineError(
-                f"The pair ({row.edge.var1}, {row.edge.var2}) stands twice, given different columns. "
-                "Filter the table to one of them."
+                f"The pair ({row.edge.var1}, {row.edge.var2}) stands twice, given different "
+                "columns. Filter the table to one of them."
             )
         estimate = np.nan if row.estimate is None else row.estimate
         found[:, i, j] = found[:, j, i] = estimate, bool(row.is_significant())

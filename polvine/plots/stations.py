@@ -14,7 +14,7 @@ from polvine.plots.panels import Row
 from polvine.plots.style import AS_TYPED, INK, MUTED, text_size
 
 _DOT = 0.04
-# Labels may cover this share of a map. Where they would have to be tiny for that, they are left out.
+# Labels may cover this share of a map. Labels that must be tiny for that are left out.
 _MOST_COVERED, _SMALLEST_FONT = 0.2, 4.0
 _ANGLES = np.pi / 2 + np.pi / 4 * np.array([0, 4, 6, 2, 7, 1, 5, 3])
 _REACHES = (0.07, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5)

@@ -73,7 +73,7 @@ def gaussian_probability(level: Floats | float, correlation: Floats | float) -> 
 
 
 def _matching_correlation(rows: Sequence[Row]) -> float:
-    """As seen from the corner of these `rows`: by `rho` if the table has it, else at the widest level."""
+    """As seen from the corner of `rows`: by their `rho`, or else at their widest level."""
     widest = max((row.values for row in rows), key=lambda values: values["level"])
     if (rho := widest.get("rho")) is not None:
         turned = -rho if "_" in widest["corner"] else rho

@@ -110,7 +110,7 @@ def _figure(
             weight="bold",
             **AS_TYPED,
         )
-        # In the caller's last axes, the key stands inside: nothing else is sure to be in the figure.
+        # In the caller's last axes, the key stands inside: only there is it sure to be seen.
         is_inside = ax is not None and one is axes[-1] and isinstance(panel, GraphPanel)
         foot = min(key.height(width), height / 2) * is_inside
         if ax is not None:

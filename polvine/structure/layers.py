@@ -11,7 +11,7 @@ from polvine.structure.edges import Edge
 
 
 class Layer(NamedTuple):
-    """The edges of one tree, in any number of groups. Variables are positions in a list of names."""
+    """The edges of one tree, in any number of groups. Variables are positions among names."""
 
     group: Ints
     var1: Ints

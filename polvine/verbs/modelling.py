@@ -1,4 +1,4 @@
-"""What the verbs of the generative model share: a fit to each group, and new rows to apply it to."""
+"""What the verbs of the generative model share: a fit to each group, and new rows for it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -63,7 +63,7 @@ class NewRows(NamedTuple):
         )
         kept = np.flatnonzero(~np.isnan(numbers).any(axis=0))
         if kept.size < rows.size:
-            message = f"{rows.size - kept.size} of {rows.size} rows hold a null or NaN, and give null rows."
+            message = f"{rows.size - kept.size} of {rows.size} rows have gaps, and give null rows."
             fit.notes.append(Note("null rows", message, 0))
         if fit.sample.batch.is_tied.any():  # Only then is anything drawn for them.
             kept = kept[np.lexsort(numbers[:, kept])]
@@ -79,8 +79,8 @@ def range_notes(sample: Sample, numbers: Mapping[str, Floats]) -> list[Note]:
         return []
     columns = listed(f"{counts[k]} in {k!r} ({own[0]} to {own[-1]})" for k, own in ends.items())
     message = (
-        f"Some values lie outside the observed range: {columns}. The model knows nothing beyond it, "
-        "and takes each as the nearest observed value."
+        f"Some values lie outside the observed range: {columns}. The model knows nothing beyond "
+        "it, and takes each as the nearest observed value."
     )
     return [Note("outside", message, 0)]
 
@@ -182,8 +182,8 @@ def _analyse(
         raise PolvineError(f"Column {name!r} has too few values to model. Leave it out.")
     if present.min() < _FEW_ROWS:
         message = (
-            f"Column {name!r} has only {present.min()} values. Below {_FEW_ROWS}, edges are Gaussian "
-            "or independent, and the margins are rough."
+            f"Column {name!r} has only {present.min()} values. Below {_FEW_ROWS}, edges are "
+            "Gaussian or independent, and the margins are rough."
         )
         notes.append(Note("few rows", message, 0))
     trees = plan.trees if isinstance(plan, Fixed) else None

@@ -81,15 +81,15 @@ DESCRIPTIONS = {
         Tree by tree, or on all of an edge's conditioning columns at once. Default: "direct" where
         `given` holds several columns or a category, except in `pseudo_obs`; else "vine".""",
     "time": """name or expression, optional
-        Orders the rows, which may then depend on their neighbours. Rows with one time are a cluster.""",
+        Orders the rows, which may then depend on their neighbours. Times may repeat.""",
     "cluster": """name or expression, optional
         Rows that agree on it may depend on each other.""",
     "by": """names, selectors or expressions, optional
         One result a group, key columns first, groups sorted.""",
     "estimator": """{"corrected", "classic"}
-        "classic" is the paper's estimator to the letter; it fails on strong dependence and ties.""",
+        "classic" is the paper's own; it fails on strong dependence and on ties.""",
     "bandwidth": """float, optional
-        Half the window's width in vine conditioning, as a share of the rows. Default: 0.5 n^(-1/3).""",
+        Half the width of a vine's windows, as a share of the rows. Default: 0.5 n^(-1/3).""",
     "missing": """{"drop", "raise", "pairwise"}
         Rows with a null or NaN are dropped with a warning, or refused; or each edge uses the rows
         that are complete on its own columns.""",

@@ -60,7 +60,8 @@ def predict(
     --------
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
     >>> data = pl.DataFrame({"x": x, "y": x * x + 0.3 * noise})
-    >>> predict(data, "y", new=pl.DataFrame({"x": [-1.0, 0.0, 1.0]}))["mean"].round().abs().to_list()
+    >>> new = pl.DataFrame({"x": [-1.0, 0.0, 1.0]})
+    >>> predict(data, "y", new=new)["mean"].round().abs().to_list()
     [1.0, 0.0, 1.0]
     """
     if not isinstance(target, str):

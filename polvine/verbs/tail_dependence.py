@@ -110,8 +110,8 @@ def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[No
             if is_inside_a_block(ranks, is_upper, tail_size(level, pair.n)):
                 end, other = ("upper", "lower") if is_upper else ("lower", "upper")
                 message = (
-                    f"The {end} tail of {margin.variable!r} at level {level:g} lies inside one block "
-                    "of ties, so its probability describes that block and no extreme. Use larger "
-                    f"levels, or corners={other!r}."
+                    f"The {end} tail of {margin.variable!r} at level {level:g} lies inside one "
+                    "block of ties, so its probability describes that block and no extreme. Use "
+                    f"larger levels, or corners={other!r}."
                 )
                 yield Note("tied tail", message, pair.group)

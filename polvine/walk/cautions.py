@@ -39,10 +39,10 @@ def drift_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> 
             notes.append(little_left_note(edge, first[k, LEFT], second[k, LEFT], int(groups[k])))
             continue
         message = (
-            f"From tree {edge.tree} on, the errors of lower trees add up. On edge ({edge.brief()}), "
-            "for one, they may bias rho by about a standard error, and make a p-value too small. "
-            "Pass conditioning='direct' to indep_test() or spearman(), or stop lower, with "
-            f"select(truncate={edge.tree - 1})."
+            f"From tree {edge.tree} on, the errors of lower trees add up. On edge "
+            f"({edge.brief()}), for one, they may bias rho by about a standard error, and make a "
+            "p-value too small. Pass conditioning='direct' to indep_test() or spearman(), or stop "
+            f"lower, with select(truncate={edge.tree - 1})."
         )
         notes.append(Note("drift", message, int(groups[k])))
     return notes

@@ -52,7 +52,7 @@ class Fixed:
 
     @cached_property
     def _in_integers(self) -> list[tuple[Layer, Ints, Ints, Ints]]:
-        """For each tree: its edges, their two columns, and the side and edge of each wanted pass."""
+        """For each tree: its edges, their two columns, and each wanted pass's side and edge."""
         names, steps = variables_of(self.trees), []
         columns = {Conditional(name, frozenset()): k for k, name in enumerate(names)}
         for tree, above in zip(self.trees, [*self.trees[1:], []], strict=True):

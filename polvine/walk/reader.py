@@ -118,7 +118,7 @@ class Reader:
         edge = tree.layer.edge(index, self.ground.batch.names)
         message = (
             f"Edges with too little overlap have null estimates; ({edge.brief()}), for one, has "
-            f"{rows} complete rows at most. Leave out the columns with most gaps, or the high trees."
+            f"{rows} complete rows. Leave out the columns with most gaps, or the high trees."
         )
         self._notes.append(Note("overlap", message, int(tree.layer.group[index])))
 
