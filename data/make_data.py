@@ -55,7 +55,6 @@ def airport_rain() -> pl.DataFrame:
         )
         .pivot("origin", index="time", values="precip")
         .select("time", "EWR", "LGA", "JFK")
-        .drop_nulls()
         .sort("time")
     )
 

@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -15,78 +13,33 @@ import pyvinecopulib as pv
 import rcopula
 from matplotlib.figure import Figure
 from studies.harness import Settings, main, markdown
+from timing import (
+    PEERS,
+    THREADS,
+    Task,
+    frame,
+    in_own_process,
+    once,
+    peer_selection,
+    shown,
+    three_factors,
+    timed,
+    versus,
+)
 
 import polvine
-from polvine.arrays import Floats
 
-THREADS = 2
-Task = Callable[[], object]
-PEERS = {
-    "Gaussian itau": {"family_set": [pv.families.gaussian], "parametric_method": "itau"},
-    "tll": {"family_set": [pv.families.tll]},
-}
 select = partial(polvine.select, threads=THREADS)
 indep_test = partial(polvine.indep_test, threads=THREADS)
 
-LARGE_RUN = """
-import resource, sys, time, numpy as np, polars as pl, polvine
-n, d = map(int, sys.argv[1:])
-rng = np.random.default_rng(0)
-loadings, factors = rng.normal(size=(d, 3)), rng.normal(size=(3, n))
-data = pl.DataFrame({str(k): row @ factors + rng.normal(size=n) for k, row in enumerate(loadings)})
-del factors
-start = time.perf_counter()
-edges = data.vine.indep_test(threads=2)
-seconds, covariance, error = time.perf_counter() - start, loadings @ loadings.T + np.eye(d), 0
-for a, b, given, rho in edges.select("var1", "var2", "given", "rho").rows():
+LARGEST_ERROR = """
+covariance, error = loadings @ loadings.T + np.eye(d), 0
+for a, b, given, rho in result.select("var1", "var2", "given", "rho").rows():
     own = list(map(int, [a, b, *given]))
     p = np.linalg.inv(covariance[np.ix_(own, own)])
     error = max(error, abs(rho - 6 / np.pi * np.arcsin(-p[0, 1] / np.sqrt(p[0, 0] * p[1, 1]) / 2)))
-if sys.platform == "linux":  # There, getrusage remembers the peak of the parent process.
-    peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
-else:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-print(seconds, peak, error)
+print(error)
 """
-
-
-def three_factors(n: int, d: int) -> Floats:
-    rng = np.random.default_rng(0)
-    loadings = rng.normal(size=(3, d))
-    return rng.normal(size=(n, 3)) @ loadings + rng.normal(size=(n, d))
-
-
-def frame(values: Floats) -> pl.DataFrame:
-    return pl.DataFrame(values, orient="row")
-
-
-def once(task: Task) -> float:
-    start = time.perf_counter()
-    task()
-    return time.perf_counter() - start
-
-
-def timed(*tasks: Task, rounds: int) -> Floats:
-    """Median seconds. The tasks take turns, so that a busy machine slows them alike."""
-    for task in tasks:
-        task()
-    return np.median([[once(task) for task in tasks] for _ in range(rounds)], axis=0)
-
-
-def peer_selection(values: Floats, peer: str, **options: int) -> pv.Vinecop:
-    controls = pv.FitControlsVinecop(
-        tree_criterion="rho", num_threads=THREADS, **PEERS[peer], **options
-    )
-    return pv.Vinecop.from_data(pv.to_pseudo_obs(values), controls)
-
-
-def shown(seconds: float) -> str:
-    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-
-
-def versus(ours: float, theirs: float) -> str:
-    ratio = theirs / ours
-    return f"{shown(theirs)} ({ratio:,.{1 if ratio < 100 else 0}f}x)"
 
 
 def selection(settings: Settings) -> str:
@@ -103,6 +56,11 @@ def selection(settings: Settings) -> str:
             (ours, gaussian), tll = timed(*tasks[:2], rounds=rounds), once(tasks[2])
         seconds[f"{n:,} x {d}"] = ours, gaussian, tll
         rows.append([f"{n:,} x {d}", shown(ours), versus(ours, gaussian), versus(ours, tll)])
+    values = three_factors(1_000, 30 if settings.quick else 100)
+    ours, gaussian = timed(
+        partial(select, frame(values)), partial(peer_selection, values, "Gaussian itau"), rounds=5
+    )
+    rows.append([f"1,000 x {values.shape[1]}", shown(ours), versus(ours, gaussian), ""])
     for d in [100] if settings.quick else [500, 2_000]:
         values = three_factors(1_000, d)
         (ours,) = timed(partial(select, frame(values), truncate=2), rounds=3)
@@ -155,6 +113,86 @@ def tests(settings: Settings) -> str:
     return markdown([f"n = 1,000; {resamples:,} resamples", "polvine", "rcopula"], rows)
 
 
+def grouped(groups: int, n: int, d: int) -> pl.DataFrame:
+    return frame(three_factors(groups * n, d)).with_columns(group=pl.int_range(groups * n) // n)
+
+
+def pipelines(settings: Settings) -> str:
+    from causallearn.utils.cit import CIT
+    from distributed import Client, LocalCluster
+
+    rows, scale = [], 20 if settings.quick else 1
+
+    def row(work: str, task: Task, peer: str, theirs: Task, rounds: int) -> None:
+        ours, other = timed(task, theirs, rounds=rounds)
+        rows.append([work, shown(ours), peer, versus(ours, other)])
+
+    data = grouped(2_000 // scale, 250, 5)
+    parts = np.split(data.drop("group").to_numpy(), 2_000 // scale)
+    row(
+        "`indep_test(by=)`, 2,000 groups of 250 x 5",
+        partial(indep_test, data, by="group"),
+        "a loop of Gaussian itau",
+        lambda: [peer_selection(part, "Gaussian itau") for part in parts],
+        1,
+    )
+    pairs = grouped(10_000 // scale, 100, 2)
+    own = pl.corr("column_0", "column_1", method="spearman")
+    row(
+        "`spearman(by=)`, 10,000 groups of 100 x 2",
+        partial(polvine.spearman, pairs, by="group", threads=THREADS),
+        "polars' `group_by` and `corr`",
+        lambda: pairs.group_by("group").agg(own),
+        15,
+    )
+
+    values = three_factors(1_000, 7)
+    direct = partial(
+        indep_test, frame(values), "column_0", "column_1", given=frame(values).columns[2:]
+    )
+    for peer, rounds in (("rcit", 25), ("kci", 5)):
+        row(
+            "one direct test, 1,000 rows, given 5",
+            direct,
+            peer.upper(),
+            lambda peer=peer: CIT(values, peer)(0, 1, range(2, 7)),
+            rounds,
+        )
+    network = partial(
+        polvine.network,
+        frame(three_factors(3_000 // scale, 25 - 15 * settings.quick)),
+        threads=THREADS,
+    )
+    rows.append(["`network()`, 3,000 x 25", shown(once(network)), "", ""])
+
+    values, draws = three_factors(10_000 // scale, 20), 100_000 // scale
+    fit, both = timed(
+        *(partial(polvine.simulate, frame(values), n, threads=THREADS) for n in (1, draws)),
+        rounds=5,
+    )
+    fitted: list[pv.Vinecop] = []
+    peer_fit = once(lambda: fitted.append(peer_selection(values, "tll")))
+    peer_draws = once(partial(fitted[0].sample, draws, num_threads=THREADS))
+    rows.append(["fitting the model, 10,000 x 20", shown(fit), "tll", versus(fit, peer_fit)])
+    rows.append(
+        ["the same, and 100,000 draws", shown(both), "tll", versus(both, peer_fit + peer_draws)]
+    )
+
+    bootstrap = partial(
+        polvine.spearman, frame(three_factors(100_000 // scale, 2)), method="percentile"
+    )
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
+        row(
+            "a bootstrap of 100,000 rows on two Dask workers",
+            partial(bootstrap, executor=client.get_executor()),
+            "the same on two threads",
+            partial(bootstrap, threads=THREADS),
+            5,
+        )
+    return markdown(["work", "polvine", "peer", "peer's time"], rows)
+
+
 def scaling(settings: Settings) -> str:
     rounds, rows = 3 if settings.quick else 15, []
 
@@ -168,9 +206,27 @@ def scaling(settings: Settings) -> str:
         ratio(
             f"`indep_test()` / `select()`, {name}", partial(indep_test, data), partial(select, data)
         )
-    ratio(
-        "one thread / two, 100,000 x 10", partial(select, large, threads=1), partial(select, large)
-    )
+    by_group = partial(indep_test, grouped(200 if settings.quick else 2_000, 250, 5), by="group")
+    threaded = {
+        "100,000 x 10": partial(select, large),
+        "1,000 x 100": partial(select, frame(three_factors(1_000, 100))),
+        "2,000 groups of 250 x 5": by_group,
+    }
+    for name, task in threaded.items():
+        ratio(f"one thread / two, {name}", partial(task, threads=1), task)
+    gappy = frame(np.where(np.random.default_rng(0).random(values.shape) < 0.05, np.nan, values))
+    for name, verb in (("select", select), ("indep_test", indep_test)):
+        plain = partial(verb, small)
+        ratio(
+            f"`{name}(time=)` / plain, 10,000 x 20",
+            partial(verb, small.with_row_index("t"), time="t"),
+            plain,
+        )
+        ratio(
+            f"`{name}()` with 5% pairwise gaps / plain",
+            partial(verb, gappy, missing="pairwise"),
+            plain,
+        )
     if not settings.quick:
         huge = partial(indep_test, frame(three_factors(1_000_000, 10)))
         ratio("1,000,000 / 100,000 rows, 10 columns", huge, partial(indep_test, large), rounds=7)
@@ -195,12 +251,35 @@ def scaling(settings: Settings) -> str:
 
 
 def size(settings: Settings) -> str:
+    large = 100_000 if settings.quick else 1_000_000
+    whole = ("`indep_test()`", "data.vine.indep_test(threads=2)", LARGEST_ERROR)
+    direct = "data.vine.indep_test('0', '1', given=list('23456'), threads=2)"
+    draws = f"data.vine.simulate({10 * large}, threads=2)"
+    runs = [
+        (large, 10, *whole),
+        (10 * large, 5, *whole),
+        (large, 7, "one direct test, given 5", direct, LARGEST_ERROR),
+        (
+            10_000,
+            20,
+            f"`simulate({10 * large:_})`, a result of {1_600 * large / 2**20:,.0f} MiB",
+            draws,
+            "",
+        ),
+    ]
     rows = []
-    for n, d in [(100_000, 10)] if settings.quick else [(1_000_000, 10), (10_000_000, 5)]:
-        output = subprocess.check_output([sys.executable, "-c", LARGE_RUN, str(n), str(d)])
-        seconds, peak, error = map(float, output.split())
-        rows.append([f"{n:,} x {d}", shown(seconds), f"{peak:,.0f} MiB", f"{error:.4f}"])
-    return markdown(["data", "`indep_test()`", "peak of the process", "largest error in rho"], rows)
+    for n, d, name, *script in runs[:1] if settings.quick else runs:
+        seconds, *error, peak = in_own_process(n, d, *script)
+        rows.append(
+            [
+                f"{n:,} x {d}",
+                name,
+                shown(seconds),
+                f"{peak:,.0f} MiB",
+                *([f"{e:.4f}" for e in error] or [""]),
+            ]
+        )
+    return markdown(["data", "work", "time", "peak of the process", "largest error in rho"], rows)
 
 
 def start_up(settings: Settings) -> str:
@@ -218,5 +297,11 @@ def start_up(settings: Settings) -> str:
 
 
 if __name__ == "__main__":
-    tables = {"selection": selection, "tests": tests, "scaling": scaling, "size": size}
+    tables = {
+        "selection": selection,
+        "pipelines": pipelines,
+        "tests": tests,
+        "scaling": scaling,
+        "size": size,
+    }
     main(__doc__, "performance.md", tables | {"start-up": start_up})

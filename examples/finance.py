@@ -1,4 +1,5 @@
-"""The paper's financial case study, on the GARCH residuals of ten euro exchange rates.
+"""The paper's financial case study, on the GARCH residuals of ten euro exchange rates, and the
+risk of a portfolio of them.
 
 Saves its plots in the current folder.
 """
@@ -30,6 +31,23 @@ def compare_with_parametric_selection(residuals: pl.DataFrame, edges: pl.DataFra
     print(shared.group_by("tree").agg(pl.col("same").sum(), of=pl.len()).sort("tree"))
 
 
+def report_risk() -> None:
+    """The daily loss, in euros, of a portfolio that holds as much of each currency."""
+    rates = pl.read_parquet(DATA.with_name("ecb_rates.parquet")).drop("date")
+    # A rate is the price of a euro, so a currency loses when its rate rises.
+    losses = rates.select(100 * (1 - pl.all().shift() / pl.all())).slice(1)
+    tables = {
+        "observed days": losses,
+        "simulated days": losses.vine.simulate(200_000),
+        "simulated days on which USD loses 2%": losses.vine.simulate(200_000, fixed={"USD": 2.0}),
+    }
+    for name, table in tables.items():
+        total = table.mean_horizontal()
+        print(
+            f"Portfolio loss on {name}: mean {total.mean():.2f}%, 99% {total.quantile(0.99):.2f}%."
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--resamples", type=int, default=1000, help="for each family test")
@@ -37,10 +55,11 @@ def main() -> None:
     pl.Config.set_tbl_rows(-1).set_tbl_cols(-1).set_float_precision(3)
     pl.Config.set_tbl_hide_column_data_types().set_ascii_tables()
 
-    residuals = pl.read_parquet(DATA).drop("date")
-    edges = residuals.vine.indep_test()
+    dated = pl.read_parquet(DATA)
+    residuals = dated.drop("date")
+    edges = dated.vine.indep_test(time="date")
     first, higher = edges.filter(tree=1), edges.filter(pl.col("tree") > 1)
-    print(first.select("var1", "var2", "rho", "ci_low", "ci_high"))
+    print(first.vine.summary())
     raw, adjusted = ((higher[p] < 0.05).sum() for p in ("p_value", "p_adjusted"))
     print(
         f"Of {higher.height} higher edges, {raw} are significant at 5%; {adjusted} when adjusted."
@@ -56,6 +75,7 @@ def main() -> None:
     families = residuals.vine.gof_test(structure=first, n_boot=resamples)
     print("Goodness-of-fit p-values in tree 1:")
     print(families.pivot("family", index=["var1", "var2"], values="p_value"))
+    report_risk()
     print("Saved finance_tree.png and finance_intervals.png")
 
 

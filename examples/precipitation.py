@@ -1,8 +1,8 @@
 """The paper's precipitation case study: do distant stations matter, given those in between?
 
-Takes a Parquet or CSV table with one numeric column a station. Saves its plots in the current
-folder. The default is hourly rain at New York's three airports, which persists from hour to hour;
-so only every third wet hour is kept.
+Takes a Parquet or CSV table with one numeric column a station, and rows in the order of time. Gaps
+are allowed, and filled at the end. Saves its plots in the current folder. The default is hourly
+rain at New York's three airports.
 """
 
 import argparse
@@ -47,7 +47,7 @@ def main() -> None:
         help="a table with the station's column name first, and lon and lat; without it, the "
         "columns are taken to be in geographical order",
     )
-    parser.add_argument("--every", type=int, help="keep every so many wet rows; default: all")
+    parser.add_argument("--every", type=int, default=1, help="keep every so many wet rows")
     arguments = parser.parse_args()
     pl.Config.set_tbl_rows(-1).set_fmt_str_lengths(60).set_tbl_width_chars(140)
     pl.Config.set_float_precision(3).set_tbl_hide_column_data_types().set_ascii_tables()
@@ -66,17 +66,20 @@ def main() -> None:
             f"error: {arguments.table} needs a numeric column for each of two or more stations"
         )
 
-    wet = rain.filter(pl.all_horizontal(cs.by_name(order) > 0))
-    kept = wet.gather_every(arguments.every or (3 if is_default else 1))
-    print(f"{wet.height} of {rain.height} rows are wet everywhere; {kept.height} are used.")
+    rain = rain.select(cs.by_name(order).cast(pl.Float64).fill_nan(None))
+    timed = rain.with_row_index("step")
+    is_wet = pl.all_horizontal((cs.by_name(order) > 0).fill_null(True))
+    wet = timed.filter(is_wet, pl.any_horizontal(cs.by_name(order).is_not_null()))
+    kept = wet.gather_every(arguments.every)
+    print(f"{wet.height} of {rain.height} rows are wet wherever measured; {kept.height} are used.")
     print("D-vine order:", " - ".join(order))
 
-    edges = kept.vine.indep_test(structure=polvine.dvine(order))
-    p_values = pl.col("p_value", "p_adjusted").map_elements("{:.2g}".format, pl.String)
-    print(edges.select("tree", "var1", "var2", pl.col("given").list.join(" "), "rho", p_values))
-    lags = (pl.corr(name, pl.col(name).shift(), method="spearman") for name in order)
-    lagged = max(kept.select(lags).row(0))
-    print(f"The tests assume independent rows; the largest lag-1 autocorrelation is {lagged:.2f}.")
+    edges = kept.vine.indep_test(structure=polvine.dvine(order), time="step", missing="pairwise")
+    print(edges.vine.summary())
+    filled = rain.vine.impute(order)
+    for name in order:
+        if (gaps := filled[name].filter(rain[name].is_null())).len():
+            print(f"Filled {gaps.len()} gaps at {name}, with {gaps.sum():.2f} of rain in all.")
     edges.vine.plot(positions=positions).savefig("precipitation_trees.png")
     edges.vine.plot_intervals().savefig("precipitation_intervals.png")
     print("Saved precipitation_trees.png and precipitation_intervals.png")

@@ -34,7 +34,7 @@ from polvine.verbs.structures import cvine, dvine, from_matrix, to_matrix, to_py
 from polvine.verbs.summary import summary
 from polvine.verbs.tail_dependence import tail_dependence
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "PolvineError",

@@ -84,7 +84,7 @@ def test_every_function_has_hints_that_resolve_and_is_a_method(name):
 
 
 def test_an_argument_that_a_verb_lacks_is_refused():
-    with pytest.raises(TypeError, match="'seeed'. Did you mean 'seed'"):
+    with pytest.raises(TypeError, match=r"'seeed'. Did you mean 'seed'"):
         factors().vine.select(seeed=1)
     for name, option in [("gof_test", "time"), ("select", "given"), ("network", "bandwidth")]:
         with pytest.raises(TypeError, match=option):
@@ -113,7 +113,7 @@ def test_columns_and_dtypes(name):
         table = VERBS[name](factors(d=d))
         assert type(table) is pl.DataFrame
         assert list(table.schema.items()) == expected
-    with pytest.raises(PolvineError, match="None of the 5 groups.*At least 3"):
+    with pytest.raises(PolvineError, match=r"None of the 5 groups.*At least 3"):
         VERBS[name](factors(5).with_row_index("g"), by="g")
 
 

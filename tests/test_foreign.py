@@ -90,5 +90,5 @@ def test_pandas_users_get_advice_on_pandas():
 
 
 def test_a_header_without_rows():
-    with pytest.raises(PolvineError, match="a header .'a', 'b'. but no rows"):
+    with pytest.raises(PolvineError, match=r"a header .'a', 'b'. but no rows"):
         pl.read_csv(b"a,b\n").vine.select()

@@ -50,7 +50,7 @@ def test_tails_that_say_nothing_are_warned_of():
         factors(d=2).select(pl.all().clip(0)).vine.tail_dependence()
     with pytest.warns(PolvineWarning, match="holds none"):
         factors(d=2).vine.tail_dependence(levels=0.001)
-    with pytest.raises(PolvineError, match="levels=0.05 and corners='upper'"):
+    with pytest.raises(PolvineError, match=r"levels=0.05 and corners='upper'"):
         factors().vine.tail_dependence(levels=0.95)
 
 

@@ -1,0 +1,79 @@
+"""The memory that the guard expects of each verb, beside the rise that is measured. Linux only."""
+
+import subprocess
+import sys
+
+from harness import Settings, main, markdown
+
+RUN = """
+import sys, warnings, numpy as np, polars as pl, polvine
+from polvine.verbs import modelling, run
+
+def status(name):
+    return 1024 * int(open("/proc/self/status").read().split(name + ":")[1].split()[0])
+
+def table(n):
+    values = np.random.default_rng(0).normal(size=(d, n)).cumsum(axis=0)
+    return pl.DataFrame({f"v{k}": column for k, column in enumerate(values)})
+
+warnings.simplefilter("ignore")
+n, d, call = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
+rows = pl.int_range(pl.len())
+warm_up = {"pl": pl, "rows": rows, "data": table(400)[:, :8], "many": 9}
+eval(call, warm_up)  # Loads the kernels.
+data, many, expected = table(n), 2_000_000, []
+run.check_memory = lambda needs: expected.append(sum(own.size for own in needs))
+modelling.check_memory = run.check_memory
+open("/proc/self/clear_refs", "w").write("5")  # Forgets the peak so far.
+before = status("VmRSS")
+eval(call)
+print(max(expected), status("VmHWM") - before)
+"""
+CALLS = [
+    (1_000_000, 8, "select()"),
+    (200, 300, "select()"),
+    (1_000_000, 4, "spearman(method='percentile', n_boot=9)"),
+    (1_000_000, 4, "indep_test(time=rows)"),
+    (400_000, 4, "indep_test('v0', 'v1', given=['v2', 'v3'])"),
+    (1_000_000, 4, "kendall()"),
+    (200_000, 3, "network()"),
+    (500, 3, "pair_copula(at=500)"),
+    (500, 2, "pair_copula(at=100, method='percentile')"),
+    (300_000, 5, "pseudo_obs()"),
+    (500_000, 2, "gof_test(families=['gaussian', 'frank'], n_boot=2)"),
+    (1_000_000, 4, "simplifying_test()"),
+    (1_000_000, 4, "tail_dependence()"),
+    (1_000_000, 4, "compare(by=(rows % 2).alias('g'))"),
+    (1_000_000, 4, "plot_pairs()"),
+    (5_000, 8, "simulate(many)"),
+    (500_000, 5, "predict('v0')"),
+    (500_000, 5, "log_density()"),
+    (500_000, 5, "rosenblatt()"),
+    (500_000, 5, "impute()"),
+]
+
+
+def memory(settings: Settings) -> str:
+    rows = []
+    for n, d, call in CALLS[:1] if settings.quick else CALLS:
+        source = (
+            "data.with_columns(pl.when(rows % 50 > 0).then('v0'))" if "impute" in call else "data"
+        )
+        command = [sys.executable, "-c", RUN, str(n), str(d), f"{source}.vine.{call}"]
+        expected, measured = (
+            float(size) / 2**20 for size in subprocess.check_output(command).split()
+        )
+        rows.append(
+            [
+                f"`{call}`",
+                f"{n:,} x {d}",
+                f"{expected:.0f}",
+                f"{measured:.0f}",
+                f"{expected / measured:.2f}",
+            ]
+        )
+    return markdown(["call", "data", "expected, MiB", "measured", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, "performance.md", {"memory": memory}, drawn=["memory"])
