@@ -25,7 +25,10 @@ def opening_picture() -> Figure:
     figure = Figure(figsize=(9, 3), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic("abc;abd", height_ratios=[1, 1.5])
     ranks = returns.select(pl.all().rank() / pl.len())
-    for ax, table, title in ((axes["a"], returns, "Daily returns, %"), (axes["b"], ranks, "Their ranks: the copula")):
+    for ax, table, title in (
+        (axes["a"], returns, "Daily returns, %"),
+        (axes["b"], ranks, "Their ranks: the copula"),
+    ):
         ax.scatter(table["AUD"], table["NZD"], s=3, color="#0072B2", alpha=0.6, linewidths=0)
         ax.set(xlabel="AUD", ylabel="NZD")
         ax.set_title(title, size=10, weight="bold")

@@ -51,7 +51,7 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
                 break
         else:  # Nothing is left to model.
             return cells, set(range(len(covariates)))
-    cells, crossed = whole, set()
+    cells, crossed = whole, set[int]()
     for k in order:
         finer = _crossed(cells, covariates[k])
         is_first_category = not crossed and covariates[k].scores is None

@@ -111,7 +111,7 @@ def _is_exact(margin: Margin) -> bool:
 
     Where it does, the noise of broken ties is left in: taking it out would lay that bias bare.
     """
-    return margin.depth <= 1 or (margin.cells is not None and margin.cells.is_flat[1:].all())
+    return margin.depth <= 1 or bool(margin.cells and margin.cells.is_flat[1:].all())
 
 
 def _features(margin: Margin) -> Floats:

@@ -44,8 +44,8 @@ def error_components(influence: Floats, pair: Pair) -> Components:
             swings = pair.units.sizes.size / max(pair.units.inflation, 1.0)
             degrees = np.where(is_longer, np.maximum(swings / 2, degrees), degrees)
         return Components(values, degrees)
-    degrees = pair.n - 2 if pair.residuals is None else pair.n * pair.freedom - 1
-    return Components(scaled.T, np.full(len(scaled), max(degrees, 1.0)))
+    left = pair.n - 2 if pair.residuals is None else pair.n * pair.freedom - 1
+    return Components(scaled.T, np.full(len(scaled), max(left, 1.0)))
 
 
 def multiplier_draw(parts: Components, pair: Pair) -> Draw:

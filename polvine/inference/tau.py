@@ -38,4 +38,5 @@ def _balance(first: Ranks, second: Ranks, unlike: list[Floats]) -> Floats:
         (2 * n - own - ranks).astype(np.int32)
         for own, ranks in zip(unlike, (first, second), strict=True)
     )
-    return both_below + dominated_rows(a, b) - dominated_rows(first, b) - dominated_rows(a, second)
+    discordant = dominated_rows(first, b) + dominated_rows(a, second)
+    return np.asarray(both_below + dominated_rows(a, b) - discordant)

@@ -15,7 +15,7 @@ from polvine.intake.misread import left_out_notes, text_notes
 from polvine.notes import Note
 
 Column: TypeAlias = str | pl.Expr
-Columns: TypeAlias = Column | Iterable[Column] | Iterable[Iterable[Column]]
+Columns: TypeAlias = Column | Iterable["Columns"]
 Frame = pl.DataFrame | pl.LazyFrame
 Result = TypeVar("Result")
 

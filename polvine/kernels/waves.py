@@ -72,7 +72,7 @@ def remove_tie_noise(features: Floats, highest: Ranks, broken: Ranks) -> None:
         rows[np.uint32(broken[row] - 1)] = row
     start = 0
     while start < n:
-        stop = np.int64(highest[rows[start]])
+        stop = int(highest[rows[start]])
         block, controls = rows[start:stop], min((stop - start) // _ROWS_A_CONTROL, _MOST_CONTROLS)
         start = stop
         if controls < 2:

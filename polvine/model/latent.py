@@ -69,8 +69,8 @@ class Chain:
                 )
             draws = self._generator.random((rows, d))
 
-            def move(own: slice, precision: Floats = precision, draws: Floats = draws) -> None:
-                _sweep(self.scores[own], low[own], high[own], precision, draws[own])
+            def move(own: slice, matrix: np.ndarray = precision, draws: Floats = draws) -> None:
+                _sweep(self.scores[own], low[own], high[own], matrix, draws[own])
 
             self._workers.map(move, blocks, _ROWS_A_TASK * d)
 

@@ -44,7 +44,7 @@ class Sample:
     def stretches(self) -> Stretches:
         low, high = np.empty((2, *self.batch.ranks.shape[::-1]))
         for k, ranks in enumerate(self.batch.ranks):
-            n, sizes = max(np.count_nonzero(ranks), 1), np.bincount(ranks)[ranks]
+            n, sizes = int(np.count_nonzero(ranks)) or 1, np.bincount(ranks)[ranks]
             low[:, k] = np.where(sizes > 1, (ranks - sizes) / n, ranks / (n + 1)) * (ranks > 0)
             high[:, k] = np.where(ranks > 0, ranks / (n + (sizes == 1)), 1.0)
         return Stretches(low, high)

@@ -60,7 +60,7 @@ class Scale:
             ) from None
 
     def is_outside(self, numbers: Floats) -> Flags:
-        return (numbers < self._levels[0]) | (numbers > self._levels[-1])
+        return np.asarray((numbers < self._levels[0]) | (numbers > self._levels[-1]))
 
     def stretches(self, numbers: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest share that each value stands for; both 0 to 1 for a gap."""

@@ -83,7 +83,7 @@ class Vine:
         """With the `first` variables in front."""
         order = drawing_order(list(self._densities), first)
         slot = {Conditional(name, frozenset()): k for k, (name, _) in enumerate(order)}
-        steps, bounds, rhos, tables = [], [0], [], list[Singles]()
+        steps, bounds, rhos, tables = list[list[int]](), [0], [], list[Singles]()
         for name, edges in order:
             for edge in edges:
                 density, turn = self._densities[edge], 1 if name == edge.var1 else -1

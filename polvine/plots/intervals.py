@@ -113,17 +113,19 @@ def _draw(ax: Axes, edges: Sequence[Edge], groups: Sequence[Group], is_callers: 
         if len(groups) == 1 and tree % 2:
             ax.axhspan(own[0] - 0.8, own[-1] + 0.8, color="#F2F2F2", zorder=0, linewidth=0)
         beside = ax.get_yaxis_transform()
-        ax.text(1.01, np.mean(own), f"tree {tree}", transform=beside, va="center", size=SMALL)
+        ax.text(
+            1.01, (own[0] + own[-1]) / 2, f"tree {tree}", transform=beside, va="center", size=SMALL
+        )
     for place in list(places.values())[:: 2 if len(groups) > 1 else len(edges)][len(groups) == 1 :]:
         ax.axhspan(place - 0.5, place + 0.5, color="#F2F2F2", zorder=0, linewidth=0)
     offsets = (np.arange(len(groups)) - (len(groups) - 1) / 2) * 0.8 / len(groups)
     size = 4.0 if len(groups) <= _MOST_IN_LEGEND else 2.2
     for group, offset, own_colour in zip(groups, offsets, colours_for(len(groups)), strict=True):
         for row in group.rows:
-            if row.estimate is None or (place := places.get(identity(row.edge))) is None:
+            if row.estimate is None or identity(row.edge) not in places:
                 continue
             colour = own_colour if len(groups) > 1 else colour_of(row.estimate, row.edge.pruned)
-            y, face = place + offset, colour if _is_clear(row) else "white"
+            y, face = places[identity(row.edge)] + offset, colour if _is_clear(row) else "white"
             ax.plot(
                 [row.values["ci_low"], row.values["ci_high"]], [y, y], color=colour, lw=size / 3
             )

@@ -129,6 +129,7 @@ def _contours(ax: Axes, row: Row, side: float) -> None:
 
 
 def _shade_ties(ax: Axes, row: Row, on_scores: bool) -> None:
-    for span, blocks in zip((ax.axvspan, ax.axhspan), _blocks(row), strict=True):
+    for side, blocks in enumerate(_blocks(row)):
+        span = ax.axhspan if side else ax.axvspan
         for ends in ndtri(blocks).clip(-_REACH, _REACH) if on_scores else blocks:
             span(*ends, facecolor=_BAND, edgecolor="white", linewidth=0.6, zorder=0)

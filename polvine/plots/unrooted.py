@@ -5,6 +5,7 @@ stretched as little as it takes for no label to touch another, or a line.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -54,15 +55,15 @@ def excess(layout: Layout, shape: Point) -> float:
     return max(layout.size[0] / shape[0], layout.size[1] / shape[1])
 
 
-def _fanned_out(graph: object) -> Floats:
+def _fanned_out(graph: Any) -> Floats:
     """Each branch gets a wedge in proportion to its leaves, so no two lines of a tree cross."""
-    parts, labels = connected_components(graph, directed=False)  # type: ignore[call-overload]
+    parts, labels = connected_components(graph, directed=False)
     points, left = np.zeros((labels.size, 2)), 0.0
-    steps = shortest_path(graph, directed=False, unweighted=True)  # type: ignore[call-overload]
+    steps = shortest_path(graph, directed=False, unweighted=True)
     for part in range(parts):
         members = np.flatnonzero(labels == part)
         centre = members[steps[np.ix_(members, members)].max(axis=1).argmin()]
-        order, parents = breadth_first_order(graph, centre, directed=False)  # type: ignore[call-overload]
+        order, parents = breadth_first_order(graph, centre, directed=False)
         leaves, starts = np.zeros((2, labels.size))
         for node in order[:0:-1]:
             leaves[node] = max(leaves[node], 1)

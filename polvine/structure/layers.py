@@ -34,7 +34,8 @@ class Layer(NamedTuple):
         if count == 1:
             return self
         rows = np.tile(np.arange(self.group.size), count)
-        return Layer(np.repeat(np.arange(count), self.group.size), *(own[rows] for own in self[1:]))
+        group = np.repeat(np.arange(count), self.group.size)
+        return Layer(group, self.var1[rows], self.var2[rows], self.given[rows], self.pruned[rows])
 
 
 def layers_of(edges: Sequence[Edge], names: Sequence[str]) -> list[Layer]:

@@ -36,7 +36,11 @@ class Job(NamedTuple):
     plan: Plan
 
     def taken(self) -> Rows:
-        return self.source if self.rows is None else self.source.take(*self[1:4])  # type: ignore[arg-type]
+        return (
+            self.source
+            if self.rows is None
+            else self.source.take(self.rows, self.groups, self.bounds)
+        )
 
 
 class Outcome(NamedTuple, Generic[Result]):
@@ -50,8 +54,8 @@ def jobs_of(request: Request, plan: Plan, is_batched: bool) -> tuple[list[Job], 
     """`plan` holds where no structure is given. Also returns the groups that have no plan."""
     rows, split, vines = request.rows, request.groups, request.vines
     if split is None:
-        own = plan if vines is None else next(iter(vines.plans.values()))
-        return [Job(rows, None, rows.groups, rows.bounds, own)], {}
+        only = plan if vines is None else next(iter(vines.plans.values()))
+        return [Job(rows, None, rows.groups, rows.bounds, only)], {}
     sizes, jobs, limit = np.diff(split.bounds), [], VALUES_A_JOB if is_batched else 1
     if request.options.executor is not None:
         limit = min(limit, split.rows.size * len(rows.columns) // EXECUTOR_TASKS + 1)

@@ -23,7 +23,7 @@ from polvine.intake.columns import (
     resolve,
 )
 from polvine.intake.frames import Table, as_eager, as_polars, is_pandas, unreadable
-from polvine.intake.gaps import missing_notes
+from polvine.intake.gaps import Missing, missing_notes
 from polvine.intake.limits import check_columns, check_rows
 from polvine.intake.misread import for_pandas, layout_hint, numeric_notes
 from polvine.intake.ranking import Rows
@@ -112,7 +112,7 @@ def prepare(
         argument, name = _unit_argument(options)[0], choice.unit.name.removesuffix(_UNITS)
         rows = rows._replace(units=unit_values(argument, name, series[choice.unit.name]))
         assert rows.units is not None
-        policy = "raise" if options.missing == "raise" else "drop"
+        policy: Missing = "raise" if options.missing == "raise" else "drop"
         notes += [n._replace(kind=argument) for n in missing_notes({name: rows.units}, policy)]
     split = groups.split({name: series[name] for name in keys}) if keys and height else None
     if split is not None:

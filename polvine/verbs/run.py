@@ -67,7 +67,7 @@ def planned(verb: Verb, request: Request, selection: Selection) -> tuple[Plan, C
             f"given= needs exactly two columns, as in ('a', 'b', given=['c']); found {len(pair)}."
         )
     # A call that sets the window asks for the method that has one.
-    is_open = options.conditioning is options.bandwidth is None and options.estimator != "classic"
+    is_open = not (options.conditioning or options.bandwidth) and options.estimator != "classic"
     has_category = any(values.is_category for values in request.rows.columns.values())
     if has_category or (is_open and len(given) > 1 and verb.conditioning == "direct"):
         conditioning = "direct"

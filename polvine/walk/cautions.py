@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ints
 from polvine.direct.conditioner import little_left_note
 from polvine.kernels.drift import ERROR, LEFT, SHARED
 from polvine.notes import Note
@@ -15,7 +15,7 @@ _MATCHING_ROWS = 1_000
 _LITTLE = 0.05
 
 
-def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Floats) -> Floats:
+def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints) -> Floats:
     """The order of the bias that two columns' wear gives their rho."""
     n = np.maximum(n, 1)
     shared = np.sqrt(first[:, SHARED] * second[:, SHARED])

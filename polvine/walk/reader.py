@@ -135,7 +135,9 @@ class Reader:
                     f"{units.sizes.size} times or clusters, so its interval and p-value are rough."
                 )
                 self._notes.append(Note("few units on an edge", message, pair.group))
-        elif (units := self._units.get(pair.group)) is None:
+        elif pair.group in self._units:
+            units = self._units[pair.group]
+        else:
             units = self._units[pair.group] = units_of(ranks, batch.is_serial)
         return pair._replace(units=with_spectra(pair, units))
 
