@@ -1,7 +1,9 @@
 """The processors and the memory that this process may really use."""
 
+import os
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -9,6 +11,12 @@ _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 def usable_cpus() -> int:
     """Affinity masks and container quotas count."""
+    return _cpus(frozenset(os.sched_getaffinity(0)) if sys.platform == "linux" else None)
+
+
+@lru_cache(maxsize=1)
+def _cpus(affinity: frozenset[int] | None) -> int:
+    """Reading the quota takes as long as a small call, so it is read once for each `affinity`."""
     import loky
 
     return int(loky.cpu_count())

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtri
 
-from polvine.arrays import Floats, Ints
-from polvine.kernels.products import levels_and_spreads, sums_by_unit
+from polvine.arrays import Floats
+from polvine.kernels.bands import Bands, slow_waves, spectral_summary
+from polvine.kernels.products import less_shares, levels_and_spreads, sums_by_unit
 from polvine.ranked.pair import Pair, Units
 
 _NARROWEST_BAND = 6
@@ -40,11 +41,9 @@ def with_spectra(pair: Pair, units: Units) -> Units:
     A faint, slow component shows far more plainly there. One in their levels gives Bartlett's
     factor. One in their spreads lets the correlation itself drift, and so calls for a narrow band.
     """
-    starts = _octaves(units.sizes.size)
-    if not (units.is_serial and starts.size):
+    count = units.sizes.size
+    if not units.is_serial or count < 3:
         return units
-    from scipy.fft import dct
-
     first, second = (
         pair.residuals.centred
         if pair.residuals
@@ -53,33 +52,18 @@ def with_spectra(pair: Pair, units: Units) -> Units:
     sums = levels_and_spreads(
         first.astype(float, copy=False), second.astype(float, copy=False), units.codes, units.sizes
     )
-    waves = dct(sums, axis=0, norm="ortho")
-    a, b, both = np.add.reduceat(waves[:, [0, 1, 0]] * waves[:, [0, 1, 1]], starts).T
-    # A band's two powers share their noise where the series are correlated; this is free of that.
-    widths = np.append(starts[1:], len(waves)) - starts
-    products = ((widths + 1) * a * b - 2 * both**2) / ((widths - 1) * (widths + 2))
-    within_units = (1 - a.sum()) * (1 - b.sum()) / max(pair.n - len(waves), 1)
-    inflation = float((pair.n - 1) * (products.sum() + within_units))
-    return units._replace(inflation=inflation, band=int(_flat_bands(waves[1:, 2:] ** 2).min()))
-
-
-@cache
-def _octaves(count: int) -> Ints:
-    starts = np.append(1, 2 ** np.arange(2, 12))
-    return starts[starts < count - 1]
+    inflation, band = spectral_summary(_cosine_waves(sums), pair.n, _bands(count))
+    return units._replace(inflation=inflation, band=band)
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
     """From the `sums` over each unit. Unless taken `jointly`, each column is judged by itself."""
-    shares = (units.sizes / units.sizes.sum())[:, None]
-    centred = sums - shares * sums.sum(axis=0)
+    centred = less_shares(sums, units.sizes)
     if len(sums) < 2:
         return Components(centred * np.nan, np.full(sums.shape[1], np.nan))
-    return (
-        _of_series(centred, jointly, units.band)
-        if units.is_serial
-        else _of_clusters(centred, shares, jointly)
-    )
+    if not units.is_serial:
+        return _of_clusters(centred, units.sizes[:, None] / units.sizes.sum(), jointly)
+    return Components(*slow_waves(_cosine_waves(centred), jointly, units.band, _bands(len(sums))))
 
 
 def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
@@ -91,39 +75,18 @@ def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
     return Components(values, np.clip(even, 1.0, count - 1.0) * np.ones(values.shape[1]))
 
 
-def _of_series(centred: Floats, jointly: bool, band: int) -> Components:
-    """The slowest cosine waves, in the widest band in which their power looks flat."""
+def _cosine_waves(sums: Floats) -> Floats:
     from scipy.fft import dct
 
-    count = len(centred)
-    waves = dct(centred, axis=0, norm="ortho")[1:]
-    power = (waves**2).sum(axis=1, keepdims=True) if jointly else waves**2
-    widths = _flat_bands(power) if jointly else np.minimum(_flat_bands(power), band)
-    kept = np.arange(widths.max())[:, None] < widths
-    values = waves[: widths.max()] * (kept * np.sqrt(count / widths))
-    return Components(values, widths * np.ones(values.shape[1]))
-
-
-def _flat_bands(power: Floats) -> Ints:
-    """For each column of squared waves, the widest band in which they look flat."""
-    bands, reaches, limits = _bands(len(power) + 1)
-    total = np.cumsum(power[: reaches.max(initial=1)], axis=0)
-    inside = total[bands[:-1] - 1] / bands[:-1, None]
-    beyond = (total[reaches - 1] - total[bands[:-1] - 1]) / (reaches - bands[:-1])[:, None]
-    # A fall that shows beyond a band has begun inside it, so the band before it is taken.
-    falls = np.vstack([inside > limits[:, None] * beyond, np.ones((1, power.shape[1]), bool)])
-    first = falls.argmax(axis=0)
-    return np.asarray(bands[np.where(first == bands.size - 1, first, np.maximum(first - 1, 0))])
+    return np.asarray(dct(sums, axis=0, norm="ortho"))
 
 
 @cache
-def _bands(count: int) -> tuple[Ints, Ints, Floats]:
-    """The bands; how far the waves reach that each is compared with; and the critical ratios."""
+def _bands(count: int) -> Bands:
     widest = min(max(round(count ** (2 / 3)), _NARROWEST_BAND), count - 1)
     steps = int(2 * np.log2(max(widest / _NARROWEST_BAND, 1)))
-    bands = np.round(widest / np.sqrt(2) ** np.arange(steps, -1, -1)).astype(np.int64)
-    bands = np.append(bands, bands[-1])
-    reaches = np.minimum(np.maximum(3 * bands[:-1], widest), count - 1)
-    if reaches[-1] == widest:
-        return bands[-1:], reaches[:0], np.zeros(0)
-    return bands, reaches, fdtri(bands[:-1], reaches - bands[:-1], 1 - _FLAT_LEVEL)
+    widths = np.round(widest / np.sqrt(2) ** np.arange(steps, -1, -1)).astype(np.int64)
+    reaches = np.minimum(np.maximum(3 * widths, widest), count - 1)
+    if reaches[-1] == widest:  # No waves are left to compare with.
+        return widths, reaches, np.zeros(0)
+    return widths, reaches, fdtri(widths, reaches - widths, 1 - _FLAT_LEVEL)

@@ -1,7 +1,7 @@
 """The Cramér-von Mises test of (conditional) independence. docs/method.md gives each null."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from polvine.inference.resampling import Draw
 from polvine.inference.tied_null import draw_tied, tied_p
 from polvine.kernels.centred import centred_of_edges, centred_statistics, centred_with_ties
 from polvine.kernels.dominance import permutation_statistics, tied_statistic
-from polvine.kernels.products import product_moments, products_by_unit
+from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
 from polvine.kernels.ranks import refine_order, reorder
 from polvine.kernels.waves import remove_tie_noise, wave_rows
 from polvine.ranked.pair import Margin, Pair
@@ -21,6 +21,7 @@ from polvine.scratch import Scratch
 # Near its critical values, about this much of the statistic is its monotone component, whose
 # variance grows as fitted trends use up degrees of freedom.
 MONOTONE_SHARE = 0.7
+_MOST_REMEMBERED = 2**17
 
 
 class Evidence(NamedTuple):
@@ -79,31 +80,52 @@ def _draw_sorted(first: Ranks, second: Ranks, generator: np.random.Generator, co
 
 def _from_features(pair: Pair) -> Evidence:
     n, units = pair.n, pair.units
-    if pair.residuals is None:
-        first, second = _features(pair.first), _features(pair.second)
-        scales = np.full(n, (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5)
-    else:
-        (first, second), scales = pair.residuals.waves, pair.residuals.scales
-    by_unit = (
-        None
-        if units is None
-        else products_by_unit(first, second, scales, units.codes, units.sizes.size)
-    )
-    sums, joint, apart = product_moments(first, second, scales, by_unit is None)
+    sums, spread, apart = _products(pair)
     if np.trace(apart) < 1e-14 * n:
         return Evidence(math.nan, math.nan)
     # The products' own spread is noisy, and far too small where a few rows carry them. So the null
     # must also hold against the spread that two wholly independent columns would give.
-    if units is None or by_unit is None:
-        laws = [law_of(apart / n), law_of(joint / n)]
+    if units is None:
+        laws = [law_of(apart / n), law_of(spread / n)]
     else:
-        laws = [law_of(apart * (units.inflation / n)), law_of_units(by_unit / math.sqrt(n), units)]
-    statistic = float(np.sum(sums**2)) / n
+        laws = [law_of(apart * (units.inflation / n)), law_of_units(spread / math.sqrt(n), units)]
+    statistic = float(sums @ sums) / n
     p_values = [law.p(statistic) for law in laws]
     safest = int(np.argmax(p_values))
     if math.isnan(p_values[safest]):
         return Evidence(math.nan, math.nan)
     return Evidence(statistic, statistic, p_values[safest], laws[safest].draw, sums.size)
+
+
+def _products(pair: Pair) -> tuple[Floats, Floats, Floats]:
+    """The features' products: their sums; their sums by unit, or else their covariance; and the
+    covariance that wholly independent columns would give them."""
+    n, units, margins = pair.n, pair.units, (pair.first, pair.second)
+    scale = (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5
+    if pair.residuals is not None:
+        (first, second), scales = pair.residuals.waves, pair.residuals.scales
+    elif units is None or any(m.heavy_ties or m.mid_ranks is not None for m in margins):
+        first, second, scales = _features(pair.first), _features(pair.second), np.full(n, scale)
+    else:
+        by_rank, apart = _untied_features(n)
+        by_unit = untied_products_by_unit(
+            pair.first.ranks, pair.second.ranks, by_rank, units.codes, units.sizes.size
+        )
+        return np.einsum("up->p", by_unit), by_unit * scale, apart * scale**2
+    sums, joint, apart = product_moments(first, second, scales, units is None)
+    if units is None:
+        return sums, joint, apart
+    return sums, products_by_unit(first, second, scales, units.codes, units.sizes.size), apart
+
+
+def _untied_features(n: int) -> tuple[Floats, Floats]:
+    return (_remembered if n <= _MOST_REMEMBERED else _remembered.__wrapped__)(n)
+
+
+@lru_cache(maxsize=4)
+def _remembered(n: int) -> tuple[Floats, Floats]:
+    by_rank = wave_rows(np.arange(1, n + 1, dtype=np.int32))
+    return by_rank, product_moments(by_rank, by_rank, np.ones(n), False)[2]
 
 
 def _is_exact(margin: Margin) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.kernels.jit import kernel, summing
+from polvine.kernels.jit import inner, kernel, summing
 from polvine.kernels.waves import WAVES
 
 _PRODUCTS = WAVES * WAVES
@@ -64,16 +64,46 @@ def products_by_unit(
 ) -> Floats:
     """The products' scaled sums over each unit's rows."""
     sums = np.zeros((count, _PRODUCTS))
-    for row in range(first.shape[0]):
-        unit, scale = np.uint32(units[row]), scales[row]
-        b0, b1, b2, b3 = second[row, 0], second[row, 1], second[row, 2], second[row, 3]
-        for j in range(WAVES):
-            a = scale * first[row, j]
-            sums[unit, WAVES * j] += a * b0
-            sums[unit, WAVES * j + 1] += a * b1
-            sums[unit, WAVES * j + 2] += a * b2
-            sums[unit, WAVES * j + 3] += a * b3
+    for row in range(units.size):
+        _add_products(sums[np.uint32(units[row])], first[row], second[row], scales[row])
     return sums
+
+
+@kernel
+def untied_products_by_unit(
+    first: Ranks, second: Ranks, by_rank: Floats, units: Ranks, count: int
+) -> Floats:
+    """The same for two permutations, unscaled. `by_rank` has the features of the ranks 1..n."""
+    sums = np.zeros((count, _PRODUCTS))
+    for row in range(units.size):
+        a, b = by_rank[np.uint32(first[row] - 1)], by_rank[np.uint32(second[row] - 1)]
+        _add_products(sums[np.uint32(units[row])], a, b, 1.0)
+    return sums
+
+
+@inner
+def _add_products(sums: Floats, first: Floats, second: Floats, scale: float) -> None:
+    b0, b1, b2, b3 = second[0], second[1], second[2], second[3]
+    for j in range(WAVES):
+        a = scale * first[j]
+        sums[WAVES * j] += a * b0
+        sums[WAVES * j + 1] += a * b1
+        sums[WAVES * j + 2] += a * b2
+        sums[WAVES * j + 3] += a * b3
+
+
+@kernel
+def less_shares(sums: Floats, sizes: Ints) -> Floats:
+    """Each unit's sums, less its share of the total."""
+    centred, total, rows = np.empty(sums.shape), np.zeros(sums.shape[1]), 0
+    for unit in range(sizes.size):
+        rows += sizes[unit]
+        for column in range(total.size):
+            total[column] += sums[unit, column]
+    for unit in range(sizes.size):
+        for column in range(total.size):
+            centred[unit, column] = sums[unit, column] - sizes[unit] / rows * total[column]
+    return centred
 
 
 @kernel
