@@ -33,6 +33,9 @@ class Measure(NamedTuple):
 class Reader:
     """Hands out the columns of a tree's edges. Warnings are added to `notes`."""
 
+    # Edges this short are mostly Python's work. Two threads would only pass its lock to and fro.
+    _LIGHT_ROWS = 20_000
+
     def __init__(self, ground: Ground, workers: Workers, notes: list[Note]) -> None:
         self.ground, self.workers, self._notes = ground, workers, notes
         self._units: dict[int, Units] = {}
@@ -65,8 +68,10 @@ class Reader:
         """A table of one row an edge, and the tasks that fill it and correct `n`."""
         results, margins = np.full((tree.size, measure.width), np.nan), tree.margins
 
-        def singly(index: int) -> None:
-            if (pair := self.pair(tree, index, n)) is not None:
+        def singly(indices: list[int]) -> None:
+            for index in indices:
+                if (pair := self.pair(tree, index, n)) is None:
+                    continue
                 results[index] = numbers = measure.of_pair(pair)
                 if math.isnan(numbers[0]):
                     message = (
@@ -94,8 +99,9 @@ class Reader:
         plain, others = is_plain.nonzero()[0], (~is_plain).nonzero()[0].tolist()
         # A row costs a measure about a quarter of what it costs a pass.
         shares = self.workers.shares(n[plain] // 4)
+        is_light = others and n.max() <= self._LIGHT_ROWS
         return results, [
-            *(partial(singly, k) for k in others),
+            *([partial(singly, others)] if is_light else (partial(singly, [k]) for k in others)),
             *(partial(together, plain[s]) for s in shares),
         ]
 
@@ -147,6 +153,8 @@ class DirectReader(Reader):
 
     With `needs_ranks`, ties are broken first, so that even a discrete column has conditional ranks.
     """
+
+    _LIGHT_ROWS = 0
 
     def __init__(
         self, ground: Ground, workers: Workers, notes: list[Note], needs_ranks: bool

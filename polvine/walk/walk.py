@@ -147,9 +147,9 @@ class Walk:
             rows = int(n.sum()) * (_DIRECT_COST if self.is_direct else 1)
             if passes and height < self._depth and not isinstance(plan, Listed):
                 step = Step(passes, tree, wanted) if (wanted := plan.wanted(tree)).size else None
-            # The short measures come last, and fill the threads that finish their passes early.
+            # One thread's measures overlap with the others' passes, which need no lock.
             self.workers.run(
-                step.tasks + tasks if step else tasks, step.rows + rows if step else rows
+                tasks + step.tasks if step else tasks, step.rows + rows if step else rows
             )
             self.workers.advance(tree.size * (is_reported and advances))
             if step:
