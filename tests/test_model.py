@@ -91,6 +91,17 @@ def test_sweeps_draw_from_the_truncated_normal_law():
     np.testing.assert_allclose(np.cov(chain.scores.T), np.cov(kept.T), atol=0.04)
 
 
+def test_a_u_shaped_link_is_modelled_in_the_first_tree():
+    x, a, b = np.random.default_rng(0).normal(size=(3, 2_000))
+    data = pl.DataFrame({"x": x, "y": x * x + 0.3 * a, "z": x + b})
+    by_rho = data.vine.simulate(20_000, structure=polvine.dvine(["x", "z", "y"]))
+    left = [
+        own.select((pl.col("y") - pl.col("x") ** 2).abs().median()).item()
+        for own in (data, data.vine.simulate(20_000), by_rho)
+    ]
+    assert left[1] < 1.3 * left[0] < left[2]
+
+
 @pytest.mark.parametrize("name", PAIRS)
 def test_a_density_is_a_copula_close_to_the_truth(name):
     copula = PAIRS[name]

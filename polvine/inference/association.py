@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from polvine.arrays import Floats, Ints, Ranks
+from polvine.arrays import Floats, Ranks
 from polvine.inference.independence import statistic_with_ties
 from polvine.inference.tied_null import null_mean
+from polvine.kernels.centred import centred_statistics
 from polvine.kernels.correlation import centre_into, correlate, overlap_correlation
 from polvine.kernels.dominance import kendall_tau
-from polvine.kernels.ranks import mid_ranks_doubled, restricted
+from polvine.kernels.ranks import mid_ranks_doubled, reorder, restricted
 from polvine.ranked.pair import LEAST_OVERLAP
 from polvine.workers import Workers
 
@@ -35,11 +37,7 @@ def association_matrix(
         _correlate(columns, matrix, workers)
         return np.abs(matrix, out=matrix)
 
-    def prepared(column: Ranks, rows: Ints) -> Ranks:
-        highest = restricted(column, rows)
-        return highest if criterion == "tau" else mid_ranks_doubled(highest)
-
-    whole = [] if has_gaps else [prepared(column, np.arange(n)) for column in columns]
+    whole = [] if has_gaps else [restricted(column, np.arange(n)) for column in columns]
 
     def strength(i: int, j: int) -> float:
         if criterion == "rho":
@@ -49,7 +47,7 @@ def association_matrix(
             rows = np.flatnonzero((columns[i] > 0) & (columns[j] > 0))
             if rows.size < min(LEAST_OVERLAP, n):
                 return -1.0
-        pair = (prepared(columns[k], rows) if has_gaps else whole[k] for k in (i, j))
+        pair = (restricted(columns[k], rows) if has_gaps else whole[k] for k in (i, j))
         return abs(kendall_tau(*pair)) if criterion == "tau" else _distance_correlation(*pair)
 
     def fill_row(i: int) -> None:
@@ -61,11 +59,20 @@ def association_matrix(
 
 def _distance_correlation(first: Ranks, second: Ranks) -> float:
     """The independence statistic on a scale from about 0 to 1, like that of |rho|."""
-    mean = null_mean(first, second)
+    n = first.size
+    if first.sum(dtype=np.int64) + second.sum(dtype=np.int64) == n * (n + 1):  # Nothing ties.
+        statistic, mean = centred_statistics(reorder(second, first)[None])[0], _untied_mean(n)
+    else:
+        first, second = mid_ranks_doubled(first), mid_ranks_doubled(second)
+        statistic, mean = statistic_with_ties(first, second), null_mean(first, second)
     # Without ties, a column against itself gives 2 n / 5 times the mean under independence.
-    return (
-        math.sqrt(statistic_with_ties(first, second) / (0.4 * first.size * mean)) if mean else 0.0
-    )
+    return math.sqrt(statistic / (0.4 * n * mean)) if mean else 0.0
+
+
+@lru_cache(maxsize=256)
+def _untied_mean(n: int) -> float:
+    doubled = np.arange(2, 2 * n + 1, 2, dtype=np.int32)
+    return null_mean(doubled, doubled)
 
 
 def _correlate(columns: Sequence[Ranks], matrix: Floats, workers: Workers) -> None:

@@ -13,6 +13,7 @@ from polvine.arrays import Floats, Singles
 from polvine.kernels.elementary import exp
 from polvine.kernels.jit import helper, inner, kernel
 from polvine.model.grid import NODES, REACH, SIDE, STEP, bounded, cell_of, interpolated, score_of
+from polvine.model.moments import match_moments
 from polvine.model.smoothing import correction
 from polvine.model.start import GAUSSIAN, STRONGEST, best_start, log_start, scores_at
 
@@ -62,7 +63,9 @@ def fit_density(first: Singles, second: Singles, tables: Singles) -> tuple[float
     for i in range(SIDE):
         for j in range(SIDE):
             expected[i, j] *= n / total
-    if not correction(counts.ravel(), expected.ravel(), n, logs.ravel()) and kind == GAUSSIAN:
+    if correction(counts.ravel(), expected.ravel(), n, logs.ravel()):
+        match_moments(counts, expected, whitening, logs)
+    elif kind == GAUSSIAN:
         return shrunk, False
     _tabulate(logs, whitening, rho, kind, tables)
     return whitening, True

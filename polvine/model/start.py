@@ -14,9 +14,9 @@ from polvine.kernels.jit import helper, inner
 from polvine.model.grid import LARGEST_SCORE, NODES, SIDE, bounded, interpolated
 
 DEGREES = np.array([30.0, 18.0, 12.0, 8.5, 6.0, 4.5, 3.3, 2.5])
-#: A kind is an index into `DEGREES`, for a Student copula, or one of these. The last two have one
-#: heavy corner, and can be turned by adding the flags below.
-GAUSSIAN, CLAYTON, GUMBEL = -1, 16, 32
+#: A kind is an index into `DEGREES`, for a Student copula, or one of these. The last three can be
+#: turned by adding the flags below. Two of them have one heavy corner, and Frank's has none.
+GAUSSIAN, CLAYTON, GUMBEL, FRANK = -1, 16, 32, 48
 _NEGATES_X, _NEGATES_Y = 1, 2
 STRONGEST = 0.99995
 # One more parameter must gain this much log-likelihood; noise does so on one edge in a hundred.
@@ -55,6 +55,13 @@ def _log_one_sided(x: float, y: float, theta: float, is_gumbel: bool) -> float:
     return log(1.0 + theta) + (1.0 + theta) * (deep + shallow) - (2.0 + 1.0 / theta) * base
 
 
+@helper
+def _log_frank(x: float, y: float, theta: float) -> float:
+    u, v = exp(-exp(_at(_LOG_DEPTHS, min(x, y)))), exp(-exp(_at(_LOG_DEPTHS, max(x, y))))
+    base = 1.0 - exp(-theta * v) + exp(theta * (u - v)) - exp(theta * (u - 1.0))
+    return log(theta * (1.0 - exp(-theta)) / (base * base)) + theta * (u - v)
+
+
 @inner
 def log_start(x: float, y: float, rho: float, kind: int) -> float:
     """The log density of two scores, up to a constant. `rho` is the kind's own parameter."""
@@ -64,7 +71,8 @@ def log_start(x: float, y: float, rho: float, kind: int) -> float:
         return -60.0
     if kind >= CLAYTON:
         x, y = -x if kind & _NEGATES_X else x, -y if kind & _NEGATES_Y else y
-        return _log_one_sided(x, y, rho, kind >= GUMBEL) - 0.5 * (x * x + y * y)
+        own = _log_frank(x, y, rho) if kind >= FRANK else _log_one_sided(x, y, rho, kind >= GUMBEL)
+        return own - 0.5 * (x * x + y * y)
     s, t, degrees = _at(_QUANTILES[kind], x), _at(_QUANTILES[kind], y), DEGREES[kind]
     joint = log(1.0 + (s * s - 2.0 * rho * s * t + t * t) / (degrees * (1.0 - rho * rho)))
     own = _at(_OWN_TERMS[kind], x) + _at(_OWN_TERMS[kind], y)
@@ -110,19 +118,21 @@ def best_start(counts: Floats, whitening: float) -> tuple[float, int]:
             break
         last = value
     if counts.sum() * whitening**2 > _PLAIN:
-        value, theta, kind = _best_one_sided(points, size, whitening)
-        if value > best + _LEAST_GAIN:  # It is the best of four.
+        value, theta, kind = _best_archimedean(points, size, whitening)
+        if value > best + _LEAST_GAIN:  # It is the best of five.
             return theta, kind
     return best_rho, best_kind
 
 
 @helper
-def _best_one_sided(points: Floats, size: int, whitening: float) -> tuple[float, float, int]:
+def _best_archimedean(points: Floats, size: int, whitening: float) -> tuple[float, float, int]:
     """Family and corner are chosen at the Gaussian's tau; then the odds of tau are tuned."""
     tau = 2.0 / math.pi * math.asin(abs(whitening))
     odds, best, best_kind = tau / (1.0 - tau), -np.inf, 0
-    for family in (CLAYTON, GUMBEL):
+    for family in (CLAYTON, GUMBEL, FRANK):
         for turn in (0, _NEGATES_X + _NEGATES_Y) if whitening > 0.0 else (_NEGATES_X, _NEGATES_Y):
+            if family == FRANK and turn & _NEGATES_Y:  # It is symmetric about its centre.
+                continue
             value = _log_likelihood(points, size, _theta(odds, family), family + turn)
             if value > best:
                 best, best_kind = value, family + turn
@@ -135,6 +145,8 @@ def _best_one_sided(points: Floats, size: int, whitening: float) -> tuple[float,
 
 @inner
 def _theta(odds: float, kind: int) -> float:
+    if kind >= FRANK:  # Within 2% of the inverse of its tau.
+        return odds * (4.0 + 5.0 / (1.0 + 1.9 * odds))
     return 1.0 + odds if kind >= GUMBEL else 2.0 * odds
 
 

@@ -50,7 +50,10 @@ class Transport(NamedTuple):
 def selected_trees(
     scores: Mapping[str, Singles], first: Collection[str], workers: Workers
 ) -> Trees:
-    """The walk's vine on these columns, within which the `first` form one of their own."""
+    """The walk's vine on these columns, within which the `first` form one of their own.
+
+    A link that rho cannot see would land in a high tree, where no simplified vine can hold it.
+    """
     columns = {}
     for name, column in scores.items():
         is_gap = np.isnan(column)
@@ -60,7 +63,7 @@ def selected_trees(
     ranked = ranked_batch(rows, True, workers, {})
     assert ranked is not None
     core = tuple(first) if 1 < len(first) < len(scores) else ()
-    return Walk(ranked[0], Selection(core=core), Recipe(), workers).structure()
+    return Walk(ranked[0], Selection(criterion="cvm", core=core), Recipe(), workers).structure()
 
 
 class Vine:
