@@ -75,9 +75,10 @@ def test_the_level_holds_given_fifty_sites(column):
 
 @pytest.mark.parametrize("link", [lambda e: 0.3 * e, lambda e: -0.3 * e, lambda e: 0.4 * e * e])
 def test_dependence_of_any_shape_is_found(link):
-    a, b, e, f = np.random.default_rng(0).normal(size=(4, 1_000))
+    a, b, e, f = np.random.default_rng(0).normal(size=(4, 20_000))
     data = pl.DataFrame({"x": a * b + e, "y": a * b + link(e) + f, "a": a, "b": b})
-    assert data.vine.indep_test("x", "y", given=["a", "b"])["p_value"].item() < 1e-4
+    table = data.vine.indep_test("x", "y", given=["a", "b"], by=pl.int_range(20_000) // 1_000)
+    assert (table["p_value"] < 0.05).all()
 
 
 def test_labels_order_seed_and_threads_do_not_matter():

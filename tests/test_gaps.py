@@ -38,7 +38,8 @@ def test_tree_1_is_scipys_on_each_pairs_own_rows(digits):
 def test_every_edge_uses_the_rows_that_are_complete_on_it(name, digits):
     data = holed(factors(400, 4, digits=digits))
     structure = data.vine.select(missing="pairwise", prune=0.3)
-    table = VERBS[name](data, missing="pairwise", structure=structure)
+    vine = {"prune": 0.3} if name == "select" else {"structure": structure}
+    table = VERBS[name](data, missing="pairwise", **vine)
     for _, own in table.group_by("var1", "var2"):
         complete = data.with_row_index().drop_nans(
             [own["var1"][0], own["var2"][0], *own["given"][0]]
@@ -48,7 +49,7 @@ def test_every_edge_uses_the_rows_that_are_complete_on_it(name, digits):
         )
     shuffled = data.sample(fraction=1, shuffle=True, seed=1).select(data.columns[::-1])
     if name != "pseudo_obs":
-        assert VERBS[name](shuffled, missing="pairwise", structure=structure).equals(table)
+        assert VERBS[name](shuffled, missing="pairwise", **vine).equals(table)
     whole = factors(400, 4, digits=digits)
     assert VERBS[name](whole, missing="pairwise").equals(VERBS[name](whole))
 

@@ -59,7 +59,7 @@ def test_rare_events_get_fishers_exact_p_value():
     assert beside.vine.indep_test("a", "b", given="z")["p_value"][0] < 0.01
 
 
-@pytest.mark.parametrize("coarsen", [pl.all().round(1), (3 * pl.all()).floor(), pl.all().clip(0.5)])
+@pytest.mark.parametrize("coarsen", [pl.all().round(1), (pl.all() * 3).floor(), pl.all().clip(0.5)])
 def test_the_null_with_ties_agrees_with_permutation(coarsen):
     data = noise(400, 5).select(coarsen)
     default, simulated = (

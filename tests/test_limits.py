@@ -97,6 +97,7 @@ def test_a_limit_on_an_outer_cgroup_counts(line, file, tmp_path, monkeypatch):
 def test_the_thread_count_follows_affinity_and_quota(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 8)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2})
+    monkeypatch.setattr(machine, "_cpus", machine._cpus.__wrapped__)
     for quota, expected in ((8, 3), (2, 2)):
         monkeypatch.setattr("loky.backend.context._cpu_count_cgroup", lambda _, quota=quota: quota)
         assert machine.usable_cpus() == expected

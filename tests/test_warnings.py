@@ -3,7 +3,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
-from samples import ROOT, factors, frame
+from samples import ROOT, factors, frame, noise
 from scipy.signal import lfilter
 
 from polvine import PolvineError, PolvineWarning
@@ -153,8 +153,14 @@ def test_too_few_rows_for_the_trees():
 def test_a_table_sorted_by_two_columns_or_by_a_category_is_not_serial():
     data = factors(2_000, 3, digits=0)
     assert data.sort("v00", "v01").vine.select(truncate=1).height == 2
-    labelled = factors(2_000, 3).with_columns(kind=pl.col("v00").round().cast(pl.String))
+    labelled = factors(2_000, 3).with_columns(kind=pl.format("class {}", pl.col("v00").round()))
     assert labelled.sort("kind").vine.select().height == 3
+
+
+def test_noise_is_not_serial_in_many_columns_or_many_groups():
+    assert noise(40, 2_000).vine.select(truncate=1).height == 1_999
+    groups = noise(120_000, 5).with_columns(g=pl.int_range(120_000) // 30)
+    assert groups.vine.select(truncate=1, by="g").height == 16_000
 
 
 def test_columns_that_are_left_out_are_named():

@@ -1,7 +1,7 @@
 """The functions of the conditioning columns that are regressed out.
 
 The noise of a fit is harmless, since x's and y's are independent under the null; only its bias
-harms. So the basis is far larger than a good prediction would want. docs/method.md lists its terms.
+harms. So the basis is far larger than a good prediction would want. See docs/conditioning.md.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polvine.arrays import Floats, Ints
-from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells
+from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_it_acts
 from polvine.kernels.spanning import farthest_first
 
 MOST_TERMS = 320
@@ -30,6 +30,7 @@ class Basis:
     def __init__(self, covariates: Sequence[Covariate], targets: Floats) -> None:
         n = covariates[0].codes.size
         budget = term_budget(n)
+        covariates = [as_it_acts(covariate, targets) for covariate in covariates]
         self.cells, crossed = absorbed_cells(covariates, budget)
         left = [] if len(crossed) == len(covariates) else covariates
         ordered = [c for c in left if c.scores is not None]

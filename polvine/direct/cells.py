@@ -32,6 +32,28 @@ def covariate_of(ranks: Ranks, is_category: bool) -> Covariate:
     return Covariate(codes, levels, (scores - scores.mean()) / scores.std())
 
 
+def may_be_codes(covariate: Covariate) -> bool:
+    """Whether an ordered column could be labels, with more levels than its knots would follow."""
+    is_short = FEW_LEVELS < covariate.levels <= covariate.codes.size // _ROWS_A_CELL
+    return is_short and covariate.scores is not None
+
+
+def as_it_acts(covariate: Covariate, targets: Floats) -> Covariate:
+    """The column as a category, if the targets' means jump about from one level to the next."""
+    if not may_be_codes(covariate):
+        return covariate
+    codes, levels, _ = covariate
+    counts = np.bincount(codes)
+    noise = np.convolve(1 / counts, [1, 4, 1], "valid")
+    for target in targets:
+        means = np.bincount(codes, target) / counts
+        variance = np.sum((target - means[codes]) ** 2) / (codes.size - levels)
+        # For a smooth trend this mean is 1, with a standard deviation of 2 / sqrt(levels).
+        if np.mean(np.diff(means, 2) ** 2 / noise) > (1 + 5 / np.sqrt(levels)) * variance:
+            return covariate._replace(scores=None)
+    return covariate
+
+
 def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covariate, set[int]]:
     """The cells that get a mean each, and the covariates that are crossed to make them.
 

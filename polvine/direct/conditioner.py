@@ -8,7 +8,7 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.blas import one_blas_thread
 from polvine.direct.basis import Basis, term_budget
-from polvine.direct.cells import Covariate, covariate_of
+from polvine.direct.cells import Covariate, covariate_of, may_be_codes
 from polvine.direct.columns import Conditioned, conditioned
 from polvine.direct.projection import Projection
 from polvine.errors import PolvineError
@@ -61,8 +61,7 @@ class Conditioner:
         names, given = (edge.var1, edge.var2), tuple(sorted(edge.given))
         columns = [_on_rows(self._targets[self._position[name]], rows) for name in names]
         with one_blas_thread():
-            # Only with three or more conditioning columns does the basis look at its targets.
-            if rows is None and len(given) < 3 and self._targets.size < _MOST_SHARED:
+            if rows is None and self._targets.size < _MOST_SHARED and self._is_blind(given):
                 basis, projection, results = self._shared(edge, given, columns)
             else:
                 basis, projection = self._fit(edge, given, rows, columns)
@@ -80,6 +79,12 @@ class Conditioner:
         )
         margins = margin(edge.var1, first.ranks), margin(edge.var2, second.ranks)
         return Pair(edge, *margins, self._group, rows, None, residuals)
+
+    def _is_blind(self, given: tuple[str, ...]) -> bool:
+        """Whether the basis is the same for every pair."""
+        if len(given) != 2:
+            return len(given) < 2
+        return not any(may_be_codes(self._covariate(name, None)) for name in given)
 
     def _excess_leverage(self, projection: Projection, rows: Ints | None) -> Floats | float:
         batch = self._batch

@@ -42,7 +42,7 @@ def text_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
     for name, column in columns.items():
         if column.len() and column.null_count() == column.len():
             empty.append(name)
-        elif remedy := number_remedy(name, column):
+        elif column.dtype == pl.String and (remedy := number_remedy(name, column)):
             numeric.append(f"{name!r} ({remedy})")
     notes = []
     if numeric:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 from polvine.arrays import Floats, Ints
 from polvine.errors import PolvineError, quoted
@@ -21,6 +22,7 @@ from polvine.ranked.pair import units_of
 HARMFUL_INFLATION = 1.3
 ENOUGH_UNITS = 20
 _LIKE_LEVELS = 15
+_FALSE_ALARMS = 0.002
 _FEWEST_ROWS, _STRETCH = 30, 5_000
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_GLIMPSED = 25, 6, 100_000
 _FAR, _TREND_DEGREE, _SLOW_WAVES = 5, 5, 8
@@ -51,10 +53,12 @@ def serial_suspects(batch: Batch) -> list[Suspect]:
     scores = persistence(batch.ranks, batch.places, stretches)
     if batch.categories:
         scores[:, [name in batch.categories for name in batch.names]] = 0.0
-    suspects = []
-    for k in np.flatnonzero((scores > 3.0).sum(axis=1) > 1)[:_MOST_GROUPS].tolist():
+    # Among very many pairs, some two columns of noise look persistent.
+    pairs = max(scores.size * (scores.shape[1] - 1) / 2, 1)
+    suspects, plain = [], max(3.0, -ndtri(math.sqrt(_FALSE_ALARMS / pairs) / 3))
+    for k in np.flatnonzero((scores > plain).sum(axis=1) > 1)[:_MOST_GROUPS].tolist():
         offset, start, n = stretches[k]
-        columns = [c for c in np.argsort(-scores[k])[:_MOST_COLUMNS] if scores[k, c] > 3.0]
+        columns = [c for c in np.argsort(-scores[k])[:_MOST_COLUMNS] if scores[k, c] > plain]
         ranks = batch.ranks[columns][:, offset + batch.places[start : start + n] - 1]
         means = ranks.sum(axis=1, keepdims=True) / (ranks > 0).sum(axis=1, keepdims=True)
         series = np.where(ranks > 0, ranks - means, 0.0)
