@@ -35,7 +35,7 @@ def report_risk() -> None:
     """The daily loss, in euros, of a portfolio that holds as much of each currency."""
     rates = pl.read_parquet(DATA.with_name("ecb_rates.parquet")).drop("date")
     # A rate is the price of a euro, so a currency loses when its rate rises.
-    losses = rates.select(100 * (1 - pl.all().shift() / pl.all())).slice(1)
+    losses = rates.select(pl.all().diff() / pl.all() * 100).slice(1)
     tables = {
         "observed days": losses,
         "simulated days": losses.vine.simulate(200_000),

@@ -21,7 +21,7 @@ BLOCK = re.compile(r"(```python\n(.*?)```)(\n\n```text\n.*?```)?", re.DOTALL)
 
 def opening_picture() -> Figure:
     rates = pl.read_parquet(ROOT / "data" / "ecb_rates.parquet")
-    returns = rates.select(100 * pl.col("AUD", "CAD", "NZD").log().diff()).slice(1)
+    returns = rates.select(pl.col("AUD", "CAD", "NZD").log().diff() * 100).slice(1)
     figure = Figure(figsize=(9, 3), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic("abc;abd", height_ratios=[1, 1.5])
     ranks = returns.select(pl.all().rank() / pl.len())

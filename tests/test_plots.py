@@ -348,3 +348,11 @@ figure = polvine.dvine(["a", "b"]).vine.plot()
 figure.show()
 """
     assert run_python("-c", script, env=os.environ | {"MPLBACKEND": "agg"}).stdout.strip() == "True"
+
+
+@pytest.mark.parametrize("columns", [3, 10, 25])
+def test_a_matrix_keeps_its_names_and_its_scale_inside_the_figure(columns):
+    figure = factors(d=columns).vine.network(given=[]).vine.plot_matrix()
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert drawn.x0 >= 0 and drawn.x1 <= figure.get_figwidth()

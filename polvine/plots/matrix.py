@@ -60,7 +60,7 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     side = min(0.4 * len(names) + 0.6, 9.0 if len(groups) == 1 else 6.0 if len(groups) < 5 else 2.6)
     margin = max(text_size(name, _font(side, names))[0] for name in names) + 0.2
     axes = grid_axes(
-        ax, len(groups), (side + margin + 0.7, side + margin + 0.6 * (len(groups) > 1)), key
+        ax, len(groups), (side + margin + 0.9, side + margin + 0.6 * (len(groups) > 1)), key
     )
     limit = max(np.nan_to_num(np.abs(matrices[:, 0])).max(), 0.1)
     for one, group, (values, marks) in zip(axes, groups, matrices, strict=True):
@@ -107,7 +107,8 @@ def _draw(
     ax: Axes, values: Floats, marks: Floats, names: list[str], limit: float, side: float
 ) -> None:
     cell, font = side / len(names), _font(side, names)
-    ax.imshow(values, cmap=_COLOURS, vmin=-limit, vmax=limit, interpolation="nearest")
+    # With square cells, matplotlib's layout can push the names out of the figure.
+    ax.imshow(values, _COLOURS, aspect="auto", interpolation="nearest", vmin=-limit, vmax=limit)
     has_values = cell >= _ROOM_FOR_A_VALUE
     inks = np.where(np.abs(np.nan_to_num(values)) > 0.7 * limit, "white", INK)
     rows, columns = np.nonzero(marks == 1)
