@@ -7,7 +7,7 @@ from harness import Settings, main, markdown
 
 RUN = """
 import sys, warnings, numpy as np, polars as pl, polvine
-from polvine.verbs import modelling, run
+from polvine.verbs import compare, modelling, run
 
 def status(name):
     return 1024 * int(open("/proc/self/status").read().split(name + ":")[1].split()[0])
@@ -23,7 +23,7 @@ warm_up = {"pl": pl, "rows": rows, "data": table(400)[:, :8], "many": 9}
 eval(call, warm_up)  # Loads the kernels.
 data, many, expected = table(n), 2_000_000, []
 run.check_memory = lambda needs: expected.append(sum(own.size for own in needs))
-modelling.check_memory = run.check_memory
+compare.check_memory = modelling.check_memory = run.check_memory
 open("/proc/self/clear_refs", "w").write("5")  # Forgets the peak so far.
 before = status("VmRSS")
 eval(call)

@@ -13,6 +13,7 @@ from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.homogeneity import homogeneity
 from polvine.intake.columns import Columns
 from polvine.intake.frames import Table
+from polvine.intake.limits import Need, check_memory
 from polvine.intake.values import Values
 from polvine.notes import warn_of
 from polvine.structure.rules import as_vine
@@ -111,6 +112,8 @@ def _common_vine(request: Request) -> GivenVines:
     """The vine that is selected on all rows, each ranked within its group."""
     split, columns = request.groups, request.rows.columns
     assert split is not None
+    size = split.rows.size * (180.0 + 40 * len(columns))
+    check_memory([Need(size, "selecting one vine for all groups", "Pass one as structure=.")])
     group = np.empty(split.rows.size, np.int64)
     group[split.rows] = np.repeat(np.arange(split.keys.height), np.diff(split.bounds))
     masks = [values.missing for values in columns.values() if values.missing is not None]

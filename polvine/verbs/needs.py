@@ -31,19 +31,19 @@ def needs_of(verb: Verb, jobs: Sequence[Job], threads: int, is_direct: bool) -> 
         repeats = int(job.bounds[-1]) if rows_an_edge is None else rows_an_edge * job.groups.size
         result_rows += edges * repeats
         result_bytes += edges * (
-            repeats * (24 + 14 * len(verb.schema)) + (repeats + 1) * 16 * given
+            repeats * (24 + 11 * len(verb.schema)) + (repeats + 1) * 16 * given
         )
     largest = max(jobs, key=lambda job: job.bounds[-1])
     rows, columns, plan = int(largest.bounds[-1]), len(largest.source.columns), largest.plan
     climbs = plan.depth(columns) > 1 and not isinstance(plan, Listed)
     busy = min(threads, _extent(largest)[0])
     a_row = 20 + columns * (4 + 8 * (largest.rows is not None)) + 24 * min(threads, columns)
-    a_row += 16 * (columns - 2) * climbs + busy * (
-        verb.working_bytes + is_direct * (330 + 20 * columns)
-    )
-    weights = 0
+    an_edge = verb.working_bytes + 70 * (largest.source.units is not None)
+    a_row += 16 * (columns - 2) * climbs + busy * (an_edge + is_direct * (330 + 20 * columns))
+    # Each thread holds a few blocks of the basis.
+    others = is_direct * threads * min(4_000 * rows, 2**26)
     if isinstance(plan, Selection):
-        weights = 8 * columns**2 + 4 * columns * int(np.diff(largest.bounds).max())
+        others += 8 * columns**2 + 4 * columns * int(np.diff(largest.bounds).max())
     size = f"{rows:,} rows and {columns:,} columns"
     remedy = (
         f"Ask for less with {verb.sized_by}=, or for fewer edges."
@@ -53,7 +53,7 @@ def needs_of(verb: Verb, jobs: Sequence[Job], threads: int, is_direct: bool) -> 
     return [
         *verb.needs,
         Need(result_bytes, f"the {result_rows:,} result rows of {size}", remedy),
-        Need(rows * a_row + weights, f"the ranks of {size}", "Use fewer rows or columns."),
+        Need(rows * a_row + others, f"the ranks of {size}", "Use fewer rows or columns."),
     ]
 
 
