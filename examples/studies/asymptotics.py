@@ -69,23 +69,23 @@ def by_estimator(structure: str, family: str, settings: Settings) -> Floats:
 def normality(settings: Settings) -> str:
     rng, rows = np.random.default_rng(0), []
 
-    def summary(values: Floats, step: float) -> str:
+    def summary(values: Floats, steps: Floats) -> str:
         # An estimate is a count over n. Spreading it over its step keeps the test from rejecting
         # for that alone.
-        smooth = values + rng.uniform(-step / 2, step / 2, values.size)
+        smooth = values + rng.uniform(-steps / 2, steps / 2, values.shape)
+        means, sds, p = values.mean(axis=0), values.std(axis=0), stats.kstest(smooth, "norm").pvalue
         return (
-            f"{values.mean():+.2f}, {values.std():.2f}, {stats.kstest(smooth, 'norm').pvalue:.2f}"
+            f"{max(means, key=abs):+.2f}, {max(sds, key=lambda s: abs(s - 1)):.2f}, {p.min():.2f}"
         )
 
     for (structure, family), trees in PAPER_NORMALITY.items():
         runs = by_estimator(structure, family, settings)
         for tree, published in trees.items():
             steps = 1 / np.sqrt(N) / limit_sd(paper_copulas(family, 4)[tree - 1], POINTS)
-            for k, (u, v) in enumerate(POINTS):
-                cells = [summary(own, steps[k]) for own in runs[:, :, tree - 1, k].T]
-                rows.append([structure, family, tree, f"{u}, {v}", *cells, f"{published[k]:.2f}"])
+            cells = [summary(runs[:, e, tree - 1], steps) for e in range(len(ESTIMATORS))]
+            rows.append([structure, family, tree, *cells, f"{min(published):.2f}"])
     ours = [f"{e}: mean, sd, p" for e in ESTIMATORS]
-    return markdown(["vine", "family", "tree", "point", *ours, "paper: p"], rows)
+    return markdown(["vine", "family", "tree", *ours, "paper: p"], rows)
 
 
 def mid_ranks(settings: Settings) -> str:
@@ -137,17 +137,16 @@ def remainder(settings: Settings) -> str:
     means, errors = runs.mean(axis=1), runs.std(axis=1) / np.sqrt(runs.shape[1])
     lever = np.log(sizes) - np.log(sizes).mean()
     lever /= lever @ lever
-    rows = []
-    for e, estimator in enumerate(ESTIMATORS):
-        for t, tree in enumerate(trees):
-            mean, error = means[:, e, t], errors[:, e, t]
-            slope = f"{lever @ np.log(mean):.3f} ± {np.linalg.norm(lever * error / mean):.3f}"
-            cells = [f"{m:.4f} ± {s:.4f}" for m, s in zip(mean, error, strict=True)]
-            rows.append([estimator, tree, *cells, slope, "about -0.25"])
+    slopes = np.einsum("n,net->et", lever, np.log(means))
+    spreads = np.linalg.norm(lever[:, None, None] * errors / means, axis=0)
+    rows = [
+        [estimator, *(f"{slope:.3f} ± {sd:.3f}" for slope, sd in zip(*own, strict=True))]
+        for estimator, *own in zip(ESTIMATORS, slopes, spreads, strict=True)
+    ]
     plot(sizes, means, by_estimator("D-vine", "gaussian", settings)).savefig(
         settings.pictures / "asymptotics.png"
     )
-    return markdown(["estimator", "tree", *(f"n = {n:,}" for n in sizes), "slope", "paper"], rows)
+    return markdown(["slope", *(f"tree {tree}" for tree in trees)], rows)
 
 
 def plot(sizes: Sequence[int], means: Floats, runs: Floats) -> Figure:
@@ -176,10 +175,8 @@ def bandwidths(settings: Settings) -> str:
             f"bandwidth {rho}", model(paper_copulas("gaussian", 4, rho)), settings, choices
         )
         worst = np.abs(runs[:, :, 1:].mean(axis=0)).max(axis=(1, 2)).reshape(len(ESTIMATORS), -1)
-        for k, width in enumerate(widths):
-            verdict = "good" if rho == 0.2 or k == 2 else "poor"
-            rows.append([rho, width, *(f"{bias:.2f}" for bias in worst[:, k]), verdict])
-    return markdown(["correlation", "h", *ESTIMATORS, "paper"], rows)
+        rows.append([rho, *("{:.2f} / {:.2f}".format(*biases) for biases in worst.T)])
+    return markdown(["correlation", *(f"h = {width}" for width in widths)], rows)
 
 
 if __name__ == "__main__":

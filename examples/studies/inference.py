@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ from harness import ESTIMATORS, Settings, main, markdown, percent, repeat
 from models import INDEPENDENCE, Model, model, names_of, paper_copulas, spearman_of
 
 import polvine
+from polvine.arrays import Floats
 
 SAMPLES, N = 1_000, 1_000
 FIT_SAMPLES, FIT_RESAMPLES = 700, 199
@@ -20,41 +20,9 @@ POINT = np.array([(0.4, 0.2)])
 # The top edge of the D-vine x1, x2, x3, x4 is the last row of its table.
 TOP = {"structure": polvine.dvine(names_of(4)), "threads": 1}
 
-# Coverage in percent and length, by family, level and method.
-PAPER_COPULA = [
-    [
-        [(94, 2.1), (94, 2.1), (94, 2.1)],
-        [(97, 2.5), (98, 2.5), (98, 2.5)],
-        [(99, 3.2), (99, 3.2), (99, 3.3)],
-    ],
-    [
-        [(91, 2.1), (91, 2.1), (91, 2.1)],
-        [(95, 2.5), (95, 2.5), (95, 2.5)],
-        [(99, 3.2), (99, 3.3), (99, 3.3)],
-    ],
-    [
-        [(91, 2.0), (91, 2.0), (91, 2.0)],
-        [(96, 2.4), (96, 2.4), (96, 2.4)],
-        [(99, 3.1), (99, 3.1), (99, 3.1)],
-    ],
-]
-PAPER_RHO = [
-    [
-        [(91, 9.9), (91, 9.9), (92, 10)],
-        [(95, 12), (95, 12), (95, 12)],
-        [(99, 15), (99, 16), (99, 16)],
-    ],
-    [
-        [(90, 10), (90, 10), (91, 11)],
-        [(95, 12), (95, 12), (95, 13)],
-        [(99, 16), (99, 16), (99, 17)],
-    ],
-    [
-        [(92, 8.8), (92, 8.8), (92, 9.7)],
-        [(96, 10), (96, 11), (96, 12)],
-        [(99, 14), (99, 14), (99, 15)],
-    ],
-]
+# Coverage in percent and length of the 95% plug-in interval, by family.
+PAPER_COPULA = [(98, 2.5), (95, 2.5), (96, 2.4)]
+PAPER_RHO = [(95, 12), (95, 13), (96, 12)]
 PAPER_SIZE = [(9.9, 4.9, 0.96), (9.7, 4.7, 0.93), (9.4, 4.4, 0.88)]
 PAPER_FIT = {"gumbel": (9.8, 4.2, 0.44), "student": (90, 83, 60), "gaussian": (91, 84, 62)}
 
@@ -72,14 +40,14 @@ def top_ranks(data: pl.DataFrame) -> dict[str, pl.DataFrame]:
 
 
 def coverage(verb: Callable, published: list, settings: Settings) -> str:
-    choices = list(product(LEVELS, METHODS, ESTIMATORS))
+    choices = [*((method, "corrected") for method in METHODS), ("plugin", "classic")]
     at = {"at": POINT} if verb is polvine.pair_copula else {}
 
     def trial(vine: Model, rng: np.random.Generator) -> list[tuple[float, float]]:
         data = vine.sample(rng, N)
         ranks, intervals = top_ranks(data), []
-        for level, method, e in choices:
-            options = {"confidence": 1 - level, "method": method, "estimator": e, **at}
+        for method, e in choices:
+            options = {"method": method, "estimator": e, **at}
             if method == "plugin":
                 table = verb(data, **options, **TOP)
             else:
@@ -92,14 +60,16 @@ def coverage(verb: Callable, published: list, settings: Settings) -> str:
         vine = model(paper_copulas(family, 3))
         truth = vine.copulas[-1].cdf(POINT)[0] if at else spearman_of(vine.copulas[-1])
         runs = repeat(f"{verb.__name__} {family}", settings.samples(SAMPLES), partial(trial, vine))
-        cells = iter(
+        cells = (
             f"{percent((low <= truth) & (truth <= high))} ({100 * np.mean(high - low):.1f})"
             for low, high in runs.transpose(1, 2, 0)
         )
-        for (i, level), (j, method) in product(enumerate(LEVELS), enumerate(METHODS)):
-            paper = "{} ({})".format(*figures[i][j])
-            rows.append([family, f"{1 - level:.0%}", method, next(cells), next(cells), paper])
-    return markdown(["model", "level", "method", *ESTIMATORS, "paper"], rows)
+        rows.append([family, *cells, "{} ({})".format(*figures)])
+    return markdown(["model", *METHODS, "classic, plugin", "paper, plugin"], rows)
+
+
+def at_levels(p_values: Floats) -> str:
+    return " / ".join(f"{100 * np.mean(p_values <= level):.1f}" for level in LEVELS)
 
 
 def independence(settings: Settings) -> str:
@@ -112,9 +82,8 @@ def independence(settings: Settings) -> str:
         runs = repeat(
             f"size {family}", settings.samples(5 * SAMPLES), partial(trial, independent_top(family))
         )
-        for level, paper in zip(LEVELS, figures, strict=True):
-            rows.append([family, f"{level:.0%}", *map(percent, (runs < level).T), paper])
-    return markdown(["model", "level", *ESTIMATORS, "paper"], rows)
+        rows.append([family, *map(at_levels, runs.T), " / ".join(map(str, figures))])
+    return markdown(["model", *ESTIMATORS, "paper"], rows)
 
 
 def fit(settings: Settings) -> str:
@@ -129,11 +98,10 @@ def fit(settings: Settings) -> str:
 
     runs = repeat("goodness of fit", settings.samples(FIT_SAMPLES), trial)
     rows = [
-        [family, f"{level:.0%}", *map(percent, (runs[:, :, k] <= level).T), paper]
+        [family, *map(at_levels, runs[:, :, k].T), " / ".join(map(str, figures))]
         for k, (family, figures) in enumerate(PAPER_FIT.items())
-        for level, paper in zip(LEVELS, figures, strict=True)
     ]
-    return markdown(["family tested", "level", *ESTIMATORS, "paper"], rows)
+    return markdown(["family tested", *ESTIMATORS, "paper"], rows)
 
 
 if __name__ == "__main__":

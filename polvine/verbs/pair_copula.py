@@ -75,7 +75,7 @@ def pair_copula(
     )
     (u, v), shared = _points(at), checked(options)
     is_dependent = shared.time is not None or shared.cluster is not None
-    a_point = 100.0 + 1_900 * is_dependent
+    a_point = 40.0 + 1_960 * is_dependent
     needs = [Need(a_point * u.size, f"the {u.size:,} points of at=", "Ask for fewer points.")]
     if method != "plugin":
         cause = f"n_boot={n_boot:,} resamples at the {u.size:,} points of at="
