@@ -140,3 +140,25 @@ def test_the_warning_sees_a_faint_slow_series_and_names_the_argument():
     with pytest.warns(PolvineWarning, match="cluster='site'"):
         clusters(1).drop("sample").vine.indep_test()
     assert faint.with_columns(v01=factors(1_000)["v00"]).vine.indep_test().height == 1
+
+
+def test_a_drifting_correlation_is_still_plain_dependence():
+    x, e = np.random.default_rng(0).normal(size=(2, 4_000))
+    rho = 0.4 + 0.4 * np.cos(np.linspace(0, 2 * np.pi, 4_000))
+    data = pl.DataFrame({"x": x, "y": rho * x + np.sqrt(1 - rho**2) * e}).with_row_index("t")
+    drifting, plain = (data.vine.indep_test("x", "y", time=time) for time in ("t", None))
+    assert drifting["p_value"].item() < 1e-15
+    assert drifting["se"].item() > 3 * plain["se"].item()
+
+
+@pytest.mark.parametrize("argument", ["time", "cluster"])
+@pytest.mark.parametrize("convert", [pl.DataFrame.clone, pl.DataFrame.lazy, pl.DataFrame.to_pandas])
+def test_expressions_may_be_named_after_the_column_of_units(argument, convert):
+    data = factors(600, 2).with_row_index("t")
+    half = pl.col("t") // 300
+    expected = data.vine.spearman(by=half.alias("half"), **{argument: "t"}).rename({"half": "t"})
+    assert polvine.spearman(convert(data), by=half, **{argument: "t"}).equals(expected)
+    selected = polvine.spearman(
+        convert(data), pl.all() * 2, by=half.alias("half"), **{argument: "t"}
+    )
+    assert selected["se"].equals(expected["se"])

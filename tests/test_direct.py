@@ -185,3 +185,9 @@ def test_no_such_warning_on_sound_vines():
 def test_a_column_that_the_others_fix_has_null_estimates():
     data = by_site(levels=5).with_columns(x=pl.col("code") % 2)
     assert data.vine.indep_test("x", "y", given="site")["rho", "p_value"].row(0) == (None, None)
+
+
+@ignore_warnings
+def test_rounded_amounts_are_not_taken_for_many_categories():
+    rain = factors(900, 8).select(((pl.all().exp() - 1).clip(0) * 3).round())
+    assert rain.vine.network()["p_value"].null_count() == 0

@@ -27,6 +27,7 @@ SERIES = {
     "GARCH, with a drifting correlation": series.garch,
     "AR(1), 0.7, half zeros": series.autoregression(0.7),
     "dependent at a lag": series.lagged,
+    "AR(1), 0.97, beside as slow a volatility": series.slow_beside_volatile,
 }
 CLUSTERS = {
     "50 clusters of 20": np.full(50, 20),
@@ -52,7 +53,7 @@ def size_and_coverage(
     # Where the pair is not Gaussian, a long record stands for the truth. Given other columns, a
     # tied pair has no one rho, so the interval is held to the 0 of the null.
     truth = RHO
-    if is_tied or "GARCH" in name:
+    if is_tied or "GARCH" in name or "volatility" in name:
         long = sample(np.random.default_rng(0), 0.5, 300 * samples)
         truth = 0.0 if is_tied and given else edge_of(long)["rho"]
 

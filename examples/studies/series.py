@@ -42,6 +42,13 @@ def garch(rng: Generator, k: int, n: int) -> Floats:
     return values[200:].T
 
 
+def slow_beside_volatile(rng: Generator, k: int, n: int) -> Floats:
+    """The first column has a persistent level, and the others only a persistent spread."""
+    columns = autoregression(0.97)(rng, k, n)
+    columns[1:] = np.exp(columns[1:] - 1) * independent(rng, k - 1, n)
+    return columns
+
+
 def lagged(rng: Generator, k: int, n: int) -> Floats:
     """Each column follows its neighbour of three rows before, and is independent of it today."""
     shocks = rng.standard_normal((k, n + 6))

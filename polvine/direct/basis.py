@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polvine.arrays import Floats, Ints
-from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_it_acts
+from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_they_act
 from polvine.kernels.spanning import farthest_first
 
 MOST_TERMS = 320
@@ -30,7 +30,7 @@ class Basis:
     def __init__(self, covariates: Sequence[Covariate], targets: Floats) -> None:
         n = covariates[0].codes.size
         budget = term_budget(n)
-        covariates = [as_it_acts(covariate, targets) for covariate in covariates]
+        covariates = as_they_act(covariates, targets, budget)
         self.cells, crossed = absorbed_cells(covariates, budget)
         left = [] if len(crossed) == len(covariates) else covariates
         ordered = [c for c in left if c.scores is not None]

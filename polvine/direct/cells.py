@@ -10,7 +10,7 @@ from polvine.ranked.scores import mid_scores
 
 #: Up to this many values, an ordered column can be served by a mean for each.
 FEW_LEVELS = 12
-_ROWS_A_CELL = 4
+_ROWS_A_CELL, _ROWS_A_CODE = 4, 8
 
 
 class Covariate(NamedTuple):
@@ -34,24 +34,35 @@ def covariate_of(ranks: Ranks, is_category: bool) -> Covariate:
 
 def may_be_codes(covariate: Covariate) -> bool:
     """Whether an ordered column could be labels, with more levels than its knots would follow."""
-    is_short = FEW_LEVELS < covariate.levels <= covariate.codes.size // _ROWS_A_CELL
+    is_short = FEW_LEVELS < covariate.levels <= covariate.codes.size // _ROWS_A_CODE
     return is_short and covariate.scores is not None
 
 
-def as_it_acts(covariate: Covariate, targets: Floats) -> Covariate:
-    """The column as a category, if the targets' means jump about from one level to the next."""
-    if not may_be_codes(covariate):
-        return covariate
+def as_they_act(covariates: Sequence[Covariate], targets: Floats, budget: int) -> list[Covariate]:
+    """Codes as categories. The first category costs no terms; others must fit in the `budget`."""
+    acting, spare = list(covariates), budget // 4
+    is_free = all(c.scores is not None for c in covariates)
+    for k, own in enumerate(covariates):
+        if may_be_codes(own) and (is_free or own.levels <= spare) and _is_jagged(own, targets):
+            acting[k] = own._replace(scores=None)
+            spare, is_free = spare - own.levels * (not is_free), False
+    return acting
+
+
+def _is_jagged(covariate: Covariate, targets: Floats) -> bool:
+    """Whether a target's means jump about from one level to the next."""
     codes, levels, _ = covariate
     counts = np.bincount(codes)
     noise = np.convolve(1 / counts, [1, 4, 1], "valid")
     for target in targets:
         means = np.bincount(codes, target) / counts
-        variance = np.sum((target - means[codes]) ** 2) / (codes.size - levels)
+        # Each level counts once, so that a quiet block of zeros does not set the standard.
+        squares = np.bincount(codes, (target - means[codes]) ** 2)
+        variance = np.mean(squares[counts > 1] / (counts[counts > 1] - 1))
         # For a smooth trend this mean is 1, with a standard deviation of 2 / sqrt(levels).
         if np.mean(np.diff(means, 2) ** 2 / noise) > (1 + 5 / np.sqrt(levels)) * variance:
-            return covariate._replace(scores=None)
-    return covariate
+            return True
+    return False
 
 
 def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covariate, set[int]]:

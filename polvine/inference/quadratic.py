@@ -34,6 +34,9 @@ class QuadraticLaw(NamedTuple):
             degrees, value = np.append(degrees, self.scale_degrees), 0.0
         return min(max(weighted_tail(weights, degrees, value), SMALLEST_P), 1.0)
 
+    def times(self, factor: float) -> "QuadraticLaw":
+        return self._replace(weights=self.weights * max(factor, 0.0))
+
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         squares = generator.chisquare(self.degrees, (count, self.degrees.size))
         sums = (squares * self.weights).sum(axis=1)

@@ -25,6 +25,8 @@ class Chosen(NamedTuple):
 
     name: str
     expression: pl.Expr | None = None
+    #: The frame's own name for a plain column, if that is another.
+    source: str | None = None
 
 
 def flattened(columns: Any) -> Iterator[Column]:
@@ -118,10 +120,15 @@ def read(
     """
     wanted = [*keys, *chosen]
     if isinstance(frame, pl.DataFrame) and all(c.expression is None for c in wanted):
-        return {c.name: frame.get_column(c.name).alias("") for c in wanted}
+        return {
+            c.name: frame.get_column(c.name if c.source is None else c.source).alias("")
+            for c in wanted
+        }
     position = {name: index for index, name in enumerate(names)}
 
     def expression(column: Chosen) -> pl.Expr:
+        if column.source is not None:
+            return pl.nth(position[column.source]).alias(column.name)
         return pl.nth(position[column.name]) if column.expression is None else column.expression
 
     def within_groups(column: Chosen) -> pl.Expr:

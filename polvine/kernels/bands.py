@@ -44,23 +44,33 @@ def slow_waves(waves: Floats, jointly: bool, widest: int, bands: Bands) -> tuple
     return values[:longest], widths
 
 
-@kernel
-def spectral_summary(waves: Floats, rows: int, bands: Bands) -> tuple[float, int]:
-    """From the waves of two series and of their squares: Bartlett's factor, and the flat band."""
+@helper
+def _bartlett_factor(waves: Floats, first: int, second: int, rows: int) -> float:
+    """By how much two independent series of length 1 raise their products' variance."""
     count, start, products, rest_a, rest_b = waves.shape[0], 1, 0.0, 1.0, 1.0
     while start < count:
         stop = max(2 * start, 4)
         stop = stop if stop < count - 1 else count
         a = b = both = 0.0
         for wave in range(start, stop):
-            a += waves[wave, 0] * waves[wave, 0]
-            b += waves[wave, 1] * waves[wave, 1]
-            both += waves[wave, 0] * waves[wave, 1]
+            a += waves[wave, first] * waves[wave, first]
+            b += waves[wave, second] * waves[wave, second]
+            both += waves[wave, first] * waves[wave, second]
         # An octave's two powers share their noise where the series are correlated; this does not.
         size = stop - start
         products += ((size + 1) * a * b - 2.0 * both * both) / ((size - 1) * (size + 2))
         rest_a, rest_b, start = rest_a - a, rest_b - b, stop
-    band = count
-    for column in range(2, 4):
-        band = min(band, _flat_band(waves, column, column + 1, bands))
-    return (rows - 1) * (products + rest_a * rest_b / max(rows - count, 1)), band
+    return (rows - 1) * (products + rest_a * rest_b / max(rows - count, 1))
+
+
+@kernel
+def spectral_summary(waves: Floats, rows: int, bands: Bands) -> tuple[float, float, int]:
+    """From the waves of two series and of their squares: the series' Bartlett factor; the largest
+    of all four, each weighed as the test weighs its feature; and the squares' flat band."""
+    factors, largest, band = np.zeros((2, 2)), 1.0, waves.shape[0]
+    for j in range(2):
+        band = min(band, _flat_band(waves, 2 + j, 3 + j, bands))
+        for k in range(2):
+            factors[j, k] = _bartlett_factor(waves, 2 * j, 2 * k + 1, rows)
+            largest = max(largest, factors[j, k] / ((1 + 3 * j) * (1 + 3 * k)))
+    return factors[0, 0], largest, band

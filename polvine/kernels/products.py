@@ -118,23 +118,25 @@ def sums_by_unit(values: Floats, units: Ranks, count: int) -> Floats:
 
 @kernel
 def levels_and_spreads(first: Floats, second: Floats, units: Ranks, sizes: Ints) -> Floats:
-    """Two centred columns of length 1, and their centred squares, summed over each unit.
+    """Two columns and their squares, each centred and of length 1, summed over each unit.
 
     Each sum is divided by the root of its unit's size, which keeps white noise white.
     """
     sums, n = np.zeros((sizes.size, 4)), units.size
     for side, column in enumerate((first, second)):
-        mean, squares = _total(column) / n, 1e-300
+        mean, squares, fourths = _total(column) / n, 1e-100, 0.0
         for row in range(n):
             unit, value = np.uint32(units[row]), column[row] - mean
             sums[unit, side] += value
             sums[unit, 2 + side] += value * value
             squares += value * value
+            fourths += (value * value) ** 2
+        # The squares of an even binary column are constant, but for rounding.
+        varied = max(fourths - squares * squares / n, 1e-9 * fourths + 1e-200)
         for unit in range(sizes.size):
             sums[unit, side] /= np.sqrt(squares * sizes[unit])
-            sums[unit, 2 + side] = (sums[unit, 2 + side] / squares - sizes[unit] / n) / np.sqrt(
-                sizes[unit]
-            )
+            sums[unit, 2 + side] -= squares * sizes[unit] / n
+            sums[unit, 2 + side] /= np.sqrt(varied * sizes[unit])
     return sums
 
 

@@ -1,5 +1,6 @@
 """One edge's two columns: what the walk hands to a verb."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ class Units(NamedTuple):
     is_serial: bool
     #: How much an edge's two series would raise its variance, if they were wholly independent.
     inflation: float = 1.0
+    #: The most that they can raise it while they are independent at equal times.
+    ceiling: float = math.inf
     #: The most waves in which their spreads look free of slow components.
     band: int = _MOST_STRETCHES
 

@@ -96,8 +96,9 @@ def prepare(
         frame = _converted(data, asked)
         names, choice = _choose(frame, asked, notes)
         analysed, keys = choice.chosen + (choice.given or []), [key.name for key in choice.keys]
-        unit = [choice.unit] if choice.unit and choice.unit not in analysed + choice.keys else []
-        series = read(frame, names, analysed + unit, choice.keys, keys + [own.name for own in unit])
+        unit = [] if choice.unit is None else [choice.unit]
+        skip = keys + [own.name.removesuffix(_UNITS) for own in unit]
+        series = read(frame, names, analysed + unit, choice.keys, skip)
         height = series[analysed[0].name].len()
         if not keys:
             check_rows(height)
@@ -180,7 +181,7 @@ def _choose(frame: Frame, asked: _Asked, notes: list[Note]) -> tuple[list[str], 
         notes += left_out
     else:
         chosen = resolve(frame, names, vines.variables)
-    chosen += resolve(frame, names, [name for name in also if name not in dict(chosen)])
+    chosen += resolve(frame, names, [name for name in also if name not in [c.name for c in chosen]])
     if named is None:
         position = {name: index for index, name in enumerate(names)}
         chosen.sort(key=lambda column: position.get(column.name, -1))
@@ -193,15 +194,16 @@ def _choose(frame: Frame, asked: _Asked, notes: list[Note]) -> tuple[list[str], 
 
 
 def _one(found: Sequence[Chosen]) -> Chosen:
+    """Under a name of its own, since an expression in by= may be named after the same column."""
     if len(found) != 1:
         raise PolvineError(
             f"time= and cluster= take one column; found {len(found)}. To cluster by several, pass "
             "pl.concat_str(columns, separator='/')."
         )
-    name, expression = found[0]
-    return (
-        found[0] if expression is None else Chosen(name + _UNITS, expression.alias(name + _UNITS))
-    )
+    name, expression, _ = found[0]
+    if expression is None:
+        return Chosen(name + _UNITS, source=name)
+    return Chosen(name + _UNITS, expression.alias(name + _UNITS))
 
 
 def _check_roles(chosen: list[Chosen], given: list[Chosen], key_names: list[str]) -> None:

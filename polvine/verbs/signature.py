@@ -51,6 +51,10 @@ def verb(function: Function) -> Function:
             if name not in known:
                 close = difflib.get_close_matches(name, known, n=1)
                 hint = f". Did you mean {close[0]!r}?" if close else ""
+                if name in Options._fields:
+                    hint = f". Other verbs take {name}=, but this one has no use for it."
+                if name in ("time", "cluster"):
+                    hint = ". It takes rows as independent; leave the argument out."
                 raise TypeError(
                     f"{function.__name__}() got an unexpected keyword argument {name!r}{hint}"
                 )

@@ -1,0 +1,102 @@
+"""The independence test on four features of each column, whose null comes from their products."""
+
+import math
+from functools import lru_cache
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats
+from polvine.inference.evidence import MONOTONE_SHARE, Evidence
+from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
+from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
+from polvine.kernels.waves import remove_tie_noise, wave_rows
+from polvine.ranked.pair import Margin, Pair
+
+_MOST_REMEMBERED = 2**17
+
+
+class _Products(NamedTuple):
+    """Of two columns' features."""
+
+    sums: Floats
+    #: The sums' covariance for independent rows: from the products, and from each column alone.
+    joint: Floats
+    apart: Floats
+    by_unit: Floats | None = None
+
+
+def from_features(pair: Pair) -> Evidence:
+    n, units = pair.n, pair.units
+    sums, joint, apart, by_unit = _products(pair)
+    if np.trace(apart) < 1e-14 * n:
+        return Evidence(math.nan, math.nan)
+    statistic, independent = float(sums @ sums) / n, law_of(apart / n)
+
+    def judged(law: QuadraticLaw) -> tuple[float, QuadraticLaw]:
+        return law.p(statistic), law
+
+    if units is None or by_unit is None:
+        own = judged(law_of(joint / n))
+    else:
+        own = judged(law_of_units(by_unit / math.sqrt(n), units))
+        # A correlation that drifts looks like noise in the products, but no null has so much.
+        if units.ceiling < math.inf and not math.isnan(own[0]):
+            widest = units.ceiling * max(np.trace(joint) / np.trace(apart), 1.0)
+            own = min(own, judged(independent.times(widest)), key=itemgetter(0))
+        independent = independent.times(units.inflation)
+    # The products' own spread is noisy, and far too small where a few rows carry them. So the null
+    # must also hold against the spread that two wholly independent columns would give.
+    floor = judged(independent)
+    if math.isnan(own[0] + floor[0]):
+        return Evidence(math.nan, math.nan)
+    p, law = max(floor, own, key=itemgetter(0))
+    return Evidence(statistic, statistic, p, law.draw, sums.size)
+
+
+def _products(pair: Pair) -> _Products:
+    n, units, margins = pair.n, pair.units, (pair.first, pair.second)
+    scale = (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5
+    if pair.residuals is not None:
+        (first, second), scales = pair.residuals.waves, pair.residuals.scales
+    elif units is None or any(m.heavy_ties or m.mid_ranks is not None for m in margins):
+        first, second, scales = _features(pair.first), _features(pair.second), np.full(n, scale)
+    else:
+        by_rank, apart = _untied_features(n)
+        by_unit = untied_products_by_unit(
+            pair.first.ranks, pair.second.ranks, by_rank, units.codes, units.sizes.size
+        )
+        apart = apart * scale**2
+        return _Products(np.einsum("up->p", by_unit), apart, apart, by_unit * scale)
+    moments = product_moments(first, second, scales, units is None or units.is_serial)
+    if units is None:
+        return _Products(*moments)
+    return _Products(
+        *moments, products_by_unit(first, second, scales, units.codes, units.sizes.size)
+    )
+
+
+def _untied_features(n: int) -> tuple[Floats, Floats]:
+    return (_remembered if n <= _MOST_REMEMBERED else _remembered.__wrapped__)(n)
+
+
+@lru_cache(maxsize=4)
+def _remembered(n: int) -> tuple[Floats, Floats]:
+    by_rank = wave_rows(np.arange(1, n + 1, dtype=np.int32))
+    return by_rank, product_moments(by_rank, by_rank, np.ones(n), False)[2]
+
+
+def is_exact(margin: Margin) -> bool:
+    """Whether the column rests on no simplifying assumption, which heavy ties would break.
+
+    Where it does, the noise of broken ties is left in: taking it out would lay that bias bare.
+    """
+    return margin.depth <= 1 or bool(margin.cells and margin.cells.is_flat[1:].all())
+
+
+def _features(margin: Margin) -> Floats:
+    features = wave_rows(margin.correlated)
+    if margin.depth and margin.heavy_ties and is_exact(margin):
+        remove_tie_noise(features, *margin.heavy_ties)
+    return features
