@@ -63,7 +63,10 @@ class NewRows(NamedTuple):
         )
         kept = np.flatnonzero(~np.isnan(numbers).any(axis=0))
         if kept.size < rows.size:
-            message = f"{rows.size - kept.size} of {rows.size} rows have gaps, and give null rows. impute() can fill those first."
+            message = (
+                f"{rows.size - kept.size} of {rows.size} rows have gaps, and give null rows. "
+                "impute() can fill those first."
+            )
             fit.notes.append(Note("null rows", message, 0))
         if fit.sample.batch.is_tied.any():  # Only then is anything drawn for them.
             kept = kept[np.lexsort(numbers[:, kept])]
