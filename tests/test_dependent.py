@@ -66,10 +66,8 @@ def test_size_and_coverage_hold(kind, given):
 def test_every_estimate_gets_wider_and_pruning_follows():
     data = series(d=3, phi=0.9, samples=60)
     for name in ("spearman", "kendall", "pair_copula", "tail_dependence"):
-        verb, options = (
-            getattr(polvine, name),
-            {"at": [(0.5, 0.5)]} if name == "pair_copula" else {},
-        )
+        verb = getattr(polvine, name)
+        options = {"at": [(0.5, 0.5)]} if name == "pair_copula" else {}
         plain, allowed = (verb(data, "^v.*$", by="sample", time=t, **options) for t in (None, "t"))
         assert allowed["se"].mean() > 1.3 * plain["se"].mean()
     plain, allowed = (
@@ -91,10 +89,8 @@ def test_dependent_multipliers_agree_with_the_plug_in(verb, option, method):
 
 @pytest.mark.parametrize("name", VERBS)
 def test_only_the_order_of_the_times_and_the_membership_of_clusters_matter(name):
-    data, verb = (
-        series(600, 3, 0.5).drop("sample").with_columns(pl.col("t") // 2),
-        getattr(polvine, name),
-    )
+    data = series(600, 3, 0.5).drop("sample").with_columns(pl.col("t") // 2)
+    verb = getattr(polvine, name)
     days = pl.Series([date(2020, 1, 1) + timedelta(int(k**1.5)) for k in data["t"]])
     uneven = data.with_columns(t=days).sample(fraction=1, shuffle=True, seed=0)
     assert_frame_equal(verb(uneven, time="t"), verb(data, time="t"), rel_tol=1e-9)

@@ -37,10 +37,8 @@ def by_site(n=1_000, levels=50, seed=0):
 def test_the_projection_is_least_squares_in_any_blocks(block, monkeypatch):
     monkeypatch.setattr(projection, "_VALUES_A_BLOCK", block)
     rng = np.random.default_rng(0)
-    columns, targets = (
-        [*rng.normal(size=(3, 400)), rng.integers(7, size=400)],
-        rng.normal(size=(2, 400)),
-    )
+    columns = [*rng.normal(size=(3, 400)), rng.integers(7, size=400)]
+    targets = rng.normal(size=(2, 400))
     covariates = [covariate_of(max_ranks(c)[0], k == 3) for k, c in enumerate(columns)]
     basis = Basis(covariates, targets)
     design = np.column_stack([basis.block(slice(None)).T, np.eye(7)[columns[3]]])

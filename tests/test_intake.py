@@ -220,3 +220,8 @@ def test_nulls_in_other_dtypes(dtype):
     data = pl.DataFrame([(CODES // 30).scatter(5, None).cast(dtype), OTHER])
     with pytest.warns(PolvineWarning, match="Dropped 1 of 300"):
         assert data.vine.select("x", "y").equals(data.drop_nulls().vine.select("x", "y"))
+
+
+def test_a_named_column_in_a_header_that_was_not_split():
+    with pytest.raises(PolvineError, match="separator=';'"):
+        pl.read_csv(b"t;a;b\n1;2;3\n").vine.select(time="t")

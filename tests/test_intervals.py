@@ -156,10 +156,8 @@ def test_an_empty_window_gives_null():
 def test_lengths_are_the_papers(method):
     copulas = [bicop("gaussian", 1 / k) for k in (2, 3, 4)]
     options = {"structure": polvine.dvine(factors().columns), "method": method, "n_boot": 300}
-    length, samples = (
-        (pl.col("ci_high") - pl.col("ci_low")).last(),
-        [dvine_sample(copulas, 1_000, s) for s in range(10)],
-    )
+    length = (pl.col("ci_high") - pl.col("ci_low")).last()
+    samples = [dvine_sample(copulas, 1_000, s) for s in range(10)]
     rho = [data.vine.spearman(**options).select(length).item() for data in samples]
     point = [
         data.vine.pair_copula(at=[(0.4, 0.2)], **options).select(length).item() for data in samples

@@ -79,10 +79,8 @@ def test_smoothing_is_a_convolution():
 
 
 def test_sweeps_draw_from_the_truncated_normal_law():
-    low, high = (
-        np.tile([[0.0, 0.0, 0.0, 0.9]], (20_000, 1)),
-        np.tile([[0.3, 1.0, 1.0, 0.9]], (20_000, 1)),
-    )
+    low = np.tile([[0.0, 0.0, 0.0, 0.9]], (20_000, 1))
+    high = np.tile([[0.3, 1.0, 1.0, 0.9]], (20_000, 1))
     chain = Chain(Stretches(low, high), np.random.default_rng(0), Workers(1))
     chain.sweep(COVARIANCE, 12)
     draws = gaussian(3_000_000).to_numpy()
@@ -113,10 +111,8 @@ def test_a_density_is_a_copula_close_to_the_truth(name):
     assert widths @ density @ widths == pytest.approx(1, abs=0.005)
     for margin in (widths @ density, density @ widths):
         np.testing.assert_allclose(margin[60:-60], 1, atol=0.04)
-    draws, truth = (
-        data.vine.simulate(100_000, scale="uniform").to_numpy(),
-        copula.sample(100_000, seeds=[1]),
-    )
+    draws = data.vine.simulate(100_000, scale="uniform").to_numpy()
+    truth = copula.sample(100_000, seeds=[1])
     assert stats.spearmanr(draws).statistic == pytest.approx(
         stats.spearmanr(truth).statistic, abs=0.03
     )

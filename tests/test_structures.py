@@ -30,10 +30,8 @@ def test_any_vine_goes_to_pyvinecopulib_and_back(d, trees, seed, random):
 
 @given(st.integers(0, 10**6))
 def test_a_damaged_matrix_is_refused_exactly_when_pyvinecopulib_refuses_it(seed):
-    rng, matrix = (
-        np.random.default_rng(seed),
-        np.array(pv.RVineStructure.sample(5, seeds=[seed]).matrix),
-    )
+    rng = np.random.default_rng(seed)
+    matrix = np.array(pv.RVineStructure.sample(5, seeds=[seed]).matrix)
     column = rng.integers(3)
     matrix[: 4 - column, column] = rng.permutation(matrix[: 4 - column, column])
     try:

@@ -66,10 +66,8 @@ class Frank(Family):
         """Conditional inversion."""
         theta = max(abs(parameters[0]), _WEAKEST)
         u, w = generator.uniform(1e-16, 1.0, (2, *shape))
-        below, above = (
-            np.log1p((1 - w) * np.expm1(-theta * u)),
-            np.log1p(w * np.expm1(theta * (u - 1))),
-        )
+        below = np.log1p((1 - w) * np.expm1(-theta * u))
+        above = np.log1p(w * np.expm1(theta * (u - 1)))
         v = u + (below - above) / theta
         return u, 1 - v if parameters[0] < 0 else v
 

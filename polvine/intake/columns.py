@@ -11,7 +11,7 @@ import polars as pl
 from polvine import groups
 from polvine.errors import PolvineError, quoted
 from polvine.intake.frames import unreadable
-from polvine.intake.misread import left_out_notes, text_notes
+from polvine.intake.misread import layout_hint, left_out_notes, text_notes
 from polvine.notes import Note
 
 Column: TypeAlias = str | pl.Expr
@@ -207,5 +207,7 @@ def _has_window(expression: pl.Expr) -> bool:
 def _hint(name: str, names: Sequence[str]) -> str:
     if tuples := [other for other in names if other.startswith("(") and repr(name) in other]:
         return f"A pandas column with several levels is named by its whole tuple: {tuples[0]!r}."
+    if cause := layout_hint(list(names)):
+        return f"It has {quoted(names)}.{cause}"
     close = difflib.get_close_matches(name, names, n=1)
     return f"Did you mean {close[0]!r}?" if close else f"It has {quoted(names)}."

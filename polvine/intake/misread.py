@@ -147,7 +147,7 @@ def _is_number(text: str) -> bool:
 
 
 def layout_hint(names: list[str]) -> str:
-    """For a frame with too few numeric columns: the `read_csv` option that its header points to."""
+    """For a frame that lacks what a call needs: the `read_csv` option that its header points to."""
     header = "".join(names)
     if "\x00" in header or "\ufffd" in header:
         return " The header is garbled: give read_csv the file's encoding=, such as 'utf-16'."

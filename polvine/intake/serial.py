@@ -65,10 +65,8 @@ def serial_suspects(batch: Batch) -> list[Suspect]:
         inflation, pair = _largest_inflation(series)
         if inflation > HARMFUL_INFLATION:
             first, second = sorted(batch.names[columns[c]] for c in pair)
-            wanders, rows = (
-                all(_wanders(series[c]) for c in pair),
-                batch.input_rows[start : start + n],
-            )
+            wanders = all(_wanders(series[c]) for c in pair)
+            rows = batch.input_rows[start : start + n]
             suspects.append(Suspect(int(groups[k]), (first, second), inflation, wanders, rows))
     return suspects
 

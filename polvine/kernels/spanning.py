@@ -22,10 +22,8 @@ def _prim(weights: Floats, links: Ints, best: Floats, source: Ints) -> None:
                 best[node], source[node] = weights[newest, node], newest
             if nearest < 0 or best[node] > best[nearest]:
                 nearest = node
-        links[link, 0], links[link, 1] = (
-            min(source[nearest], nearest),
-            max(source[nearest], nearest),
-        )
+        links[link, 0] = min(source[nearest], nearest)
+        links[link, 1] = max(source[nearest], nearest)
         newest = nearest
 
 

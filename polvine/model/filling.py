@@ -136,10 +136,8 @@ def _fill_by_one_vine(sample: Sample, vine: Vine, scores: Singles, draws: bool) 
             continue
         known = [name for name, gap in zip(sample.names, is_gap, strict=True) if not gap]
         ordered, generator = vine.transport(known), sample.stream("gaps", number)
-        order, rows = (
-            np.array([sample.names.index(name) for name in ordered.names]),
-            np.flatnonzero(index.ravel() == number),
-        )
+        order = np.array([sample.names.index(name) for name in ordered.names])
+        rows = np.flatnonzero(index.ravel() == number)
         for own in np.split(rows, range(_ROWS_A_BLOCK, rows.size, _ROWS_A_BLOCK)):
             values = np.repeat(scores[np.ix_(order, own)], count, axis=1)
             shape = (len(order) - len(known), own.size, count)

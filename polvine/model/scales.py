@@ -21,10 +21,8 @@ class Scale:
         #: The sorted values as floats.
         self.numbers = self.numbers_of(self.sorted)
         is_first = np.append(True, self.numbers[1:] != self.numbers[:-1])
-        self._levels, self._bounds = (
-            self.numbers[is_first],
-            np.append(is_first.nonzero()[0], is_first.size),
-        )
+        self._levels = self.numbers[is_first]
+        self._bounds = np.append(is_first.nonzero()[0], is_first.size)
         self.is_continuous = bool(
             values.dtype.is_float()
             and np.isfinite(self._levels[[0, -1]]).all()
@@ -65,10 +63,8 @@ class Scale:
     def stretches(self, numbers: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest share that each value stands for; both 0 to 1 for a gap."""
         n, levels, bounds = self.numbers.size, self._levels, self._bounds
-        is_gap, inside = (
-            np.isnan(numbers),
-            np.nan_to_num(numbers, nan=levels[0]).clip(levels[0], levels[-1]),
-        )
+        is_gap = np.isnan(numbers)
+        inside = np.nan_to_num(numbers, nan=levels[0]).clip(levels[0], levels[-1])
         above = np.searchsorted(levels, inside).clip(max=levels.size - 1)
         below, is_seen = np.maximum(above - 1, 0), levels[above] == inside
         sizes = np.diff(bounds)

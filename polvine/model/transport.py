@@ -104,11 +104,9 @@ def transport(
             for row in range(size):
                 work[source, row] = cells[row]
             for step in range(last - 1, first - 1 if k >= known else last, -1):
-                own, other, out = (
-                    work[steps[step, OWN]],
-                    work[steps[step, OTHER]],
-                    work[steps[step, OWN_OUT]],
-                )
+                own = work[steps[step, OWN]]
+                other = work[steps[step, OTHER]]
+                out = work[steps[step, OWN_OUT]]
                 rho, index = rhos[step], 2 * steps[step, TABLE] + steps[step, IS_SECOND]
                 spread = math.sqrt(1.0 - rho * rho)
                 for row in range(size):

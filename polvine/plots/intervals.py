@@ -72,10 +72,8 @@ def interval_figure(
         length = math.ceil(len(edges) / math.ceil(len(edges) / fitting))
         columns = [edges[start : start + length] for start in range(0, len(edges), length)]
         labels = np.array([text_size(wrapped(short_label(e), _WIDEST_LABEL), SMALL) for e in edges])
-        width, pitch = (
-            len(columns) * (labels[:, 0].max() + _PLOT_WIDTH),
-            max(pitch, labels[:, 1].max()),
-        )
+        width = len(columns) * (labels[:, 0].max() + _PLOT_WIDTH)
+        pitch = max(pitch, labels[:, 1].max())
         height = pitch * (length + 0.6 * len(shown)) + 0.7 + key.height(width)
         figure = new_figure(width, height, layout="constrained")
         axes = list(figure.subplots(1, len(columns), sharex=True, squeeze=False)[0])

@@ -83,10 +83,8 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
 
 def _matrices(group: Group, names: list[str]) -> Floats:
     """The estimates, and 1 where they are significant."""
-    position, found = (
-        {name: k for k, name in enumerate(names)},
-        np.full((2, len(names), len(names)), np.nan),
-    )
+    position = {name: k for k, name in enumerate(names)}
+    found = np.full((2, len(names), len(names)), np.nan)
     for row in group.rows:
         i, j = position[row.edge.var1], position[row.edge.var2]
         if not np.isnan(found[1, i, j]):

@@ -58,10 +58,8 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
             [h / max(width // (w + 0.2), 1) for w, h in (text_size(k, SMALL) for k in labels)]
         )
         edges, fewer = strongest_edges(rows, max(int((heights < height / 3).sum()), 1))
-    values, index = (
-        np.full((len(edges), 3, split.keys.height), np.nan),
-        {e: k for k, e in enumerate(edges)},
-    )
+    values = np.full((len(edges), 3, split.keys.height), np.nan)
+    index = {e: k for k, e in enumerate(edges)}
     for step, own in enumerate(split.row_sets()):
         for row in distinct(rows[k] for k in own):
             if (line := index.get(identity(row.edge))) is not None:

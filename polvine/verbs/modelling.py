@@ -153,10 +153,8 @@ def row_for_row(
     """One row for each of `new`, null where no part has it. A part's `groups` are its rows."""
     table = pl.concat([part.table for _, part in parts], how="diagonal")
     check_key_names(request, table.columns)
-    rows, places = (
-        np.concatenate([part.groups for _, part in parts]),
-        np.full(new.height, table.height),
-    )
+    rows = np.concatenate([part.groups for _, part in parts])
+    places = np.full(new.height, table.height)
     places[rows] = np.arange(rows.size)
     table = pl.concat([table, table.clear(1)])[places]
     warn_of(request.notes, request.groups and request.groups.label)

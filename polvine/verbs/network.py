@@ -67,10 +67,8 @@ def network(
     free = len(names) - len(request.given or ())
     if free < 2:
         raise PolvineError(f"network() needs at least 2 columns outside given=; found {free}.")
-    pairs, conditioning = (
-        free * (free - 1) // 2,
-        len(names) - 2 if given is None else len(names) - free,
-    )
+    pairs = free * (free - 1) // 2
+    conditioning = len(names) - 2 if given is None else len(names) - free
     cause, remedy = f"the {pairs:,} pairs of {free:,} columns", "Use fewer columns."
     check_memory([Need(pairs * (300.0 + 40 * conditioning), cause, remedy)])
     return finished(request, tabulated(own, request, every_pair(names, request.given), "direct"))

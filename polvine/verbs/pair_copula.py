@@ -69,10 +69,8 @@ def pair_copula(
     0.2
     """
     check_choice("method", method, get_args(Method))
-    confidence, n_boot = (
-        fraction("confidence", confidence, 0.95),
-        resample_count("n_boot", n_boot, 2),
-    )
+    confidence = fraction("confidence", confidence, 0.95)
+    n_boot = resample_count("n_boot", n_boot, 2)
     (u, v), shared = _points(at), checked(options)
     is_dependent = shared.time is not None or shared.cluster is not None
     a_point = 40.0 + 1_960 * is_dependent

@@ -68,16 +68,12 @@ def spearman(
     True
     """
     check_choice("method", method, get_args(Method))
-    confidence, n_boot = (
-        fraction("confidence", confidence, 0.95),
-        resample_count("n_boot", n_boot, 2),
-    )
+    confidence = fraction("confidence", confidence, 0.95)
+    n_boot = resample_count("n_boot", n_boot, 2)
     own = Verb(tables.EDGES, partial(plugin_table, confidence), conditioning="direct")
     if method != "plugin":
-        table, needs = (
-            partial(_bootstrap_table, confidence, method, n_boot),
-            [resample_need("n_boot", n_boot)],
-        )
+        table = partial(_bootstrap_table, confidence, method, n_boot)
+        needs = [resample_need("n_boot", n_boot)]
         own = own._replace(tabulate=table, working_bytes=24, needs=needs, resamples=True)
     return run(own, data, columns, checked(options))
 

@@ -29,12 +29,10 @@ class Ground:
         seed: int,
         workers: Workers,
     ) -> None:
-        self.batch, self.is_classic, self._bandwidth, self._seed = (
-            batch,
-            is_classic,
-            bandwidth,
-            seed,
-        )
+        self.batch = batch
+        self.is_classic = is_classic
+        self._bandwidth = bandwidth
+        self._seed = seed
         self._breaks_ties = breaks_ties and not is_classic
         self._traits = TIED * batch.is_tied + GAPPY * batch.has_gaps
         self.blocks: dict[tuple[int, int], Cells] = {}

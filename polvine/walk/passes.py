@@ -29,10 +29,8 @@ class Passes:
         #: The normal scores of every size of group, and what a pass's group settles about it.
         self.scores = np.concatenate([normal_scores(n) for n in distinct])
         self.by_group = np.zeros((sizes.size, 6), np.int64)
-        self.by_group[:, ROWS], self.by_group[:, SCORES] = (
-            sizes,
-            bounds_of(np.array(distinct))[index],
-        )
+        self.by_group[:, ROWS] = sizes
+        self.by_group[:, SCORES] = bounds_of(np.array(distinct))[index]
         self.by_group[:, REACH] = np.array([ground.half_window(n) for n in distinct])[index]
 
     def buffer(self, size: int) -> Ranks:
@@ -142,10 +140,8 @@ class Step:
             if rows is None:
                 scores = self._passes.scores[self._table[k, SCORES] :][:n]
             else:
-                scores, blocks = (
-                    normal_scores(n),
-                    blocks and blocks._replace(labels=blocks[0][rows]),
-                )
+                scores = normal_scores(n)
+                blocks = blocks and blocks._replace(labels=blocks[0][rows])
             scratch = self._passes.workers.scratch
             self._fits[k], cells = single_pass(
                 *margins, blocks, scores, half_window, ranks, scratch

@@ -82,16 +82,12 @@ class Reader:
 
         def together(own: Ints) -> None:
             assert measure.of_plain is not None
-            first, second, spans = (
-                tree.first[own],
-                tree.second[own],
-                np.empty((own.size, 3), np.int64),
-            )
-            spans[:, 0], spans[:, 1], spans[:, 2] = (
-                margins.start[first],
-                margins.start[second],
-                n[own],
-            )
+            first = tree.first[own]
+            second = tree.second[own]
+            spans = np.empty((own.size, 3), np.int64)
+            spans[:, 0] = margins.start[first]
+            spans[:, 1] = margins.start[second]
+            spans[:, 2] = n[own]
             freedom = np.maximum(margins.wear[first, FREEDOM], margins.wear[second, FREEDOM])
             results[own] = measure.of_plain(margins.ranks, spans, freedom, self.workers.scratch)
 
