@@ -66,8 +66,9 @@ def tails(settings: Settings) -> str:
 
 
 def compare(settings: Settings) -> str:
-    def trial(sizes: list[int], correlations: list[float], phi: float, rng: Generator) -> bool:
-        process = series.autoregression(phi)
+    def trial(
+        sizes: list[int], correlations: list[float], process: series.Process, rng: Generator
+    ) -> bool:
         groups = [
             # Each group has margins of its own.
             series.table(process, rng, n, rho, 0).select(
@@ -76,16 +77,23 @@ def compare(settings: Settings) -> str:
             for k, (n, rho) in enumerate(zip(sizes, correlations, strict=True))
         ]
         data = pl.concat(groups).with_row_index("t")
-        table = data.vine.compare("x", "y", by="group", time="t" if phi else None, threads=1)
+        time = None if process is plain else "t"
+        table = data.vine.compare("x", "y", by="group", time=time, threads=1)
         return table["p_value"].item() < LEVEL
 
+    plain, serial = series.independent, series.autoregression(0.7)
     ten = [30, 40, 50, 60, 80, 100, 150, 200, 300, 500]
     designs = {
-        "2 groups of 100 and 600": ([100, 600], [0.5] * 2, 0.0),
-        "10 groups of 30 to 500": (ten, [0.5] * 10, 0.0),
-        "2 AR(1) series, 0.7, of 500 and 1,000, `time=`": ([500, 1_000], [0.5] * 2, 0.7),
-        "10 such series of 300 to 750, `time=`": (list(range(300, 800, 50)), [0.5] * 10, 0.7),
-        "power: 0.3 against 0.5, 500 rows each": ([500, 500], [0.3, 0.5], 0.0),
+        "2 groups of 100 and 600": ([100, 600], [0.5] * 2, plain),
+        "10 groups of 30 to 500": (ten, [0.5] * 10, plain),
+        "2 AR(1) series, 0.7, of 500 and 1,000, `time=`": ([500, 1_000], [0.5] * 2, serial),
+        "10 such series of 300 to 750, `time=`": (list(range(300, 800, 50)), [0.5] * 10, serial),
+        "2 GARCH series of 500, whose correlation drifts, `time=`": (
+            [500, 500],
+            [0.5] * 2,
+            series.garch,
+        ),
+        "power: 0.3 against 0.5, 500 rows each": ([500, 500], [0.3, 0.5], plain),
     }
     rows = [
         [name, percent(repeat(f"compare {name}", settings.samples(SAMPLES), partial(trial, *own)))]
