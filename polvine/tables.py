@@ -52,6 +52,11 @@ COMPARE: Schema = {
 }
 
 
+_NONE_GIVEN = pl.Series("", [[]], KEYS["given"])
+# Up to so many, a Python list of names is quicker than polars' indexing.
+_FEW_NAMES = 500
+
+
 class Tabled(NamedTuple):
     """Some rows of a result, and the group that each one belongs to."""
 
@@ -61,7 +66,6 @@ class Tabled(NamedTuple):
 
 def build(schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns: Any) -> Tabled:
     """A table of `repeat` rows an edge, one number or one for each. NaN becomes null."""
-    names = pl.Series(values=edges.names, dtype=pl.String)
     rows = None
     if not (isinstance(repeat, int) and repeat == 1):
         rows = np.repeat(np.arange(sum(own.group.size for own in edges.layers)), repeat)
@@ -71,11 +75,11 @@ def build(schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns:
             series.append(pl.Series(name, columns[name], dtype, nan_to_null=True))
             continue
         if name == "given":
-            column = _given_lists(edges, names)
+            column = _given_lists(edges)
         elif name in ("var1", "var2"):
-            column = _gathered(names, edges.joined(name))
+            column = _named(edges.names, edges.joined(name))
         else:
-            column = pl.Series(name, edges.n if name == "n" else edges.joined(name), dtype)
+            column = pl.Series(name, edges.n if name == "n" else edges.joined(name))
         series.append((column if rows is None else _gathered(column, rows)).alias(name))
     groups = edges.joined("group")
     return Tabled(pl.DataFrame(series), groups if rows is None else groups[rows])
@@ -87,15 +91,20 @@ def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
     return build(KEYS, Reported(names, layers_of(edges, names))).table
 
 
-def _given_lists(edges: Reported, names: pl.Series) -> pl.Series:
-    lists = pl.Series(values=[[]], dtype=KEYS["given"])
-    every = _gathered(names, np.concatenate([layer.given.ravel() for layer in edges.layers]))
-    empty, lists, start = lists, lists.clear(), 0
+def _named(names: Sequence[str], variables: Ints) -> pl.Series:
+    if variables.size <= _FEW_NAMES:
+        return pl.Series("", [names[k] for k in variables.tolist()], pl.String)
+    return _gathered(pl.Series("", names, pl.String), variables)
+
+
+def _given_lists(edges: Reported) -> pl.Series:
+    every = _named(edges.names, np.concatenate([layer.given.ravel() for layer in edges.layers]))
+    lists, start = _NONE_GIVEN.clear(), 0
     for given in (layer.given for layer in edges.layers):
         if given.size:
             lists.append(every.slice(start, given.size).reshape(given.shape).cast(KEYS["given"]))
         else:
-            lists.append(empty.new_from_index(0, len(given)))
+            lists.append(_NONE_GIVEN.new_from_index(0, len(given)))
         start += given.size
     return lists.rechunk() if edges.order is None else _gathered(lists, edges.order)
 

@@ -61,9 +61,10 @@ class Workers:
         The caller and its helpers take items from one queue. With a future for each item, waking
         the caller would cost as much as the work.
         """
+        items = list(items)
+        if self.threads == 1 or rows < _LEAST_A_TASK or rows * len(items) < 2 * _ROWS_A_TASK:
+            return [function(item) for item in items]
         queue = deque(enumerate(items))
-        if self.threads == 1 or rows < _LEAST_A_TASK or rows * len(queue) < 2 * _ROWS_A_TASK:
-            return [function(item) for _, item in queue]
         results: list[Any] = [None] * len(queue)
 
         def drain() -> None:
@@ -90,8 +91,10 @@ class Workers:
 
     def shares(self, rows: Ints) -> list[slice]:
         """Cut items of so many rows each into stretches that are worth a task."""
-        count = int(rows.sum()) // _ROWS_A_TASK
-        count = min(count + -count % self.threads if count > 1 else 1, rows.size)
+        count = int(np.add.reduce(rows)) // _ROWS_A_TASK
+        if count <= 1:
+            return [slice(None)] if rows.size else []
+        count = min(count + -count % self.threads, rows.size)
         return [slice(k * rows.size // count, (k + 1) * rows.size // count) for k in range(count)]
 
     def spread(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

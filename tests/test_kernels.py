@@ -195,8 +195,9 @@ def test_the_untied_shortcut_equals_the_general_kernel():
     x, y = np.random.default_rng(0).normal(size=(2, 500))
     pair = ranks.max_ranks(x)[0], ranks.max_ranks(x + y)[0]
     general = correlation.rho_influence(*pair, 1, 0.5, np.empty(1502))
-    found = correlation.untied_rhos(np.concatenate(pair), np.array([[0, 500, 500]]), np.empty(1000))
-    assert found[0] == pytest.approx(general, rel=1e-12)
+    spans = np.array([[0, 500, 500]])
+    found = correlation.untied_rhos(np.concatenate(pair), spans, np.ones(1), np.empty(1000))
+    assert found[0] == pytest.approx([general[0], np.sqrt(general[1]) / 500, 498], rel=1e-12)
 
 
 def test_sums_of_rank_products_do_not_overflow():

@@ -24,7 +24,8 @@ class Spread(NamedTuple):
     def widened(self, degrees: Floats, confidence: float) -> "Spread":
         """The standard error is itself estimated, so the normal quantile gives way to Student's."""
         level = 0.5 + confidence / 2
-        distinct, index = np.unique(degrees, return_inverse=True)
+        is_even = degrees.size and degrees.min() == degrees.max()
+        distinct, index = (degrees[:1], 0) if is_even else np.unique(degrees, return_inverse=True)
         factor = (stdtrit(distinct, level) / ndtri(level))[index]
         return Spread(self.se, self.below * factor, self.above * factor)
 

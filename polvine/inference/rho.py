@@ -37,11 +37,7 @@ def plugin_rho(pair: Pair, is_classic: bool) -> tuple[float, float, float]:
 
 def plain_rhos(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
     """`plugin_rho` of pairs of permutations, one a row. `spans` has their two starts, and n."""
-    n = spans[:, 2]
-    results = np.empty((n.size, 3))
-    results[:, :2] = untied_rhos(ranks, spans, scratch.words(2 * n.max()).view(np.float64))
-    results[:, 1], results[:, 2] = np.sqrt(results[:, 1] / freedom) / n, n - 2
-    return results
+    return untied_rhos(ranks, spans, freedom, scratch.words(2 * spans[:, 2].max()).view(np.float64))
 
 
 def _of_residuals(pair: Pair, residuals: Residuals) -> tuple[float, Floats]:

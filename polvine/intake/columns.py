@@ -98,6 +98,8 @@ def default_columns(
     """Every numeric column outside `skip`, and notes on others that were meant to be among them."""
     outside = {name: dtype for name, dtype in schema.items() if name not in skip}
     chosen = [Chosen(name) for name, dtype in outside.items() if dtype.is_numeric()]
+    if len(chosen) == len(outside):
+        return chosen, []
     text = [
         Chosen(n) for n, dtype in outside.items() if dtype in (pl.String, pl.Categorical, pl.Null)
     ]

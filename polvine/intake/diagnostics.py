@@ -26,12 +26,11 @@ def copy_notes(batch: Batch) -> list[Note]:
     # columns only the sizes of those rows' blocks are compared.
     heads = np.abs(2 * batch.ranks[:, starts + np.arange(3)[:, None]].astype(np.int64) - (n + 1))
     marks = ((heads[:, 0] * 1_000_003 + heads[:, 1]) * 1_000_003 + heads[:, 2]).T
-    for group, variable in np.argwhere(batch.is_tied | batch.has_gaps).tolist():
+    for group, variable in zip(*(batch.is_tied | batch.has_gaps).nonzero(), strict=True):
         column = batch.column(group, variable)
         marks[group, variable] = -hash(tuple(np.bincount(column)[column[:16]].tolist()))
-    has_twins = (np.diff(np.sort(marks, axis=1), axis=1) == 0).any(axis=1)
-    notes = []
-    for group in np.flatnonzero(has_twins).tolist():
+    in_order, notes = np.sort(marks, axis=1), []
+    for group in sorted(set((in_order[:, 1:] == in_order[:, :-1]).nonzero()[0].tolist())):
         copies, own = defaultdict(list), marks[group]
         _, index, counts = np.unique(own, return_inverse=True, return_counts=True)
         for variable in np.flatnonzero(counts[index] > 1).tolist():

@@ -99,13 +99,13 @@ def _pearson(first: Ranks, second: Ranks, spare: Ranks) -> tuple[float, float, f
 
 
 @kernel
-def untied_rhos(ranks: Ranks, spans: Ints, scratch: Floats) -> Floats:
-    """What `rho_influence` returns, for pairs of permutations, with no random read of memory.
+def untied_rhos(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Floats) -> Floats:
+    """rho, its standard error and the degrees of that, for pairs of permutations.
 
     A row of `spans` has a pair's two starts in `ranks`, and its n. Without ties the two variances
     are constants, and drop out. `scratch` holds 2 n numbers.
     """
-    results = np.zeros((spans.shape[0], 2))
+    results = np.zeros((spans.shape[0], 3))
     for edge in range(spans.shape[0]):
         start_a, start_b, n = spans[edge, 0], spans[edge, 1], spans[edge, 2]
         first, second = ranks[start_a : start_a + n], ranks[start_b : start_b + n]
@@ -126,7 +126,8 @@ def untied_rhos(ranks: Ranks, spans: Ints, scratch: Floats) -> Floats:
             influence = (rank + 1.5 - mean) * b + total + above_b[np.uint64(rank)]
             result += (influence * per_variance - 3.0 * rho) ** 2
             total += b
-        results[edge, 0], results[edge, 1] = rho, result
+        results[edge, 0], results[edge, 1] = rho, np.sqrt(result / freedom[edge]) / n
+        results[edge, 2] = n - 2
     return results
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.kernels.correlation import centre, correlation_of
 from polvine.kernels.jit import inner, kernel
+from polvine.kernels.trees import FIRST, LENGTH, LINK, SIZE
 
 
 @inner
@@ -40,12 +41,11 @@ def prim(weights: Floats) -> Ints:
 def span_by_rho(ranks: Ranks, starts: Ints, cliques: Ints, links: Ints) -> None:
     """Span each clique of columns by the largest sum of |rho|.
 
-    Column k begins at `starts[k]` in `ranks`. A row of `cliques` has its first column, their
-    number, their length, and its first row in `links`.
+    Column k begins at `starts[k]` in `ranks`. `cliques` is a `clique_table`.
     """
     for clique in range(cliques.shape[0]):
-        first, size, n = cliques[clique, 0], cliques[clique, 1], cliques[clique, 2]
-        own = links[cliques[clique, 3] :]
+        first, size, n = cliques[clique, FIRST], cliques[clique, SIZE], cliques[clique, LENGTH]
+        own = links[cliques[clique, LINK] :]
         own[0, 0], own[0, 1] = 0, 1
         if size > 2:
             centred, moments = np.empty((size, n), np.int32), np.zeros((size, 2))

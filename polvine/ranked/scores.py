@@ -10,13 +10,20 @@ from polvine.kernels.ranks import mid_ranks_doubled
 
 #: A column is heavily tied if two rows taken at random tie more often than this.
 HEAVY_TIES = 0.05
-_MOST_TABULATED = 100_000
+_MOST_REMEMBERED, _MOST_TABULATED = 10_000, 100_000
 
 
 def normal_scores(n: int) -> Floats:
     """The standard normal quantiles of 1 / (n + 1), ..., n / (n + 1), exactly symmetric."""
+    return _few_scores(n).copy() if n <= _MOST_REMEMBERED else _scores(n)
+
+
+def _scores(n: int) -> Floats:
     lower = ndtri(np.arange(1, n // 2 + 1) / (n + 1))
     return np.concatenate([lower, np.zeros(n % 2), -lower[::-1]])
+
+
+_few_scores = lru_cache(maxsize=16)(_scores)
 
 
 def mid_scores(ranks: Ranks) -> Floats:

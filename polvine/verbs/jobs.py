@@ -143,7 +143,7 @@ def _apart(
 def _attempt(
     analysis: Analysis[Result], is_pairwise: bool, workers: Workers, job: Job
 ) -> Outcome[Result]:
-    outcome = Outcome[Result]([], {})
+    outcome: Outcome[Result] = Outcome([], {})
     ranked = ranked_batch(job.taken(), is_pairwise, workers, outcome.failures)
     if ranked is None:
         return outcome

@@ -95,10 +95,11 @@ def tabulated(verb: Verb, request: Request, plan: Plan, conditioning: Conditioni
     analysis, parts = partial(_analyse, verb._replace(minds_order=None), recipe), []
     with Workers(options.threads, options.executor, options.progress) as workers:
         check_memory(needs_of(verb, jobs, workers.threads, is_direct))
-        workers.expect(sum(map(edges_reported, jobs)))
+        counts = list(map(edges_reported, jobs))
+        workers.expect(sum(counts))
         results = outcomes(analysis, jobs, request, workers, may_overlap=not verb.resamples)
-        for job, (outcome, is_apart) in zip(jobs, results, strict=True):
-            workers.advance(edges_reported(job) * is_apart)
+        for count, (outcome, is_apart) in zip(counts, results, strict=True):
+            workers.advance(count * is_apart)
             parts += outcome.parts
             failures |= outcome.failures
     request.notes += failure_notes(failures, request)

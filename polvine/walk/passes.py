@@ -64,15 +64,16 @@ class Step:
         self._cells: dict[int, Cells] = {}
 
         self.tasks: list[Task] = []
-        is_odd = self._is_pruned
+        is_odd, shares = self._is_pruned, passes.workers.shares
         if not margins.is_plain:
             traits = (margins.traits[self._target] & GAPPY) | (margins.traits[self._on] & ~COARSE)
             is_odd = is_odd | (traits > 0) | self._ground.is_classic
-        self.tasks += [partial(self._single, k) for k in is_odd.nonzero()[0].tolist()]
-        plain = (~is_odd).nonzero()[0]
-        self.tasks += [
-            partial(self._plain, plain[s]) for s in passes.workers.shares(self._n[plain])
-        ]
+        if odd := is_odd.nonzero()[0].tolist():
+            plain = (~is_odd).nonzero()[0]
+            self.tasks += [partial(self._single, k) for k in odd]
+            self.tasks += [partial(self._plain, plain[own]) for own in shares(self._n[plain])]
+        else:
+            self.tasks += [partial(self._plain, own) for own in shares(self._n)]
 
     def finish(self) -> Margins:
         below, target, on, is_passed = self._tree.margins, self._target, self._on, ~self._is_pruned
@@ -108,7 +109,7 @@ class Step:
             self._cells,
         )
 
-    def _plain(self, own: Ints) -> None:
+    def _plain(self, own: Ints | slice) -> None:
         passes, source = self._passes, self._tree.margins.ranks
         self._fits[own] = plain_passes(
             source, self._table[own], passes.scores, self._ranks, passes.workers.scratch

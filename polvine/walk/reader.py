@@ -10,7 +10,7 @@ import numpy as np
 from polvine.arrays import Flags, Floats, Ints, Ranks
 from polvine.direct.conditioner import Conditioner, TooFewRowsError
 from polvine.inference.covariance import with_spectra
-from polvine.kernels.drift import FREEDOM
+from polvine.kernels.trees import edge_spans
 from polvine.notes import Note
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units, units_of
 from polvine.scratch import Scratch
@@ -51,12 +51,13 @@ class Reader:
         pair = Pair(edge, next(columns), next(columns), group, rows)
         return self._with_units(pair)
 
-    def is_plain(self, tree: Tree, measure: Measure) -> Flags:
+    def is_plain(self, tree: Tree, measure: Measure) -> Flags | bool:
+        """Which edges a kernel can measure together; a bool speaks for all."""
         ground, traits = self.ground, tree.margins.traits
         if measure.of_plain is None or ground.is_classic or ground.batch.units is not None:
-            return np.zeros(tree.size, bool)
+            return False
         if tree.margins.is_plain:
-            return np.ones(tree.size, bool)
+            return True
         both = traits[tree.first] | traits[tree.second]
         is_plain = both & (TIED | GAPPY) == 0
         if measure.minds_coarse:
@@ -80,25 +81,23 @@ class Reader:
                     )
                     self._notes.append(Note("undefined", message, pair.group))
 
-        def together(own: Ints) -> None:
+        def together(own: Ints | slice) -> None:
             assert measure.of_plain is not None
-            first = tree.first[own]
-            second = tree.second[own]
-            spans = np.empty((own.size, 3), np.int64)
-            spans[:, 0] = margins.start[first]
-            spans[:, 1] = margins.start[second]
-            spans[:, 2] = n[own]
-            freedom = np.maximum(margins.wear[first, FREEDOM], margins.wear[second, FREEDOM])
+            spans, freedom = edge_spans(
+                tree.first[own], tree.second[own], n[own], margins.start, margins.wear
+            )
             results[own] = measure.of_plain(margins.ranks, spans, freedom, self.workers.scratch)
 
-        is_plain = self.is_plain(tree, measure)
-        plain, others = is_plain.nonzero()[0], (~is_plain).nonzero()[0].tolist()
         # A row costs a measure about a quarter of what it costs a pass.
-        shares = self.workers.shares(n[plain] // 4)
-        is_light = others and n.max() <= self._LIGHT_ROWS
+        is_plain, costs = self.is_plain(tree, measure), n // 4
+        if is_plain is True:
+            return results, [partial(together, own) for own in self.workers.shares(costs)]
+        is_plain = is_plain | np.zeros(tree.size, bool)
+        plain, others = is_plain.nonzero()[0], (~is_plain).nonzero()[0].tolist()
+        bundles = [others] if others and n.max() <= self._LIGHT_ROWS else [[k] for k in others]
         return results, [
-            *([partial(singly, others)] if is_light else (partial(singly, [k]) for k in others)),
-            *(partial(together, plain[s]) for s in shares),
+            *(partial(singly, bundle) for bundle in bundles),
+            *(partial(together, plain[own]) for own in self.workers.shares(costs[plain])),
         ]
 
     def numbers(self, tree: Tree, measure: Measure) -> tuple[Floats, Ints]:
@@ -159,8 +158,8 @@ class DirectReader(Reader):
         self._ranks = ground.ranks if needs_ranks else ground.batch.ranks
         self._latest: dict[int, Conditioner] = {}
 
-    def is_plain(self, tree: Tree, measure: Measure) -> Flags:
-        return super().is_plain(tree, measure) & (tree.layer.tree == 1)
+    def is_plain(self, tree: Tree, measure: Measure) -> Flags | bool:
+        return tree.layer.tree == 1 and super().is_plain(tree, measure)
 
     def pair(self, tree: Tree, index: int, n: Ints) -> Pair | None:
         if tree.layer.tree == 1:

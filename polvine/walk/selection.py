@@ -9,6 +9,14 @@ import numpy as np
 from polvine.arrays import Flags, Floats, Ints, Ranks
 from polvine.inference.association import PRODUCTS_A_ROW, Criterion, association_matrix
 from polvine.kernels.spanning import span_by_rho
+from polvine.kernels.trees import (
+    FIRST,
+    PRODUCTS,
+    SIZE,
+    clique_table,
+    partnered_offers,
+    sorted_edges,
+)
 from polvine.structure.edges import Edge
 from polvine.structure.layers import Layer
 from polvine.structure.paths import maximum_path
@@ -46,15 +54,13 @@ class Selection:
         return self.top is None or tree == self.top.tree
 
     def choose(self, height: int, margins: Margins, reader: Reader) -> Tree:
-        links, names = self._links(margins, reader), reader.ground.batch.names
-        first, second = links[:, 0], links[:, 1]
-        keys = (margins.group[first] * len(names) + margins.variable[first]) * len(names)
-        order = np.argsort(keys + margins.variable[second])
-        first, second = first[order], second[order]
+        links, variables = self._links(margins, reader), len(reader.ground.batch.names)
+        group, var1, var2, first, second = sorted_edges(
+            links, margins.group, margins.variable, variables
+        )
         if self.top is not None and height == self.top.tree and self.top.var1 > self.top.var2:
-            first, second = second, first
-        ends = margins.variable[first], margins.variable[second]
-        layer = Layer(margins.group[first], *ends, margins.given(first), np.zeros(order.size, bool))
+            var1, var2, first, second = var2, var1, second, first
+        layer = Layer(group, var1, var2, margins.given(first), np.zeros(group.size, bool))
         tree = Tree(layer, margins, first, second)
         if self.prune is None and self.truncate != "auto":
             return tree
@@ -62,42 +68,37 @@ class Selection:
 
     def wanted(self, tree: Tree) -> Ints:
         """The offers that have a partner, by clique and then by variable."""
-        target, on = tree.offers()
-        clique, variable = tree.margins.node[on], tree.margins.variable[target]
-        is_wanted = np.bincount(clique)[clique] > 1
-        if self.truncate == "auto":
-            goes_on = np.bincount(tree.layer.group, ~tree.layer.pruned) > 0
-            is_wanted &= goes_on[tree.margins.group[target]]
-        order = np.lexsort((variable, clique))
-        return order[is_wanted[order]]
+        margins = tree.margins
+        offers = partnered_offers(tree.first, tree.second, margins.node, margins.variable)
+        if self.truncate != "auto":
+            return offers
+        goes_on = np.bincount(tree.layer.group, ~tree.layer.pruned) > 0
+        return np.asarray(offers[goes_on[tree.layer.group[offers % tree.size]]])
 
     def _links(self, margins: Margins, reader: Reader) -> Ints:
         """A spanning tree of each clique, which makes one of the whole."""
         if margins.clique.size == 2:
             return np.array([[0, 1]])
-        counts = np.bincount(margins.clique)
-        size = counts[counts > 0]
-        first = size.cumsum() - size
-        n = reader.ground.batch.sizes[margins.group[first]]
-        cliques = np.array([first, size, n, first - np.arange(size.size)]).T.copy()
-        links = np.empty((margins.clique.size - size.size, 2), np.int64)
-
-        work = (size - 2) * size * n // PRODUCTS_A_ROW
+        cliques = clique_table(margins.clique, margins.group, reader.ground.batch.sizes)
+        links = np.empty((margins.clique.size - len(cliques), 2), np.int64)
+        size, work = cliques[:, SIZE], cliques[:, PRODUCTS] // PRODUCTS_A_ROW
         is_single = work > _LARGE_CLIQUE
         if self.kind != "R" or self.criterion != "rho" or self.top or self.core:
             is_single = size > 2
         elif not margins.is_plain:
             odd = GAPPY if margins.added is None else GAPPY | TIED
-            is_single |= (size > 2) & (np.bitwise_or.reduceat(margins.traits, first) & odd > 0)
-        for start, count, _, row in cliques[is_single].tolist():
-            own = self._span(margins, range(start, start + count), reader)
-            links[row : row + count - 1] = start + np.sort(own, axis=1)
+            traits = np.bitwise_or.reduceat(margins.traits, cliques[:, FIRST])
+            is_single |= (size > 2) & (traits & odd > 0)
+        if np.count_nonzero(is_single):
+            for start, count, _, row, _ in cliques[is_single].tolist():
+                own = self._span(margins, range(start, start + count), reader)
+                links[row : row + count - 1] = start + np.sort(own, axis=1)
+            cliques, work = cliques[~is_single], work[~is_single]
 
         ranks: Ranks = reader.ground.correlated.ravel() if margins.added is None else margins.ranks
-        rest, workers = cliques[~is_single], reader.workers
-        span = partial(span_by_rho, ranks, margins.start)
-        tasks = [partial(span, rest[share], links) for share in workers.shares(work[~is_single])]
-        workers.run(tasks, int(work.sum()))
+        span, workers = partial(span_by_rho, ranks, margins.start), reader.workers
+        tasks = [partial(span, cliques[share], links) for share in workers.shares(work)]
+        workers.run(tasks, int(work.sum()) if len(tasks) > 1 else 0)
         return links
 
     def _span(self, margins: Margins, members: range, reader: Reader) -> Links:
