@@ -27,7 +27,7 @@ def cell_sums(t: Floats, y: Floats) -> Floats:
     rows, leaves = t.size, 1
     while 2 * leaves < rows and leaves * leaves < 36 * rows:
         leaves *= 2
-    sums = np.zeros((2 * leaves, 8))
+    sums = np.zeros((8, 2 * leaves)).T  # By columns, so that loops over cells are vectorised.
     start = 0
     for node in range(leaves, 2 * leaves):
         share = (node + 1 - leaves) / leaves
@@ -59,18 +59,19 @@ def weigh_by_spread(sums: Floats) -> Ints:
     nodes = sums.shape[0]
     rows, squares = np.zeros(nodes), np.zeros(nodes)
     cost, precision = np.zeros(nodes), np.zeros(nodes)
-    for node in range(1, nodes):
-        if sums[node, COUNT] >= MIN_JUDGED_ROWS:
-            rows[node], squares[node] = sums[node, COUNT], _line(sums, node)[1]
+    for node in range(nodes):
+        squares[node] = _line(sums, node)[1]
+        rows[node] = sums[node, COUNT] if sums[node, COUNT] >= MIN_JUDGED_ROWS else 0.0
     for node in range(nodes):  # A loop of its own, which is vectorised.
         precision[node] = 1.0 / (squares[node] / (rows[node] - 2.0) + VARIANCE_FLOOR)
         fit = SPREAD_PENALTY - rows[node] * log(precision[node])
         cost[node] = fit if rows[node] else np.inf
     is_split = _cheapest_partition(cost)
     for node in range(2, nodes):
-        precision[node] = precision[node if is_split[node >> 1] else node >> 1]
-    for node in range(nodes // 2, nodes):
-        for column in range(WEIGHT, 8):
+        own, parent = np.uint64(node), np.uint64(node >> 1)
+        precision[own] = precision[own if is_split[parent] else parent]
+    for column in range(WEIGHT, 8):
+        for node in range(np.uint64(nodes // 2), np.uint64(nodes)):
             sums[node, column] *= precision[node]
     _add_up(sums)
     return _left_to_right(is_split)
@@ -85,9 +86,9 @@ def choose_cells(t: Floats, sums: Floats) -> Ints:
     """
     nodes = sums.shape[0]
     cost = np.zeros(nodes)
-    for node in range(1, nodes):
-        is_judged = sums[node, COUNT] >= MIN_JUDGED_ROWS
-        cost[node] = TREND_PENALTY + _line(sums, node)[1] if is_judged else np.inf
+    for node in range(nodes):
+        fit = TREND_PENALTY + _line(sums, node)[1]
+        cost[node] = fit if sums[node, COUNT] >= MIN_JUDGED_ROWS else np.inf
     is_split = _cheapest_partition(cost)
     # Uneven gaps between the rows put one error into every column that follows them. It grows
     # with the whole climb and with each cell's rise, and must stay small beside sqrt(n).
@@ -108,11 +109,13 @@ def choose_cells(t: Floats, sums: Floats) -> Ints:
 
 @inner
 def _add_up(sums: Floats) -> None:
-    for parent in range(sums.shape[0] // 2 - 1, 0, -1):
-        node, left, right = np.uint64(parent), np.uint64(2 * parent), np.uint64(2 * parent + 1)
-        sums[node, START] = sums[left, START]
-        for column in range(COUNT, 8):
-            sums[node, column] = sums[left, column] + sums[right, column]
+    width = sums.shape[0] // 4
+    while width:
+        for column in range(8):
+            parents, children = sums[width:, column], sums[2 * width :, column]
+            for k in range(width):
+                parents[k] = children[2 * k] + (children[2 * k + 1] if column != START else 0.0)
+        width //= 2
 
 
 @inner
@@ -140,10 +143,11 @@ def _cheapest_partition(cost: Floats) -> Ints:
     """Which cells are split in the partition of the least total cost."""
     is_split = np.zeros(cost.size, np.int64)
     for node in range(cost.size // 2 - 1, 0, -1):
-        if cost[2 * node] + cost[2 * node + 1] < cost[node]:
-            cost[node], is_split[node] = cost[2 * node] + cost[2 * node + 1], 1
-    for node in range(2, cost.size):
-        is_split[node] &= is_split[node >> 1]
+        own, left = np.uint64(node), np.uint64(2 * node)
+        halves = cost[left] + cost[left + np.uint64(1)]
+        cost[own], is_split[own] = min(halves, cost[own]), halves < cost[own]
+    for node in range(2, cost.size // 2):
+        is_split[np.uint64(node)] &= is_split[np.uint64(node >> 1)]
     return is_split
 
 
