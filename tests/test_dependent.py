@@ -158,3 +158,11 @@ def test_expressions_may_be_named_after_the_column_of_units(argument, convert):
         convert(data), pl.all() * 2, by=half.alias("half"), **{argument: "t"}
     )
     assert selected["se"].equals(expected["se"])
+
+
+def test_a_slow_level_is_not_related_to_another_series_slow_spread():
+    data = series(phi=0.97, samples=300)
+    spread = (pl.col("v01") / pl.col("v01").std()).exp()
+    data = data.with_columns(spread * np.random.default_rng(1).normal(size=data.height))
+    table = data.vine.indep_test("v00", "v01", by="sample", time="t")
+    assert (table["p_value"] < 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 300)

@@ -17,9 +17,6 @@ from polvine.ranked.pair import Pair, Units
 _NARROWEST_BAND = 6
 # A band that is too wide gives a wrong answer, and one that is too narrow only a cautious one.
 _FLAT_LEVEL = 0.005
-# Dependence at other lags can double Bartlett's variance, since a cross-spectrum is no larger than
-# its two spectra. The other 2 is for the noise of those, and for series that are not linear.
-_ROOM_FOR_LAGS = 4.0
 
 
 class Components(NamedTuple):
@@ -55,8 +52,8 @@ def with_spectra(pair: Pair, units: Units) -> Units:
     sums = levels_and_spreads(
         first.astype(float, copy=False), second.astype(float, copy=False), units.codes, units.sizes
     )
-    inflation, largest, band = spectral_summary(_cosine_waves(sums), pair.n, _bands(count))
-    return units._replace(inflation=inflation, ceiling=_ROOM_FOR_LAGS * largest, band=band)
+    factors, band = spectral_summary(_cosine_waves(sums), pair.n, _bands(count))
+    return units._replace(factors=factors, band=band)
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:

@@ -11,10 +11,15 @@ from polvine.arrays import Floats
 from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
 from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
-from polvine.kernels.waves import remove_tie_noise, wave_rows
+from polvine.kernels.waves import WAVES, remove_tie_noise, wave_rows
 from polvine.ranked.pair import Margin, Pair
 
 _MOST_REMEMBERED = 2**17
+# Dependence at other lags can double Bartlett's variance, since a cross-spectrum is no larger than
+# its two spectra. The other 2 is for the noise of those, and for series that are not linear.
+_ROOM_FOR_LAGS = 4.0
+# Each product's place in `Units.factors`: odd features follow a level, and even ones a spread.
+_KINDS = np.array([2 * (j % 2) + k % 2 for j in range(WAVES) for k in range(WAVES)])
 
 
 class _Products(NamedTuple):
@@ -32,7 +37,9 @@ def from_features(pair: Pair) -> Evidence:
     sums, joint, apart, by_unit = _products(pair)
     if np.trace(apart) < 1e-14 * n:
         return Evidence(math.nan, math.nan)
-    statistic, independent = float(sums @ sums) / n, law_of(apart / n)
+    statistic, factors = float(sums @ sums) / n, units and units.factors
+    roots = np.ones(1) if factors is None else np.sqrt(np.maximum(factors, 0.0).take(_KINDS))
+    independent = law_of(apart * (roots * roots[:, None] / n))
 
     def judged(law: QuadraticLaw) -> tuple[float, QuadraticLaw]:
         return law.p(statistic), law
@@ -41,11 +48,11 @@ def from_features(pair: Pair) -> Evidence:
         own = judged(law_of(joint / n))
     else:
         own = judged(law_of_units(by_unit / math.sqrt(n), units))
+    if factors is not None and not math.isnan(own[0]):
         # A correlation that drifts looks like noise in the products, but no null has so much.
-        if units.ceiling < math.inf and not math.isnan(own[0]):
-            widest = units.ceiling * max(np.trace(joint) / np.trace(apart), 1.0)
-            own = min(own, judged(independent.times(widest)), key=itemgetter(0))
-        independent = independent.times(units.inflation)
+        room = _ROOM_FOR_LAGS * max(np.trace(joint) / np.trace(apart), 1.0)
+        widest = independent.times(room / min(max(factors[0, 0], 1e-3), 1.0))
+        own = min(own, judged(widest), key=itemgetter(0))
     # The products' own spread is noisy, and far too small where a few rows carry them. So the null
     # must also hold against the spread that two wholly independent columns would give.
     floor = judged(independent)

@@ -35,7 +35,7 @@ class QuadraticLaw(NamedTuple):
         return min(max(weighted_tail(weights, degrees, value), SMALLEST_P), 1.0)
 
     def times(self, factor: float) -> "QuadraticLaw":
-        return self._replace(weights=self.weights * max(factor, 0.0))
+        return self._replace(weights=self.weights * factor)
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         squares = generator.chisquare(self.degrees, (count, self.degrees.size))

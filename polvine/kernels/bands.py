@@ -64,13 +64,12 @@ def _bartlett_factor(waves: Floats, first: int, second: int, rows: int) -> float
 
 
 @kernel
-def spectral_summary(waves: Floats, rows: int, bands: Bands) -> tuple[float, float, int]:
-    """From the waves of two series and of their squares: the series' Bartlett factor; the largest
-    of all four, each weighed as the test weighs its feature; and the squares' flat band."""
-    factors, largest, band = np.zeros((2, 2)), 1.0, waves.shape[0]
+def spectral_summary(waves: Floats, rows: int, bands: Bands) -> tuple[Floats, int]:
+    """From the waves of two series and of their squares: Bartlett's factor of each of the first's
+    with each of the second's, and the squares' flat band."""
+    factors, band = np.zeros((2, 2)), waves.shape[0]
     for j in range(2):
         band = min(band, _flat_band(waves, 2 + j, 3 + j, bands))
         for k in range(2):
             factors[j, k] = _bartlett_factor(waves, 2 * j, 2 * k + 1, rows)
-            largest = max(largest, factors[j, k] / ((1 + 3 * j) * (1 + 3 * k)))
-    return factors[0, 0], largest, band
+    return factors, band

@@ -1,6 +1,5 @@
 """One edge's two columns: what the walk hands to a verb."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +29,15 @@ class Units(NamedTuple):
     codes: Ranks
     sizes: Ints
     is_serial: bool
-    #: How much an edge's two series would raise its variance, if they were wholly independent.
-    inflation: float = 1.0
-    #: The most that they can raise it while they are independent at equal times.
-    ceiling: float = math.inf
+    #: How much an edge's two series would raise a variance, if they were wholly independent: the
+    #: first's level or spread (rows), times the second's (columns).
+    factors: Floats | None = None
     #: The most waves in which their spreads look free of slow components.
     band: int = _MOST_STRETCHES
+
+    @property
+    def inflation(self) -> float:
+        return 1.0 if self.factors is None else float(self.factors[0, 0])
 
 
 def units_of(ranks: Ranks, is_serial: bool) -> Units:
