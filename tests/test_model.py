@@ -310,3 +310,9 @@ def test_impute_finds_a_u_shape_among_many_columns():
     truth = data["v07"] ** 2 + 0.1 * data["v00"]
     gappy = data.with_columns(v00=pl.when(pl.int_range(2_000) >= 200).then(truth))
     assert (gappy.vine.impute("v00")["v00"] - truth).head(200).abs().median() < 0.15
+
+
+def test_a_selector_that_finds_less_in_the_new_rows():
+    data = factors(100, 3)
+    with pytest.raises(PolvineError, match=r"new= lacks.*'v02'"):
+        data.vine.log_density(pl.selectors.float() * 2, new=data.cast({"v02": pl.Int64}))

@@ -9,7 +9,7 @@ import polars as pl
 
 from polvine import groups
 from polvine.arrays import Floats, Ints
-from polvine.errors import PolvineError, listed
+from polvine.errors import PolvineError, listed, quoted
 from polvine.intake import diagnostics
 from polvine.intake.columns import names_read, read, resolve
 from polvine.intake.frames import Table, as_polars
@@ -130,6 +130,10 @@ def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRo
     try:
         present = frame.collect_schema().names()
         resolve(frame, present, [item for item in items if isinstance(item, str)])
+        expressions = {id(c.expression): c.expression for c in chosen if c.expression is not None}
+        made = [own.name for own in resolve(frame, present, expressions.values(), key_names)]
+        if absent := [c.name for c in chosen if c.expression is not None and c.name not in made]:
+            raise PolvineError(f"The expressions give no column {quoted(absent)} there.")
         series = read(frame, present, chosen, request.keys, key_names)
     except PolvineError as error:
         raise PolvineError(f"new= lacks what the model needs. {error}") from None
