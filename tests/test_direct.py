@@ -189,3 +189,14 @@ def test_a_column_that_the_others_fix_has_null_estimates():
 def test_rounded_amounts_are_not_taken_for_many_categories():
     rain = factors(900, 8).select(((pl.all().exp() - 1).clip(0) * 3).round())
     assert rain.vine.network()["p_value"].null_count() == 0
+
+
+def test_a_step_that_the_basis_misses_is_warned_of_and_can_be_given():
+    a, b, e, f = np.random.default_rng(0).normal(size=(4, 20_000))
+    step = 2.0 * (a + b > 0)
+    data = pl.DataFrame({"x": step + e, "y": step + f, "a": a, "b": b, "step": step})
+    with pytest.warns(PolvineWarning, match="the fit misses"):
+        data.vine.indep_test("x", "y", given=["a", "b"])
+    assert data.vine.indep_test("x", "y", given=["a", "b", "step"])["p_value"].item() > 0.001
+    related = data.with_columns(x=a + e, y=b + 0.1 * e + f)
+    assert related.vine.indep_test("x", "y", given=["a", "b"])["p_value"].item() < 1e-10

@@ -20,6 +20,7 @@ import polvine
 # The peers see the first of polvine's samples; KCI takes a second for each.
 SAMPLES = {200: 1_000, 1_000: 1_000, 10_000: 400}
 PEER_SAMPLES = {"fisherz": 1_000, "rcit": 100, "kci": 25}
+WARNING_SIGNS = ("add up", "too little", "the fit misses")
 
 
 def p_value(data: pl.DataFrame, **options: object) -> float:
@@ -78,7 +79,7 @@ def rare_events(settings: Settings) -> str:
     return markdown(["ones", "conditioning columns", *header], rows)
 
 
-def rejections(named: Mapping[str, Case], peers: Mapping[str, int], settings: Settings) -> str:
+def rejections(named: Mapping[str, Case], settings: Settings) -> str:
     sizes, rows = settings.sizes(*SAMPLES), []
     for name, case in named.items():
         cells, kept = [], []
@@ -95,14 +96,13 @@ def rejections(named: Mapping[str, Case], peers: Mapping[str, int], settings: Se
                 f"{name} {n}", settings.samples(SAMPLES[n]), partial(trial, case, n, kept)
             )
             cells.append(percent(runs))
-        for peer, count in peers.items():
+        for peer, count in PEER_SAMPLES.items():
             seen = [data.head(100) for data in kept[:1]] if settings.quick else kept[:count]
             cells.append(
                 f"{100 * np.mean([peer_p_value(data, peer) < LEVEL for data in seen]):.0f}"
             )
         rows.append([name, *cells])
-    labels = {"fisherz": "Fisher z", "rcit": "RCIT", "kci": "KCI"}
-    return markdown(["x, y =", *(f"n = {n:,}" for n in sizes), *map(labels.get, peers)], rows)
+    return markdown(["x, y =", *(f"n = {n:,}" for n in sizes), "Fisher z", "RCIT", "KCI"], rows)
 
 
 def hard_vines() -> dict[str, tuple[Case, float]]:
@@ -129,7 +129,20 @@ def with_warning(case: Case, data: pl.DataFrame, conditioning: str) -> tuple[dic
             edge = edge.row(0, named=True)
         else:
             edge = top_edge(polvine.indep_test, case, data, conditioning=conditioning)
-    return edge, any("add up" in str(w.message) or "too little" in str(w.message) for w in caught)
+    return edge, any(sign in str(w.message) for w in caught for sign in WARNING_SIGNS)
+
+
+def misfit(settings: Settings) -> str:
+    def trial(case: Case, rng: Generator) -> list[bool]:
+        edge, warned = with_warning(case, case.sample(rng, 10_000), "direct")
+        return [warned, edge["p_value"] < LEVEL and not warned]
+
+    names = ["2 [z1 + z2 > 0] + e", "z1 z2 z3 + e", "sum of 3 Student z, 3 df, + e"]
+    rows = []
+    for name, case in ({name: formulas.FRESH[name] for name in names} | formulas.POWER).items():
+        runs = repeat(f"misfit {name}", settings.samples(200), partial(trial, case))
+        rows.append([name, *map(percent, runs.T)])
+    return markdown(["x, y =", "warns", "rejects without a warning"], rows)
 
 
 def high_trees(settings: Settings) -> str:
@@ -154,16 +167,16 @@ def high_trees(settings: Settings) -> str:
 
 
 if __name__ == "__main__":
-    quick_peers = {peer: PEER_SAMPLES[peer] for peer in ("fisherz", "rcit")}
     main(
         __doc__,
         "conditioning.md",
         {
             "signs": signs,
             "rare-events": rare_events,
-            "continuous": partial(rejections, formulas.CONTINUOUS | formulas.POWER, PEER_SAMPLES),
-            "mixed": partial(rejections, formulas.MIXED, quick_peers),
-            "fresh": partial(rejections, formulas.FRESH, quick_peers),
+            "continuous": partial(rejections, formulas.CONTINUOUS | formulas.POWER),
+            "mixed": partial(rejections, formulas.MIXED),
+            "fresh": partial(rejections, formulas.FRESH),
+            "misfit": misfit,
             "high-trees": high_trees,
         },
     )

@@ -62,6 +62,11 @@ class Basis:
         self._centres = _spread_rows(self.scores[self._close], self._near, wanted if k else 0)
         self.size = budget - room + self._centres.size + self.least - k
 
+    @property
+    def acting(self) -> Floats:
+        """The scores of the ordered columns that plainly act on the targets."""
+        return self.scores[self._close]
+
     def block(self, rows: slice) -> Floats:
         """The terms at some rows, one term a row."""
         t = self.scores[:, rows]

@@ -10,6 +10,7 @@ from polvine.blas import one_blas_thread
 from polvine.direct.basis import Basis, term_budget
 from polvine.direct.cells import Covariate, covariate_of, may_be_codes
 from polvine.direct.columns import Conditioned, conditioned
+from polvine.direct.misfit import is_misfit
 from polvine.direct.projection import Projection
 from polvine.errors import PolvineError
 from polvine.kernels.ranks import restricted
@@ -155,6 +156,18 @@ class Conditioner:
         ):
             shares = (result.share_left for result in results)
             self._notes.append(little_left_note(edge, next(shares), next(shares), self._group))
+        # Dependent rows resemble their neighbours anyway, and cells have no distances.
+        elif (
+            self._batch.units is None
+            and basis.cells.levels == 1
+            and is_misfit(basis.acting, results[0].centred, results[1].centred)
+        ):
+            message = (
+                f"The conditioning columns of edge ({edge.brief()}) act on its pair in a way that "
+                "the fit misses, such as a step in their sum. That passes for dependence, "
+                "so the p-value may be far too small. Add that term to given=, as a column."
+            )
+            self._notes.append(Note("misfit", message, self._group))
 
 
 def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:
