@@ -28,6 +28,9 @@ from timing import (
 )
 
 import polvine
+from polvine.ranked.scores import normal_scores
+from polvine.scratch import Scratch
+from polvine.walk.corrected import plain_passes
 
 select = partial(polvine.select, threads=THREADS)
 indep_test = partial(polvine.indep_test, threads=THREADS)
@@ -241,12 +244,14 @@ def scaling(settings: Settings) -> str:
     for name, data in variants.items():
         ratio(f"{name} / plain, 10,000 x 20", partial(select, data), partial(select, small))
     for n in (10_000, 100_000) if settings.quick else (10_000, 100_000, 1_000_000):
-        # The second tree of three columns costs two passes, and little else.
-        column, data = np.random.default_rng(0).random(n), frame(three_factors(n, 3))
-        trees = [partial(select, data, truncate=k, threads=1) for k in (2, 1)]
-        two, one, sort = timed(*trees, partial(np.argsort, column), rounds=rounds)
-        label = f"one conditional pass / `np.argsort`, n = {n:,}"
-        rows.append([label, shown((two - one) / 2), shown(sort), f"{(two - one) / 2 / sort:.2f}"])
+        values = three_factors(n, 2)
+        ranks = (values.argsort(axis=0).argsort(axis=0) + 1).T.astype(np.int32).ravel()
+        table = np.array([[0, n, 0, 0, n, int(0.5 * n ** (2 / 3))]])
+        ratio(
+            f"one conditional pass / `np.argsort`, n = {n:,}",
+            partial(plain_passes, ranks, table, normal_scores(n), np.empty(n, np.int32), Scratch()),
+            partial(np.argsort, np.random.default_rng(0).random(n)),
+        )
     return markdown(["A / B", "A", "B", "ratio"], rows)
 
 

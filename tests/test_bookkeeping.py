@@ -1,4 +1,4 @@
-"""The kernels that lay out a tree, and those that read a spectrum, against literal versions."""
+"""Kernels that lay out a tree, read a spectrum or pack their sums, against other versions."""
 
 from collections import Counter
 from itertools import groupby
@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from polvine.kernels import bands, trees
+from polvine.kernels import bands, centred, trees
 
 
 @pytest.mark.parametrize("count", [1, 7, 500])
@@ -60,3 +60,12 @@ def test_bartletts_factor_is_summed_over_octaves():
             m = x.size
             total += ((m + 1) * (x @ x) * (y @ y) - 2 * (x @ y) ** 2) / ((m - 1) * (m + 2))
         assert factors[j, k] == pytest.approx(299 * total)
+
+
+@pytest.mark.parametrize("n", [2**21 - 1, 2**21])
+def test_the_statistic_on_either_side_of_its_packed_sums(n):
+    noise = np.random.default_rng(0).normal(size=n)
+    rising = np.arange(1, n + 1, dtype=np.int32)
+    order = rising[np.argsort(rising / n + noise)]
+    expected = centred.centred_with_ties(2 * rising, 2 * order[None])
+    assert centred.centred_statistics(order[None]) == pytest.approx(expected, rel=1e-8)

@@ -30,8 +30,8 @@ class QuadraticLaw(NamedTuple):
             return 1.0
         weights, degrees, value = self.weights / top, self.degrees, value / top
         if self.scale_degrees < math.inf:
-            weights = np.append(weights, -value / self.scale_degrees)
-            degrees, value = np.append(degrees, self.scale_degrees), 0.0
+            weights = np.concatenate((weights, (-value / self.scale_degrees,)))
+            degrees, value = np.concatenate((degrees, (self.scale_degrees,))), 0.0
         return min(max(weighted_tail(weights, degrees, value), SMALLEST_P), 1.0)
 
     def times(self, factor: float) -> "QuadraticLaw":
@@ -48,8 +48,11 @@ class QuadraticLaw(NamedTuple):
 def law_of(covariance: Floats, scale_degrees: float = math.inf) -> QuadraticLaw:
     """Of the squared length of a normal vector with this covariance."""
     size = len(covariance)
-    weights = np.linalg.eigvalsh(covariance) if np.isfinite(covariance).all() else np.nan
-    return QuadraticLaw(np.maximum(weights, np.zeros(size)), np.ones(size), scale_degrees)
+    if not math.isfinite(covariance.sum()):
+        return QuadraticLaw(np.full(size, np.nan), np.ones(size), scale_degrees)
+    from scipy.linalg.lapack import dsyev  # NumPy's checks take longer than these 16 eigenvalues.
+
+    return QuadraticLaw(np.maximum(dsyev(covariance, 0)[0], 0.0), np.ones(size), scale_degrees)
 
 
 def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:

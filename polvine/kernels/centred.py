@@ -7,8 +7,10 @@ and B is the same of the other column. Reversing a column's order leaves it unch
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.kernels.counter import add_to_sum, below, new_counter, new_sums, toggle
+from polvine.kernels.counter import count_below, enter_and_sum, new_counter, new_sums, toggle
 from polvine.kernels.jit import helper, inner, kernel
+
+_SUM_BITS = 42
 
 
 @inner
@@ -27,14 +29,19 @@ def _centred(joint: float, by_row: float, whole: float, n: int) -> float:
 @helper
 def _of_order(order: Ranks) -> float:
     n = order.size
-    counter, sums = new_counter(n), new_sums(n)
+    counter, sums, bits = new_counter(n), new_sums(n), np.zeros(n // 64 + 1, np.uint64)
+    # Where both fit in one word, the tree of sums counts its members too.
+    tag = 1 << _SUM_BITS if n < 1 << (_SUM_BITS // 2) else 0
     joint, by_row, so_far = 0.0, 0.0, 0
     for row in range(n):
         value = np.int64(order[row])
-        count, total = below(counter, sums, value)
+        total = enter_and_sum(bits, sums, value, tag)
+        if tag:
+            count, total = total >> _SUM_BITS, total & (tag - 1)
+        else:
+            count = count_below(counter, value)
+            toggle(counter, value, 1)
         to_earlier = value * (2 * count - row) - 2 * total + so_far
-        toggle(counter, value, 1)
-        add_to_sum(sums, value)
         so_far += value
         to_all = _distances(value, n)
         joint += (2 * row + 1.0 - n) * (2.0 * to_earlier - to_all)

@@ -84,26 +84,19 @@ def new_sums(size: int) -> Ints:
 
 
 @inner
-def add_to_sum(sums: Ints, value: int) -> None:
+def enter_and_sum(bits: Words, sums: Ints, value: int, tag: int) -> int:
+    """Add an absent `value`, and return the sum of the smaller members, each plus `tag`."""
     level, width, node = np.uint64(0), np.uint64(sums.size) >> _ONE, np.uint64(value) >> _WORD_SHIFT
-    while width > _ONE:
-        add_to_later_lanes(sums, level + node, value)
-        level += width
-        node >>= _LANE_SHIFT
-        width >>= _LANE_SHIFT
-
-
-@inner
-def below(counter: Counter, sums: Ints, value: int) -> tuple[int, int]:
-    """The number of members smaller than `value`, and their sum."""
-    level, width, node = np.uint64(0), np.uint64(sums.size) >> _ONE, np.uint64(value) >> _WORD_SHIFT
-    word = counter[0][node] & ((_ONE << (np.uint64(value) & _BIT_MASK)) - _ONE)
-    total = popcount(word) * (value & -64)
+    own = _ONE << (np.uint64(value) & _BIT_MASK)
+    word = bits[node] & (own - _ONE)
+    bits[node] |= own
+    total = popcount(word) * ((value & -64) + tag)
     for bit in range(6):
         total += popcount(word & _POSITIONS[bit]) << bit
     while width > _ONE:
         total += sums[level + node]
+        add_to_later_lanes(sums, level + node, value + tag)
         level += width
         node >>= _LANE_SHIFT
         width >>= _LANE_SHIFT
-    return count_below(counter, value), total
+    return total

@@ -101,8 +101,9 @@ def less_shares(sums: Floats, sizes: Ints) -> Floats:
         for column in range(total.size):
             total[column] += sums[unit, column]
     for unit in range(sizes.size):
+        share = sizes[unit] / rows
         for column in range(total.size):
-            centred[unit, column] = sums[unit, column] - sizes[unit] / rows * total[column]
+            centred[unit, column] = sums[unit, column] - share * total[column]
     return centred
 
 

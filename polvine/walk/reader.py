@@ -1,7 +1,7 @@
 """Measuring the edges of a tree: plain ones many at a time in kernels, and others as `Pair`s."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ class Reader:
         """A table of one row an edge, and the tasks that fill it and correct `n`."""
         results, margins = np.full((tree.size, measure.width), np.nan), tree.margins
 
-        def singly(indices: list[int]) -> None:
+        def singly(indices: Iterable[int]) -> None:
             for index in indices:
                 if (pair := self.pair(tree, index, n)) is None:
                     continue
@@ -94,7 +94,9 @@ class Reader:
             return results, [partial(together, own) for own in self.workers.shares(costs)]
         is_plain = is_plain | np.zeros(tree.size, bool)
         plain, others = is_plain.nonzero()[0], (~is_plain).nonzero()[0].tolist()
-        bundles = [others] if others and n.max() <= self._LIGHT_ROWS else [[k] for k in others]
+        # Two tasks share one iterator: the second helps only once a thread has nothing else to do.
+        is_light = others and n.max() <= self._LIGHT_ROWS
+        bundles: list[Iterable[int]] = [iter(others)] * 2 if is_light else [[k] for k in others]
         return results, [
             *(partial(singly, bundle) for bundle in bundles),
             *(partial(together, plain[own]) for own in self.workers.shares(costs[plain])),

@@ -149,7 +149,8 @@ class Walk:
                 step = Step(passes, tree, wanted) if (wanted := plan.wanted(tree)).size else None
             # One thread's measures overlap with the others' passes, which need no lock.
             self.workers.run(
-                tasks + step.tasks if step else tasks, step.rows + rows if step else rows
+                tasks[:1] + step.tasks + tasks[1:] if step else tasks,
+                step.rows + rows if step else rows,
             )
             self.workers.advance(tree.size * (is_reported and advances))
             if step:
