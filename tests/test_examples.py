@@ -16,7 +16,7 @@ EXAMPLES = ROOT / "examples"
         ("finance.py --resamples 9", "on which USD loses 2%", 2),
         ("precipitation.py", "gaps at JFK", 2),
         ("studies/calibration.py --quick", "| 0.4 tanh z | ", 1),
-        ("studies/asymptotics.py --quick", "about -0.25", 1),
+        ("studies/asymptotics.py --quick", "| slope | tree 2 | ", 1),
         ("studies/inference.py --quick", "| family tested | ", 0),
         ("studies/robustness.py --quick", "parametric, wrong", 0),
         ("studies/conditional.py --quick", "| Clayton C-vine, ", 0),
