@@ -24,7 +24,8 @@ def unrooted_layout(
 ) -> Layout | None:
     """The drawing that fits best into a room of this `shape`; None if a forest's lines cross."""
     count = len(sizes)
-    graph = coo_array((np.ones(len(links)), tuple(links.T)), (count, count)).tocsr()
+    ends = tuple(links.T.astype(np.int32))  # scipy 1.13 takes no wider indices.
+    graph = coo_array((np.ones(len(links)), ends), (count, count)).tocsr()
     distances = shortest_path(graph, directed=False, unweighted=True)
     is_apart = np.isinf(distances)
     distances[is_apart] = 1.0 + 0.6 * distances[~is_apart].max()
