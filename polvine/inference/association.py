@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from polvine.arrays import Floats, Ranks
 from polvine.inference.independence import statistic_with_ties
-from polvine.inference.tied_null import null_mean
+from polvine.inference.tied_null import null_mean, untied_mean
 from polvine.kernels.centred import centred_statistics
 from polvine.kernels.correlation import centre_into, correlate, overlap_correlation
 from polvine.kernels.dominance import kendall_tau
@@ -61,18 +60,12 @@ def _distance_correlation(first: Ranks, second: Ranks) -> float:
     """The independence statistic on a scale from about 0 to 1, like that of |rho|."""
     n = first.size
     if first.sum(dtype=np.int64) + second.sum(dtype=np.int64) == n * (n + 1):  # Nothing ties.
-        statistic, mean = centred_statistics(reorder(second, first)[None])[0], _untied_mean(n)
+        statistic, mean = centred_statistics(reorder(second, first)[None])[0], untied_mean(n)
     else:
         first, second = mid_ranks_doubled(first), mid_ranks_doubled(second)
         statistic, mean = statistic_with_ties(first, second), null_mean(first, second)
     # Without ties, a column against itself gives 2 n / 5 times the mean under independence.
     return math.sqrt(statistic / (0.4 * n * mean)) if mean else 0.0
-
-
-@lru_cache(maxsize=256)
-def _untied_mean(n: int) -> float:
-    doubled = np.arange(2, 2 * n + 1, 2, dtype=np.int32)
-    return null_mean(doubled, doubled)
 
 
 def _correlate(columns: Sequence[Ranks], matrix: Floats, workers: Workers) -> None:

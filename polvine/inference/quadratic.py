@@ -45,14 +45,14 @@ class QuadraticLaw(NamedTuple):
         return np.asarray(sums)
 
 
-def law_of(covariance: Floats, scale_degrees: float = math.inf) -> QuadraticLaw:
+def law_of(covariance: Floats) -> QuadraticLaw:
     """Of the squared length of a normal vector with this covariance."""
     size = len(covariance)
     if not math.isfinite(covariance.sum()):
-        return QuadraticLaw(np.full(size, np.nan), np.ones(size), scale_degrees)
+        return QuadraticLaw(np.full(size, np.nan), np.ones(size))
     from scipy.linalg.lapack import dsyev  # NumPy's checks take longer than these 16 eigenvalues.
 
-    return QuadraticLaw(np.maximum(dsyev(covariance, 0)[0], 0.0), np.ones(size), scale_degrees)
+    return QuadraticLaw(np.maximum(dsyev(covariance, 0)[0], 0.0), np.ones(size))
 
 
 def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:

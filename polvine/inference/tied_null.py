@@ -46,8 +46,7 @@ def tied_p(statistic: float, first: Ranks, second: Ranks) -> float:
         return _two_by_two_p(first == first.max(), second == second.max())
     mean = null_mean(first, second)
     if max(own.max() for own in sizes) <= _LIGHT_BLOCK * n:
-        untied_mean = (n - 1) / (36 * n)
-        return float(tabulated_p(np.array(statistic * untied_mean / mean), n, "centred"))
+        return float(tabulated_p(np.array(statistic * untied_mean(n) / mean), n, "centred"))
     a, b = _modes(first, sizes[0]), _modes(second, sizes[1])
     weights = np.outer(a.values, b.values).ravel() * (mean / (_trace(first) * _trace(second)))
     # The modes that are left out stand as one term with their mean.
@@ -60,6 +59,11 @@ def tied_p(statistic: float, first: Ranks, second: Ranks) -> float:
 def null_mean(first: Ranks, second: Ranks) -> float:
     """The exact mean of the statistic over all orders of the rows."""
     return _trace(first) * _trace(second) * first.size / (first.size - 1)
+
+
+def untied_mean(n: int) -> float:
+    """`null_mean` of two columns without ties."""
+    return (n - 1) / (36 * n)
 
 
 def draw_tied(first: Ranks, second: Ranks, generator: np.random.Generator, count: int) -> Floats:

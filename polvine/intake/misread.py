@@ -42,7 +42,7 @@ def text_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
     for name, column in columns.items():
         if column.len() and column.null_count() == column.len():
             empty.append(name)
-        elif column.dtype == pl.String and (remedy := number_remedy(name, column)):
+        elif remedy := number_remedy(name, column):
             numeric.append(f"{name!r} ({remedy})")
     notes = []
     if numeric:
@@ -89,9 +89,11 @@ def for_pandas(message: str) -> str:
 
 def number_remedy(name: str, column: pl.Series) -> str | None:
     """How to turn a text column into the numbers it looks like; None if it does not."""
+    if column.dtype != pl.String:  # A category of numbers is meant as one.
+        return None
     present = column.drop_nulls()
     spaced = present.gather_every(present.len() // _MOST_INSPECTED + 1)
-    values: list[str] = spaced.cast(pl.String).to_list()
+    values: list[str] = spaced.to_list()
     numbers = [value for value in values if _is_number(value.strip())]
     others = [value for value in values if not _is_number(value.strip())]
     words = [

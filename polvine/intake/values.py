@@ -68,7 +68,7 @@ def unit_values(argument: str, name: str, column: pl.Series) -> Values:
 def _remedy(name: str, column: pl.Series) -> str:
     if not is_category(column):
         return "which has no order. Leave it out, or derive a numeric column from it"
-    if column.dtype == pl.String and (remedy := number_remedy(name, column)):
+    if remedy := number_remedy(name, column):
         return f"not a numeric one: it {remedy}"
     return (
         "which has no meaningful order. Cast it to pl.Enum([...]) with its levels in order, or to "
