@@ -71,6 +71,13 @@ def test_the_level_holds_given_fifty_sites(column):
     assert_rate(table["p_value"].to_numpy() < 0.05, 0.05)
 
 
+@pytest.mark.parametrize("slope", [0.3, -0.3])
+def test_a_straight_link_is_found_plainly(slope):
+    a, b, e, f = np.random.default_rng(0).normal(size=(4, 1_000))
+    data = pl.DataFrame({"x": a * b + e, "y": a * b + slope * e + f, "a": a, "b": b})
+    assert data.vine.indep_test("x", "y", given=["a", "b"])["p_value"].item() < 1e-4
+
+
 @pytest.mark.parametrize("link", [lambda e: 0.3 * e, lambda e: -0.3 * e, lambda e: 0.4 * e * e])
 def test_dependence_of_any_shape_is_found(link):
     a, b, e, f = np.random.default_rng(0).normal(size=(4, 20_000))
