@@ -29,7 +29,7 @@ from timing import (
 
 import polvine
 from polvine.ranked.scores import normal_scores
-from polvine.scratch import Scratch
+from polvine.runtime.scratch import Scratch
 from polvine.walk.corrected import plain_passes
 
 select = partial(polvine.select, threads=THREADS)

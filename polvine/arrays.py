@@ -1,4 +1,4 @@
-"""Names for the array types that pass between the layers."""
+"""Names for the array types that pass between the rooms, and the layout of groups in one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,10 @@ Words = NDArray[np.uint64]
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
+
+
+def bounds_of(sizes: NDArray[np.integer]) -> Ints:
+    """Where runs of these sizes start when laid end to end, and where the last one stops."""
+    bounds = np.zeros(sizes.size + 1, np.int64)
+    np.cumsum(sizes, out=bounds[1:])
+    return bounds

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from polvine.kernels import bands, centred, trees
+from polvine.kernels import centred, spectrum, trees
 
 
 @pytest.mark.parametrize("count", [1, 7, 500])
@@ -27,7 +27,7 @@ def test_offers_need_a_partner(count):
     keyed = sorted((node[on], variable[target], k) for k, (target, on) in enumerate(offers))
     members = Counter(clique for clique, _, _ in keyed)
     expected = [k for clique, _, k in keyed if members[clique] > 1]
-    assert trees.partnered_offers(first, second, node, variable).tolist() == expected
+    assert trees.joinable_outputs(first, second, node, variable).tolist() == expected
 
 
 def test_cliques_are_runs_of_columns():
@@ -44,7 +44,7 @@ def test_cliques_are_runs_of_columns():
 def test_a_band_stops_one_step_before_its_power_falls(fall, width):
     waves = np.where(np.arange(100) <= fall, 3.0, 1.0)[:, None]
     choices = np.array([6, 12, 24]), np.array([9, 18, 36]), np.full(3, 4.0)
-    values, widths = bands.slow_waves(waves, False, 100, choices)
+    values, widths = spectrum.low_frequencies(waves, False, 100, choices)
     assert widths.tolist() == [width]
     np.testing.assert_allclose(values, waves[1 : width + 1] * np.sqrt(100 / width))
 
@@ -52,7 +52,7 @@ def test_a_band_stops_one_step_before_its_power_falls(fall, width):
 def test_bartletts_factor_is_summed_over_octaves():
     waves = np.random.default_rng(0).normal(size=(40, 4)) / 20
     choices = np.array([6]), np.array([6]), np.zeros(0)
-    factors, _ = bands.spectral_summary(waves, 300, choices)
+    factors, _ = spectrum.spectral_summary(waves, 300, choices)
     for j, k in np.ndindex(2, 2):
         a, b = waves[1:, 2 * j], waves[1:, 2 * k + 1]
         total = (1 - a @ a) * (1 - b @ b) / 260

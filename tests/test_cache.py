@@ -29,8 +29,8 @@ def run(tmp_path):
 def test_a_change_in_another_file_reaches_a_cached_kernel(run, tmp_path):
     assert run().stdout.strip() == "16.0"
     assert "compiling" not in run().stderr
-    source = tmp_path / "polvine" / "kernels" / "waves.py"
-    source.write_text(source.read_text().replace("WAVES = 4", "WAVES = 4 + 0"))
+    source = tmp_path / "polvine" / "kernels" / "cosines.py"
+    source.write_text(source.read_text().replace("FEATURES = 4", "FEATURES = 4 + 0"))
     assert "compiling" in run().stderr
 
 

@@ -16,10 +16,8 @@ from test_groups import grouped
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.verbs.options import Options
-from polvine.verbs.run import run
-from polvine.verbs.verb import Verb
-from polvine.workers import Workers
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.runtime.workers import Workers
 
 
 @pytest.fixture(scope="module")
@@ -86,9 +84,9 @@ def test_warnings_and_errors_come_back_from_dask(client):
     assert "(g=1): Column 'twin' is constant" in str(caught[0].message)
     assert "In group g=2: These columns are monotone copies" in str(caught[1].message)
 
-    options = Options(by="g", executor=client.get_executor())
+    options = {"by": "g", "executor": client.get_executor()}
     with pytest.raises(ZeroDivisionError):
-        run(Verb({}, lambda walk: 1 / 0), grouped(), (), options)
+        EdgeVerb({}, lambda walk: 1 / 0).run(grouped(), (), options)
     with pytest.raises(PolvineError, match="get_executor"):
         data.vine.select(by="g", executor=client)
 

@@ -12,7 +12,7 @@ from polvine.direct import projection
 from polvine.direct.basis import Basis
 from polvine.direct.cells import covariate_of
 from polvine.kernels.ranks import max_ranks
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
 
 def twice(response, k, n, samples, seed=0):

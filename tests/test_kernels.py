@@ -16,15 +16,15 @@ from polvine.kernels import (
     centred,
     chisquare,
     correlation,
+    cosines,
     dominance,
     elementary,
     lags,
     products,
     ranks,
-    waves,
     windows,
 )
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
 
 @st.composite
@@ -80,7 +80,7 @@ def test_the_two_centred_kernels_agree_at_every_depth(n):
 
 @given(rank_pairs(most=450))
 def test_features_and_their_products(pair):
-    first, second = (waves.wave_rows(column) for column in pair)
+    first, second = (cosines.cosine_features(column) for column in pair)
     np.testing.assert_allclose(first, naive.waves(pair[0]), atol=1e-12)
     n = len(first)
     scales, units = 1 + np.arange(n) / n, np.arange(n, dtype=np.int32) % 2
@@ -101,7 +101,7 @@ def test_tie_noise_is_removed_by_least_squares():
     cosines = np.cos(np.pi * np.outer((broken[~data] - 0.5) / np.sum(~data), np.arange(1, 9)))
     expected = features.copy()
     expected[~data] -= cosines @ np.linalg.lstsq(cosines, features[~data])[0]
-    waves.remove_tie_noise(features, naive.ranks(data).astype(np.int32), broken)
+    cosines.remove_tie_noise(features, naive.ranks(data).astype(np.int32), broken)
     np.testing.assert_allclose(features, expected, atol=1e-10)
 
 

@@ -8,8 +8,9 @@ import pytest
 from samples import factors, noise, run_python
 
 import polvine
-from polvine import PolvineError, machine
+from polvine import PolvineError
 from polvine.intake import limits
+from polvine.runtime import machine
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="limits of Linux")
 

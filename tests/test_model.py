@@ -15,9 +15,9 @@ from test_gaps import holed
 import polvine
 from polvine import PolvineError, PolvineWarning
 from polvine.model import grid, smoothing, start
-from polvine.model.latent import Chain, Stretches
+from polvine.model.latent import Chain, ShareRanges
 from polvine.model.vine import fitted_transport
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
 PAIRS = {
     "gaussian": bicop("gaussian", -0.9),
@@ -81,7 +81,7 @@ def test_smoothing_is_a_convolution():
 def test_sweeps_draw_from_the_truncated_normal_law():
     low = np.tile([[0.0, 0.0, 0.0, 0.9]], (20_000, 1))
     high = np.tile([[0.3, 1.0, 1.0, 0.9]], (20_000, 1))
-    chain = Chain(Stretches(low, high), np.random.default_rng(0), Workers(1))
+    chain = Chain(ShareRanges(low, high), np.random.default_rng(0), Workers(1))
     chain.sweep(COVARIANCE, 12)
     draws = gaussian(3_000_000).to_numpy()
     kept = draws[(draws[:, 0] < ndtri(0.3)) & (np.abs(draws[:, 3] - ndtri(0.9)) < 0.05)]

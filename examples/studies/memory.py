@@ -7,7 +7,8 @@ from harness import Settings, main, markdown
 
 RUN = """
 import sys, warnings, numpy as np, polars as pl, polvine
-from polvine.verbs import compare, modelling, run
+from polvine.calls import runner
+from polvine.verbs import compare
 
 def status(name):
     return 1024 * int(open("/proc/self/status").read().split(name + ":")[1].split()[0])
@@ -22,8 +23,8 @@ rows = pl.int_range(pl.len())
 warm_up = {"pl": pl, "rows": rows, "data": table(400)[:, :8], "many": 9}
 eval(call, warm_up)  # Loads the kernels.
 data, many, expected = table(n), 2_000_000, []
-run.check_memory = lambda needs: expected.append(sum(own.size for own in needs))
-compare.check_memory = modelling.check_memory = run.check_memory
+runner.check_memory = lambda costs: expected.append(sum(own.size for own in costs))
+compare.check_memory = runner.check_memory
 open("/proc/self/clear_refs", "w").write("5")  # Forgets the peak so far.
 before = status("VmRSS")
 eval(call)

@@ -8,28 +8,28 @@ import numpy as np
 from polvine.arrays import Floats, Ranks
 from polvine.direct.basis import Basis
 from polvine.direct.projection import Projection
+from polvine.kernels.cosines import FEATURES, cosine_features
 from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
-from polvine.kernels.waves import WAVES, wave_rows
 from polvine.ranked.scores import is_heavily_tied, mid_scores
 
 _SPREAD_COLUMNS = 6
 
 
-class Conditioned(NamedTuple):
+class Residualised(NamedTuple):
     """One column, given the conditioning columns."""
 
     #: The ranks 1..n of F(x | z). A heavily tied column keeps its own highest ranks.
     ranks: Ranks
-    #: The residuals of `ranks` / n, and those of their waves, one wave a column.
+    #: The residuals of `ranks` / n, and those of their features, one feature a column.
     centred: Floats
-    waves: Floats
+    features: Floats
     #: The share of the scores' variance that the conditioning columns leave.
     share_left: float
 
 
-def conditioned(
+def residualised(
     columns: Sequence[Ranks], basis: Basis, projection: Projection
-) -> list[Conditioned]:
+) -> list[Residualised]:
     """`columns` are highest ranks. They share each pass over the basis."""
     n = projection.leverage.size
     free = np.maximum(1 - projection.leverage, 1e-6)
@@ -46,14 +46,14 @@ def conditioned(
             # Rounding keeps rows that the fit cannot tell apart tied, whatever the last bit says.
             ranks[k] = max_ranks(scaled.round(7))[0]
 
-    features = np.empty((len(ranks), 1 + WAVES, n))
+    features = np.empty((len(ranks), 1 + FEATURES, n))
     for own, column in zip(features, ranks, strict=True):
-        own[0], own[1:] = mid_ranks_doubled(column) / (2 * n), wave_rows(column).T
+        own[0], own[1:] = mid_ranks_doubled(column) / (2 * n), cosine_features(column).T
     left = projection.residuals(features.reshape(-1, n)).reshape(features.shape)
     for k in set(range(len(ranks))).difference(moving):
         shares[k] = (left[k, 0] ** 2).sum() / free.sum() / features[k, 0].var()
     return [
-        Conditioned(column, own[0], np.ascontiguousarray(own[1:].T), float(share))
+        Residualised(column, own[0], np.ascontiguousarray(own[1:].T), float(share))
         for column, own, share in zip(ranks, left, shares, strict=True)
     ]
 

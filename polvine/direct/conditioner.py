@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.blas import one_blas_thread
 from polvine.direct.basis import Basis, term_budget
 from polvine.direct.cells import Covariate, covariate_of, may_be_codes
-from polvine.direct.columns import Conditioned, conditioned
+from polvine.direct.columns import Residualised, residualised
 from polvine.direct.misfit import is_misfit
 from polvine.direct.projection import Projection
 from polvine.errors import PolvineError
 from polvine.kernels.ranks import restricted
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
-from polvine.ranked.pair import Margin, Pair, Residuals, units_of
+from polvine.ranked.pair import Pair, RankColumn, Residuals, units_of
 from polvine.ranked.scores import is_heavily_tied, mid_scores
+from polvine.runtime.blas import one_blas_thread
+from polvine.runtime.workers import Workers
 from polvine.structure.edges import Edge
-from polvine.workers import Workers
 
 _LEAST_FREE_ROWS, _ENOUGH_FREE_ROWS = 8, 30
 _TERMS_A_COLUMN = 3
@@ -50,7 +50,7 @@ class Conditioner:
         self._position = {name: index for index, name in enumerate(batch.names)}
         self._covariates: dict[str, Covariate] = {}
         self._fits: dict[tuple[str, ...], tuple[Basis, Projection]] = {}
-        self._columns: dict[tuple[str, ...], Conditioned] = {}
+        self._columns: dict[tuple[str, ...], Residualised] = {}
 
     def rows_of(self, edge: Edge) -> Ints | None:
         """The rows that are complete on the edge's columns; None for all."""
@@ -66,20 +66,20 @@ class Conditioner:
                 basis, projection, results = self._shared(edge, given, columns)
             else:
                 basis, projection = self._fit(edge, given, rows, columns)
-                results = conditioned(columns, basis, projection)
+                results = residualised(columns, basis, projection)
             excess = self._excess_leverage(projection, rows)
         free = np.maximum(1 - projection.leverage, 1e-6)
         self._check(edge, basis, free, columns, results)
         first, second = results
-        margin = partial(Margin, depth=len(given), is_untied=False, freedom=float(free.mean()))
+        column = partial(RankColumn, depth=len(given), is_untied=False, freedom=float(free.mean()))
         # The excess counts twice: in the fit behind the ranks, and in that of the features.
         residuals = Residuals(
             (first.centred, second.centred),
-            (first.waves, second.waves),
+            (first.features, second.features),
             1 / np.sqrt(np.maximum(free - 2 * excess, _LEAST_KEPT * free)),
         )
-        margins = margin(edge.var1, first.ranks), margin(edge.var2, second.ranks)
-        return Pair(edge, *margins, self._group, rows, None, residuals)
+        sides = column(edge.var1, first.ranks), column(edge.var2, second.ranks)
+        return Pair(edge, *sides, self._group, rows, None, residuals)
 
     def _is_blind(self, given: tuple[str, ...]) -> bool:
         """Whether the basis is the same for every pair."""
@@ -93,16 +93,16 @@ class Conditioner:
             return 0.0
         ranks = batch.units[batch.rows(self._group)]
         codes, sizes, *_ = units_of(ranks if rows is None else ranks[rows], batch.is_serial)
-        if batch.is_serial:  # Stretches as long as the shortest wave that the variance looks at.
+        if batch.is_serial:  # Periods as long as the shortest cycle that the variance looks at.
             codes = codes // np.int32(round(sizes.size ** (1 / 3)))
         return projection.excess_leverage(codes)[codes]
 
     def _shared(
         self, edge: Edge, given: tuple[str, ...], columns: list[Ranks]
-    ) -> tuple[Basis, Projection, list[Conditioned]]:
+    ) -> tuple[Basis, Projection, list[Residualised]]:
         fit = self._fits.get(given) or self._fit(edge, given, None, columns)
         results = {
-            key: self._columns.get(key) or conditioned([column], *fit)[0]
+            key: self._columns.get(key) or residualised([column], *fit)[0]
             for key, column in zip([(edge.var1, *given), (edge.var2, *given)], columns, strict=True)
         }
         if given not in self._fits:  # Edges come in runs with one conditioning set, or not at all.
@@ -139,7 +139,7 @@ class Conditioner:
         basis: Basis,
         free: Floats,
         columns: list[Ranks],
-        results: list[Conditioned],
+        results: list[Residualised],
     ) -> None:
         n = free.size
         needed = _TERMS_A_COLUMN * len(basis.scores) + basis.least - len(basis.scores)

@@ -7,9 +7,9 @@ import numpy as np
 from polvine.arrays import Floats, Ranks
 from polvine.direct.basis import Basis
 from polvine.kernels.products import sums_by_unit
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
-_VALUES_A_BLOCK, _TERMS_A_BAND = 2**22, 64
+_VALUES_A_BLOCK, _TERMS_AT_ONCE = 2**22, 64
 # Keeps the equations solvable where terms repeat each other, with no choice of which to drop.
 _RIDGE = 1e-10
 
@@ -77,8 +77,8 @@ class Projection:
     def _squared_lengths(self, terms: Floats) -> Floats:
         """Of each column, once whitened. The whitener is triangular, which saves a third."""
         lengths = np.zeros(terms.shape[1])
-        for start in range(0, len(terms), _TERMS_A_BAND):
-            stop = start + _TERMS_A_BAND
+        for start in range(0, len(terms), _TERMS_AT_ONCE):
+            stop = start + _TERMS_AT_ONCE
             white = self._whitener[start:stop, :stop] @ terms[:stop]
             lengths += np.einsum("tr,tr->r", white, white)
         return lengths

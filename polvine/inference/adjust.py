@@ -12,7 +12,7 @@ Adjustment = Literal["holm", "bh"]
 def adjusted(p_values: Floats, method: Adjustment, tests: Ints) -> Floats:
     """Holm's or Benjamini and Hochberg's adjustment, for families of so many `tests` each.
 
-    Each family has an equal stretch of `p_values`. A hypothesis without a p-value counts as p = 1,
+    Each family has an equal part of `p_values`. A hypothesis without a p-value counts as p = 1,
     which can only raise the result.
     """
     families = np.nan_to_num(p_values, nan=1.0).reshape(tests.size, p_values.size // tests.size)

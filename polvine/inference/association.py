@@ -14,7 +14,7 @@ from polvine.kernels.correlation import centre_into, correlate, overlap_correlat
 from polvine.kernels.dominance import kendall_tau
 from polvine.kernels.ranks import mid_ranks_doubled, reorder, restricted
 from polvine.ranked.pair import LEAST_OVERLAP
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
 Criterion = Literal["rho", "tau", "cvm"]
 

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.special import fdtri
 
 from polvine.arrays import Floats
-from polvine.kernels.bands import Bands, slow_waves, spectral_summary
 from polvine.kernels.products import less_shares, levels_and_spreads, sums_by_unit
+from polvine.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
 from polvine.ranked.pair import Pair, Units
 
-_NARROWEST_BAND = 6
-# A band that is too wide gives a wrong answer, and one that is too narrow only a cautious one.
+_LOWEST_CUTOFF = 6
+# A cutoff that is too high gives a wrong answer, and one that is too low only a cautious one.
 _FLAT_LEVEL = 0.005
 
 
@@ -36,10 +36,11 @@ def unit_sums(values: Floats, units: Units) -> Floats:
 
 
 def with_spectra(pair: Pair, units: Units) -> Units:
-    """What an edge's two series, each by itself, say about the variance of their products.
+    """Add to `units` what each of an edge's two series says about the variance of their product.
 
-    A faint, slow component shows far more plainly there. One in their levels gives Bartlett's
-    factor. One in their spreads lets the correlation itself drift, and so calls for a narrow band.
+    A weak, slow trend is easy to miss in the product of two series, so each series is looked at by
+    itself too. A slow level gives Bartlett's factor. A slow spread lets the correlation itself
+    drift, and so calls for a low cutoff.
     """
     count = units.sizes.size
     if not units.is_serial or count < 3:
@@ -52,8 +53,8 @@ def with_spectra(pair: Pair, units: Units) -> Units:
     sums = levels_and_spreads(
         first.astype(float, copy=False), second.astype(float, copy=False), units.codes, units.sizes
     )
-    factors, band = spectral_summary(_cosine_waves(sums), pair.n, _bands(count))
-    return units._replace(factors=factors, band=band)
+    factors, cutoff = spectral_summary(_cosine_transform(sums), pair.n, _cutoffs(count))
+    return units._replace(factors=factors, cutoff=cutoff)
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
@@ -63,7 +64,9 @@ def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
         return Components(centred * np.nan, np.full(sums.shape[1], np.nan))
     if not units.is_serial:
         return _of_clusters(centred, units.sizes[:, None] / units.sizes.sum(), jointly)
-    return Components(*slow_waves(_cosine_waves(centred), jointly, units.band, _bands(len(sums))))
+    return Components(
+        *low_frequencies(_cosine_transform(centred), jointly, units.cutoff, _cutoffs(len(sums)))
+    )
 
 
 def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
@@ -75,18 +78,18 @@ def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
     return Components(values, np.clip(even, 1.0, count - 1.0) * np.ones(values.shape[1]))
 
 
-def _cosine_waves(sums: Floats) -> Floats:
+def _cosine_transform(sums: Floats) -> Floats:
     from scipy.fft import dct
 
     return np.asarray(dct(sums, axis=0, norm="ortho"))
 
 
 @cache
-def _bands(count: int) -> Bands:
-    widest = min(max(round(count ** (2 / 3)), _NARROWEST_BAND), count - 1)
-    steps = int(2 * np.log2(max(widest / _NARROWEST_BAND, 1)))
+def _cutoffs(count: int) -> Cutoffs:
+    widest = min(max(round(count ** (2 / 3)), _LOWEST_CUTOFF), count - 1)
+    steps = int(2 * np.log2(max(widest / _LOWEST_CUTOFF, 1)))
     widths = np.round(widest / np.sqrt(2) ** np.arange(steps, -1, -1)).astype(np.int64)
     reaches = np.minimum(np.maximum(3 * widths, widest), count - 1)
-    if reaches[-1] == widest:  # No waves are left to compare with.
+    if reaches[-1] == widest:  # No frequencies are left to compare with.
         return widths, reaches, np.zeros(0)
     return widths, reaches, fdtri(widths, reaches - widths, 1 - _FLAT_LEVEL)

@@ -10,16 +10,16 @@ import numpy as np
 from polvine.arrays import Floats
 from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
+from polvine.kernels.cosines import FEATURES, cosine_features, remove_tie_noise
 from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
-from polvine.kernels.waves import WAVES, remove_tie_noise, wave_rows
-from polvine.ranked.pair import Margin, Pair
+from polvine.ranked.pair import Pair, RankColumn
 
 _MOST_REMEMBERED = 2**17
 # Dependence at other lags can double Bartlett's variance, since a cross-spectrum is no larger than
 # its two spectra. The other 2 is for the noise of those, and for series that are not linear.
 _ROOM_FOR_LAGS = 4.0
 # Each product's place in `Units.factors`: odd features follow a level, and even ones a spread.
-_KINDS = np.array([2 * (j % 2) + k % 2 for j in range(WAVES) for k in range(WAVES)])
+_KINDS = np.array([2 * (j % 2) + k % 2 for j in range(FEATURES) for k in range(FEATURES)])
 
 
 class _Products(NamedTuple):
@@ -63,12 +63,16 @@ def from_features(pair: Pair) -> Evidence:
 
 
 def _products(pair: Pair) -> _Products:
-    n, units, margins = pair.n, pair.units, (pair.first, pair.second)
+    n, units, columns = pair.n, pair.units, (pair.first, pair.second)
     scale = (1 - MONOTONE_SHARE * (1 - pair.freedom)) ** -0.5
     if pair.residuals is not None:
-        (first, second), scales = pair.residuals.waves, pair.residuals.scales
-    elif units is None or any(m.heavy_ties or m.mid_ranks is not None for m in margins):
-        first, second, scales = _features(pair.first), _features(pair.second), np.full(n, scale)
+        (first, second), corrections = pair.residuals.features, pair.residuals.corrections
+    elif units is None or any(m.heavy_ties or m.mid_ranks is not None for m in columns):
+        first, second, corrections = (
+            _features(pair.first),
+            _features(pair.second),
+            np.full(n, scale),
+        )
     else:
         by_rank, apart = _untied_features(n)
         by_unit = untied_products_by_unit(
@@ -76,11 +80,11 @@ def _products(pair: Pair) -> _Products:
         )
         apart = apart * scale**2
         return _Products(np.einsum("up->p", by_unit), apart, apart, by_unit * scale)
-    moments = product_moments(first, second, scales, units is None or units.is_serial)
+    moments = product_moments(first, second, corrections, units is None or units.is_serial)
     if units is None:
         return _Products(*moments)
     return _Products(
-        *moments, products_by_unit(first, second, scales, units.codes, units.sizes.size)
+        *moments, products_by_unit(first, second, corrections, units.codes, units.sizes.size)
     )
 
 
@@ -90,20 +94,20 @@ def _untied_features(n: int) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=4)
 def _remembered(n: int) -> tuple[Floats, Floats]:
-    by_rank = wave_rows(np.arange(1, n + 1, dtype=np.int32))
+    by_rank = cosine_features(np.arange(1, n + 1, dtype=np.int32))
     return by_rank, product_moments(by_rank, by_rank, np.ones(n), False)[2]
 
 
-def is_exact(margin: Margin) -> bool:
+def is_exact(column: RankColumn) -> bool:
     """Whether the column rests on no simplifying assumption, which heavy ties would break.
 
     Where it does, the noise of broken ties is left in: taking it out would lay that bias bare.
     """
-    return margin.depth <= 1 or bool(margin.cells and margin.cells.is_flat[1:].all())
+    return column.depth <= 1 or bool(column.cells and column.cells.is_flat[1:].all())
 
 
-def _features(margin: Margin) -> Floats:
-    features = wave_rows(margin.correlated)
-    if margin.depth and margin.heavy_ties and is_exact(margin):
-        remove_tie_noise(features, *margin.heavy_ties)
+def _features(column: RankColumn) -> Floats:
+    features = cosine_features(column.correlated)
+    if column.depth and column.heavy_ties and is_exact(column):
+        remove_tie_noise(features, *column.heavy_ties)
     return features

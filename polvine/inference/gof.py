@@ -18,7 +18,7 @@ from polvine.inference.resampling import Purpose, monte_carlo_p, resample
 from polvine.inference.ties import Ties
 from polvine.kernels.dominance import copula_and_tau
 from polvine.kernels.ranks import max_ranks_by_row
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
 # Past this tau, a rotation of the opposite sign cannot have the best likelihood.
 _CLEAR_SIGN = 0.25

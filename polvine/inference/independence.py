@@ -8,15 +8,16 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.features import from_features, is_exact
+from polvine.inference.null import STATISTICS, Statistic
 from polvine.inference.tied_null import draw_tied, tied_p
-from polvine.kernels.centred import centred_of_edges, centred_statistics, centred_with_ties
-from polvine.kernels.dominance import permutation_statistics, tied_statistic
+from polvine.kernels.centred import centred_of_edges, centred_with_ties
+from polvine.kernels.dominance import tied_statistic
 from polvine.kernels.ranks import refine_order, reorder
-from polvine.ranked.pair import Margin, Pair
-from polvine.scratch import Scratch
+from polvine.ranked.pair import Pair, RankColumn
+from polvine.runtime.scratch import Scratch
 
 
-def evidence_of(pair: Pair, is_classic: bool) -> Evidence:
+def evidence_of(pair: Pair, kind: Statistic) -> Evidence:
     first, second = pair.first, pair.second
     if pair.residuals is not None or pair.units is not None:
         return from_features(pair)
@@ -25,8 +26,7 @@ def evidence_of(pair: Pair, is_classic: bool) -> Evidence:
     if (first.heavy_ties or second.heavy_ties) and is_exact(first) and is_exact(second):
         return from_features(pair)
     if first.is_untied and second.is_untied:
-        statistics = permutation_statistics if is_classic else centred_statistics
-        statistic = statistics(reorder(second.ranks, first.ranks)[None])[0]
+        statistic = STATISTICS[kind](reorder(second.ranks, first.ranks)[None])[0]
     else:
         statistic = tied_statistic(first.ranks, second.ranks)
     return Evidence(statistic, statistic * (1 - MONOTONE_SHARE * (1 - pair.freedom)))
@@ -46,8 +46,8 @@ def statistic_with_ties(first: Ranks, second: Ranks) -> float:
     return float(centred_with_ties(reorder(first, order), reorder(second, order)[None])[0])
 
 
-def _from_tied_data(*margins: Margin) -> Evidence:
-    first, second = (2 * m.ranks if m.mid_ranks is None else m.mid_ranks for m in margins)
+def _from_tied_data(*columns: RankColumn) -> Evidence:
+    first, second = (2 * m.ranks if m.mid_ranks is None else m.mid_ranks for m in columns)
     if first.min() == first.max() or second.min() == second.max():
         return Evidence(math.nan, math.nan)
     statistic = statistic_with_ties(first, second)

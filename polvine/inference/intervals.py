@@ -89,12 +89,10 @@ def binomial_limits(count: Floats, trials: Floats, confidence: float) -> tuple[F
     return low, np.where(rest > 1e-9, betaincinv(count + 1, np.maximum(rest, 1e-9), 1 - tail), 1.0)
 
 
-def correlation_limits(
-    estimate: Floats, spread: Spread, n: Ints, degrees: Floats, confidence: float, is_classic: bool
+def fisher_limits(
+    estimate: Floats, spread: Spread, n: Ints, degrees: Floats, confidence: float
 ) -> tuple[Floats, Floats]:
-    """The interval of a rank correlation."""
-    if is_classic:
-        return np.maximum(estimate - spread.below, -1.0), np.minimum(estimate + spread.above, 1.0)
+    """The interval of a rank correlation, made on Fisher's z."""
     # On Fisher's scale the error is close to normal even near 1. A perfect correlation has no
     # spread to measure: take half a swap of neighbours less.
     rows = np.maximum(n, 2).astype(float)

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from polvine.arrays import Floats
-from polvine.randomness import stream
+from polvine.runtime.randomness import stream
+from polvine.runtime.workers import Workers
 from polvine.structure.edges import Edge
-from polvine.workers import Workers
 
 Draw = Callable[[np.random.Generator, int], Floats]
 Purpose = tuple[int | str, ...]

@@ -8,10 +8,10 @@ from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.intervals import error_components
 from polvine.kernels.correlation import rho_influence, untied_rhos
 from polvine.ranked.pair import Pair, Residuals
-from polvine.scratch import Scratch
+from polvine.runtime.scratch import Scratch
 
 
-def influence_of(pair: Pair, is_classic: bool) -> tuple[float, Floats]:
+def influence_of(pair: Pair, tie_share: float) -> tuple[float, Floats]:
     """rho, and each row's influence value. rho is NaN if a column is constant."""
     if pair.residuals is not None:
         return _of_residuals(pair, pair.residuals)
@@ -22,13 +22,13 @@ def influence_of(pair: Pair, is_classic: bool) -> tuple[float, Floats]:
         first = 2 * first if pair.first.mid_ranks is None else pair.first.mid_ranks
         second = 2 * second if pair.second.mid_ranks is None else pair.second.mid_ranks
     scratch = np.empty((2 * unit + 1) * n + 2)
-    rho, _ = rho_influence(first, second, unit, 1.0 if is_classic else 0.5, scratch)
+    rho, _ = rho_influence(first, second, unit, tie_share, scratch)
     return rho, scratch[:n]
 
 
-def plugin_rho(pair: Pair, is_classic: bool) -> tuple[float, float, float]:
+def plugin_rho(pair: Pair, tie_share: float) -> tuple[float, float, float]:
     """rho, its plug-in standard error, and the degrees of freedom of that."""
-    rho, influence = influence_of(pair, is_classic)
+    rho, influence = influence_of(pair, tie_share)
     if math.isnan(rho):
         return rho, rho, rho
     parts = error_components(influence[None], pair)
@@ -47,7 +47,7 @@ def _of_residuals(pair: Pair, residuals: Residuals) -> tuple[float, Floats]:
         return math.nan, np.zeros(pair.n)
     a, b = (column / spread for column, spread in zip(residuals.centred, spreads, strict=True))
     rho = float(np.clip(np.mean(a * b), -1.0, 1.0))
-    influence = (a * b - rho / 2 * (a * a + b * b)) * residuals.scales
+    influence = (a * b - rho / 2 * (a * a + b * b)) * residuals.corrections
     influence += from_rank_up(pair.first.ranks, b - rho * a) / spreads[0]
     influence += from_rank_up(pair.second.ranks, a - rho * b) / spreads[1]
     return rho, influence - influence.mean()

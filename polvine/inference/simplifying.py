@@ -21,12 +21,12 @@ from polvine.kernels.ranks import mid_ranks_doubled
 from polvine.ranked.pair import Pair, Units
 
 MOST_BINS, ROWS_A_BIN = 64, 15
-SMOOTH_WAVES, ALL_WAVES = 2, 8
-# The features and the waves of each block.
+SMOOTH_COSINES, ALL_COSINES = 2, 8
+# The features and the cosines of each block.
 _BLOCKS = [
-    (slice(1), slice(SMOOTH_WAVES)),
-    (slice(1), slice(SMOOTH_WAVES, None)),
-    (slice(1, None), slice(SMOOTH_WAVES)),
+    (slice(1), slice(SMOOTH_COSINES)),
+    (slice(1), slice(SMOOTH_COSINES, None)),
+    (slice(1, None), slice(SMOOTH_COSINES)),
 ]
 
 
@@ -34,7 +34,7 @@ class Direction(NamedTuple):
     """A conditioning column in bins, and functions of the bin that are orthonormal over rows."""
 
     bins: NDArray[np.uint8]
-    waves: Floats
+    cosines: Floats
 
 
 def direction_of(ranks: Ranks) -> Direction:
@@ -45,24 +45,24 @@ def direction_of(ranks: Ranks) -> Direction:
     bins = (np.cumsum(np.bincount(bins) > 0) - 1)[bins]
     root_share = np.sqrt(np.bincount(bins) / n)[:, None]
     angles = np.pi * (np.arange(root_share.size) + 0.5) / root_share.size
-    cosines = np.cos(np.outer(angles, np.arange(min(ALL_WAVES + 1, angles.size))))
-    waves = np.linalg.qr(cosines * root_share)[0] / root_share
-    return Direction(bins.astype(np.uint8), waves[:, 1:])
+    cosines = np.cos(np.outer(angles, np.arange(min(ALL_COSINES + 1, angles.size))))
+    cosines = np.linalg.qr(cosines * root_share)[0] / root_share
+    return Direction(bins.astype(np.uint8), cosines[:, 1:])
 
 
 def simplifying_statistic(pair: Pair, directions: Sequence[Direction]) -> tuple[float, float]:
     """-2 log of the smallest p-value among the blocks, and the p-value of that minimum."""
     features = _features(pair.first.ranks, pair.second.ranks) * math.sqrt(pair.freedom / pair.n)
-    directions, p_values = [own for own in directions if own.waves.size], []
-    for bins, waves in directions:
-        scores = np.array([np.bincount(bins, feature) for feature in features]) @ waves
+    directions, p_values = [own for own in directions if own.cosines.size], []
+    for bins, cosines in directions:
+        scores = np.array([np.bincount(bins, feature) for feature in features]) @ cosines
         for own, among in _BLOCKS:
             if not (block := scores[own, among]).size:
                 continue
             if pair.units is None:
                 p_values.append(float(chdtrc(block.size, (block**2).sum())))
                 continue
-            products = (features[own, None] * waves[bins, among].T).reshape(-1, pair.n)
+            products = (features[own, None] * cosines[bins, among].T).reshape(-1, pair.n)
             law = law_of_units(
                 unit_sums(products, pair.units) / math.sqrt(pair.freedom), pair.units
             )
@@ -102,8 +102,8 @@ def _features(first: Ranks, second: Ranks) -> Floats:
 
 
 def _interaction_p(feature: Floats, directions: Sequence[Direction], units: Units | None) -> float:
-    """The most telling product of two columns' first waves."""
-    trends = np.array([waves[bins, 0] for bins, waves in directions])
+    """The most telling product of two columns' first cosines."""
+    trends = np.array([cosines[bins, 0] for bins, cosines in directions])
     n, above = feature.size, np.triu_indices(len(directions), 1)
     sums = np.einsum("it,jt->ij", trends * feature, trends)[above]
     if units is not None:

@@ -1,21 +1,20 @@
-"""Which columns a call uses, and reading just those."""
+"""Turns names, selectors and expressions into columns, and reads just those from a frame."""
 
 import difflib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
-from polvine import groups
 from polvine.errors import PolvineError, quoted
 from polvine.intake.frames import unreadable
 from polvine.intake.misread import layout_hint, left_out_notes, text_notes
+from polvine.intake.options import Column, Columns
 from polvine.notes import Note
+from polvine.tables import groups
 
-Column: TypeAlias = str | pl.Expr
-Columns: TypeAlias = Column | Iterable["Columns"]
 Frame = pl.DataFrame | pl.LazyFrame
 Result = TypeVar("Result")
 

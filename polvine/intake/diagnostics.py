@@ -13,6 +13,7 @@ from polvine.kernels.windows import MIN_HALF_WINDOW
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import LEAST_OVERLAP
+from polvine.ranked.scores import default_bandwidth
 from polvine.structure.layers import Reported
 
 # Two columns are called copies only if chance would make any two of them agree this seldom.
@@ -60,24 +61,10 @@ def _rising(ranks: Ranks) -> Ranks:
     return centred if centred[(centred != 0).argmax()] > 0 else -centred
 
 
-def tie_notes(batch: Batch) -> list[Note]:
-    """Notes for the classic estimator, which takes the data to be continuous."""
-    return [
-        Note(
-            "classic ties",
-            f"Column {quoted(np.array(batch.names, object)[batch.is_tied[group]])} has ties, and "
-            "estimator='classic' assumes none: with many ties its tests reject far too often. Use "
-            "estimator='corrected', the default.",
-            group,
-        )
-        for group in np.flatnonzero(batch.is_tied.any(axis=1)).tolist()
-    ]
-
-
 def bandwidth_notes(batch: Batch, bandwidth: float | None) -> list[Note]:
     """A note for a bandwidth whose windows hold all the rows, or next to none."""
     n = int(batch.sizes.min())
-    usual = 0.5 * n ** (-1 / 3)
+    usual = default_bandwidth(n)
     if bandwidth is None or min(MIN_HALF_WINDOW / (n + 1), usual / 2) <= bandwidth < 0.5:
         return []
     effect = "all the rows, so it conditions on nothing" if bandwidth >= 0.5 else "next to no rows"
@@ -95,7 +82,6 @@ def rows_needed(tree: int) -> int:
 
 def size_notes(batch: Batch, edges: Reported, is_direct: bool) -> list[Note]:
     """A note for each group whose vine is too tall for its rows."""
-    assert edges.n is not None
     if edges.n.min() >= rows_needed(edges.layers[-1].tree):
         return []
     trees, groups, notes = edges.joined("tree"), edges.joined("group"), []

@@ -1,27 +1,16 @@
-"""The kinds of table that polvine accepts."""
+"""Converts the pandas and pyarrow tables that users pass into polars frames."""
 
 import sys
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Any, Protocol, TypeAlias
+from typing import Any
 
 import polars as pl
 
 from polvine.errors import PolvineError, quoted
+from polvine.intake.options import Table
 
-
-class ForeignTable(Protocol):
-    """A pandas DataFrame, or a pyarrow Table or RecordBatch."""
-
-    @property
-    def shape(self) -> tuple[int, int]: ...
-
-    @property
-    def columns(self) -> Any: ...
-
-
-Table: TypeAlias = pl.DataFrame | pl.LazyFrame | ForeignTable
 _MOST_DIGITS = 38
 
 

@@ -1,15 +1,14 @@
 """Rows with a null or NaN."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 
 from polvine.errors import PolvineError, listed, quoted
+from polvine.intake.options import Missing
 from polvine.intake.values import Values
 from polvine.notes import Note
 
-Missing = Literal["drop", "raise", "pairwise"]
 _MANY_MORE = 1.1
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from polvine.errors import PolvineError
-from polvine.machine import memory_left
+from polvine.runtime.machine import memory_left
 
 # Twice a rank must fit in 32 bits.
 MAX_ROWS = 2**30 - 1
@@ -12,7 +12,7 @@ MOST_COLUMNS = 50_000
 _ALWAYS_FITS = 2**26
 
 
-class Need(NamedTuple):
+class MemoryCost(NamedTuple):
     """Some of the memory that a call takes: what for, and how to need less."""
 
     size: float
@@ -33,7 +33,7 @@ def check_columns(count: int) -> None:
         raise PolvineError(f"{count:,} columns are chosen; the limit is {MOST_COLUMNS:,}.")
 
 
-def check_memory(needs: Iterable[Need]) -> None:
+def check_memory(needs: Iterable[MemoryCost]) -> None:
     """The largest need gets the blame."""
     parts = list(needs)
     needed = sum(part.size for part in parts)

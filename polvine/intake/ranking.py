@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Flags, Ints, Ranks
+from polvine.arrays import Flags, Ints, Ranks, bounds_of
 from polvine.errors import quoted
-from polvine.groups import bounds_of
 from polvine.intake.gaps import pairwise_advice
 from polvine.intake.values import Values
 from polvine.kernels.ranks import max_ranks_by_group, refine_order, reorder_groups
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP
-from polvine.workers import Workers
+from polvine.runtime.workers import Workers
 
 MIN_ROWS = 3
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from scipy.special import ndtri
 
 from polvine.arrays import Floats, Ints
 from polvine.errors import PolvineError, quoted
-from polvine.intake.frames import Table, first_rows
+from polvine.intake.frames import first_rows
+from polvine.intake.options import Table
 from polvine.kernels.lags import persistence
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
@@ -23,9 +24,9 @@ HARMFUL_INFLATION = 1.3
 ENOUGH_UNITS = 20
 _LIKE_LEVELS = 15
 _FALSE_ALARMS = 0.002
-_FEWEST_ROWS, _STRETCH = 30, 5_000
+_FEWEST_ROWS, _SEGMENT_ROWS = 30, 5_000
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_GLIMPSED = 25, 6, 100_000
-_FAR, _TREND_DEGREE, _SLOW_WAVES = 5, 5, 8
+_FAR, _TREND_DEGREE, _LOW_FREQUENCIES = 5, 5, 8
 _CLOCK = re.compile(r"(^|[_\W])(t|date|time|timestamp|day|week|month|quarter|year)($|[_\W])")
 
 
@@ -44,20 +45,20 @@ def serial_suspects(batch: Batch) -> list[Suspect]:
     """The groups in which some pair's variance is much larger than for independent rows."""
     groups = np.flatnonzero(batch.sizes >= _FEWEST_ROWS)
     starts, sizes = batch.bounds[groups], batch.sizes[groups]
-    stretches = np.column_stack([starts, starts, np.minimum(sizes, _STRETCH)])
-    # A second stretch, in case a long series changes its nature half-way.
-    if (is_long := sizes > _STRETCH).any():
-        ends = stretches[is_long]
-        ends[:, 1] += sizes[is_long] - _STRETCH
-        groups, stretches = np.append(groups, groups[is_long]), np.vstack([stretches, ends])
-    scores = persistence(batch.ranks, batch.places, stretches)
+    segments = np.column_stack([starts, starts, np.minimum(sizes, _SEGMENT_ROWS)])
+    # A second segment, in case a long series changes its nature half-way.
+    if (is_long := sizes > _SEGMENT_ROWS).any():
+        ends = segments[is_long]
+        ends[:, 1] += sizes[is_long] - _SEGMENT_ROWS
+        groups, segments = np.append(groups, groups[is_long]), np.vstack([segments, ends])
+    scores = persistence(batch.ranks, batch.places, segments)
     if batch.categories:
         scores[:, [name in batch.categories for name in batch.names]] = 0.0
     # Among very many pairs, some two columns of noise look persistent.
     pairs = max(scores.size * (scores.shape[1] - 1) / 2, 1)
     suspects, plain = [], max(3.0, -ndtri(math.sqrt(_FALSE_ALARMS / pairs) / 3))
     for k in np.flatnonzero((scores > plain).sum(axis=1) > 1)[:_MOST_GROUPS].tolist():
-        offset, start, n = stretches[k]
+        offset, start, n = segments[k]
         columns = [c for c in np.argsort(-scores[k])[:_MOST_COLUMNS] if scores[k, c] > plain]
         ranks = batch.ranks[columns][:, offset + batch.places[start : start + n] - 1]
         means = ranks.sum(axis=1, keepdims=True) / (ranks > 0).sum(axis=1, keepdims=True)
@@ -110,7 +111,7 @@ def _wanders(series: Floats) -> bool:
 
 
 def serial_notes(
-    suspects: Sequence[Suspect], data: Table, analysed: Sequence[str], takes_time: bool
+    suspects: Sequence[Suspect], data: Table, analysed: Collection[str], takes_time: bool
 ) -> list[Note]:
     """A note for each suspect that the way in which the table is sorted does not explain."""
     if not suspects:
@@ -136,7 +137,7 @@ def serial_notes(
     return notes
 
 
-def _remedy(rows: pl.DataFrame | None, analysed: Sequence[str]) -> tuple[str, bool]:
+def _remedy(rows: pl.DataFrame | None, analysed: Collection[str]) -> tuple[str, bool]:
     """The argument to add, and whether the rows are sorted by something that is no such column."""
     clocks, labels, is_sorted = [], [], False
     for name in rows.columns if rows is not None else ():
@@ -193,16 +194,18 @@ def unit_notes(batch: Batch) -> list[Note]:
 
 
 def _slow_columns(batch: Batch, group: int, codes: np.ndarray) -> list[str]:
-    """Those with most of their variance in the slowest few cosine waves."""
+    """Those with most of their variance in the slowest few cosine cosines."""
     codes, slow = codes.astype(np.intp), []
     sizes = np.bincount(codes)
     angles = np.pi * (np.arange(sizes.size) + 0.5) / sizes.size
-    waves = np.cos(np.outer(np.arange(1, _SLOW_WAVES + 1), angles)) * math.sqrt(2 / sizes.size)
+    cosines = np.cos(np.outer(np.arange(1, _LOW_FREQUENCIES + 1), angles)) * math.sqrt(
+        2 / sizes.size
+    )
     for name, ranks in zip(batch.names, batch.ranks[:, batch.rows(group)], strict=True):
         counts = sizes if ranks.all() else np.bincount(codes, ranks > 0)
         sums = np.bincount(codes, ranks)
         sums -= counts * (sums.sum() / max(counts.sum(), 1))
-        by_chance = _SLOW_WAVES / sizes.size
-        if np.sum((waves @ sums) ** 2) > (0.6 + 0.7 * by_chance) * np.sum(sums**2):
+        by_chance = _LOW_FREQUENCIES / sizes.size
+        if np.sum((cosines @ sums) ** 2) > (0.6 + 0.7 * by_chance) * np.sum(sums**2):
             slow.append(name)
     return [name for name in slow if name not in batch.categories]

@@ -81,7 +81,7 @@ def weigh_by_spread(sums: Floats) -> Ints:
 def choose_cells(t: Floats, sums: Floats) -> Ints:
     """The spline's cells from left to right, given weighted sums.
 
-    It starts from the longest stretches in which a line fits. Bias harms a test far more than
+    It starts from the longest segments in which a line fits. Bias harms a test far more than
     noise does, so these are then cut finer than a best fit would be.
     """
     nodes = sums.shape[0]
@@ -97,11 +97,11 @@ def choose_cells(t: Floats, sums: Floats) -> Ints:
         climb += _rise(t, sums, node, node)
     most_rise = RISE_BUDGET * np.sqrt(t.size) / climb
 
-    stretch = np.zeros(nodes, np.int64)
+    segment = np.zeros(nodes, np.int64)
     for node in range(1, nodes // 2):
         if is_split[node] or (node > 1 and not is_split[node >> 1]):
             continue
-        own = stretch[node] = stretch[node >> 1] if stretch[node >> 1] else node
+        own = segment[node] = segment[node >> 1] if segment[node >> 1] else node
         if sums[2 * node, COUNT] >= MIN_CELL_ROWS and sums[2 * node + 1, COUNT] >= MIN_CELL_ROWS:
             is_split[node] = node == own or _rise(t, sums, node, own) > most_rise
     return _left_to_right(is_split)
@@ -130,12 +130,12 @@ def _line(sums: Floats, node: int) -> tuple[float, float]:
 
 
 @inner
-def _rise(t: Floats, sums: Floats, node: int, stretch: int) -> float:
-    """How many residual standard deviations the stretch's line moves across a cell."""
+def _rise(t: Floats, sums: Floats, node: int, segment: int) -> float:
+    """How many residual standard deviations the segment's line moves across a cell."""
     start = int(sums[node, START])
     width = t[start + int(sums[node, COUNT]) - 1] - t[start]
     per_sd = np.sqrt(sums[node, WEIGHT] / sums[node, COUNT])
-    return float(abs(_line(sums, stretch)[0]) * width * per_sd)
+    return float(abs(_line(sums, segment)[0]) * width * per_sd)
 
 
 @helper

@@ -20,15 +20,15 @@ def _lagged_sums(series: Floats, n: int) -> tuple[float, float, float]:
 
 
 @kernel
-def persistence(ranks: Ranks, places: Ranks, stretches: Ints) -> Floats:
+def persistence(ranks: Ranks, places: Ranks, segments: Ints) -> Floats:
     """How plainly each column resembles its own recent past, as the size of a normal score.
 
-    A row of `stretches` has the start of a group in `ranks`, and the start and length of some of
+    A row of `segments` has the start of a group in `ranks`, and the start and length of some of
     its `places`, which are in input order. A rank of 0 is a gap.
     """
-    scores = np.zeros((stretches.shape[0], ranks.shape[0]))
-    for stretch in range(stretches.shape[0]):
-        offset, start, n = stretches[stretch, 0], stretches[stretch, 1], stretches[stretch, 2]
+    scores = np.zeros((segments.shape[0], ranks.shape[0]))
+    for segment in range(segments.shape[0]):
+        offset, start, n = segments[segment, 0], segments[segment, 1], segments[segment, 2]
         series = np.zeros(n + _LAGS)
         for column in range(ranks.shape[0]):
             total = present = 0
@@ -42,5 +42,5 @@ def persistence(ranks: Ranks, places: Ranks, stretches: Ints) -> Floats:
                 series[row] -= mean * (series[row] > 0)
             squares, near, later = _lagged_sums(series, n)
             strongest = max(abs(near), (near + later) / np.sqrt(3.0))
-            scores[stretch, column] = strongest / max(squares, 1.0) * np.sqrt(present)
+            scores[segment, column] = strongest / max(squares, 1.0) * np.sqrt(present)
     return scores

@@ -3,16 +3,16 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
+from polvine.kernels.cosines import FEATURES
 from polvine.kernels.jit import inner, kernel, summing
-from polvine.kernels.waves import WAVES
 
-_PRODUCTS = WAVES * WAVES
+_PRODUCTS = FEATURES * FEATURES
 _BLOCK = 200
 
 
 @kernel
 def product_moments(
-    first: Floats, second: Floats, scales: Floats, wants_joint: bool
+    first: Floats, second: Floats, corrections: Floats, wants_joint: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The products' sums, and two estimates of those sums' covariance for independent rows.
 
@@ -20,33 +20,37 @@ def product_moments(
     features alone, as if their spreads did not move together.
     """
     n, products = first.shape[0], np.zeros((_PRODUCTS, _BLOCK))
-    a, b = np.zeros((WAVES, _BLOCK)), np.zeros((WAVES, _BLOCK))
+    a, b = np.zeros((FEATURES, _BLOCK)), np.zeros((FEATURES, _BLOCK))
     sums, joint = np.zeros(_PRODUCTS), np.zeros((_PRODUCTS, _PRODUCTS))
-    own_a, own_b, freedom = np.zeros((WAVES, WAVES)), np.zeros((WAVES, WAVES)), 0.0
+    own_a, own_b, freedom = np.zeros((FEATURES, FEATURES)), np.zeros((FEATURES, FEATURES)), 0.0
     for start in range(0, n, _BLOCK):
         size = min(_BLOCK, n - start)
         for row in range(size):
             place = np.uint64(start + row)
-            freedom += 1.0 / scales[place] ** 2
-            for j in range(WAVES):
+            freedom += 1.0 / corrections[place] ** 2
+            for j in range(FEATURES):
                 a[j, row], b[j, row] = first[place, j], second[place, j]
-        for j in range(WAVES):
-            for k in range(WAVES):
-                sums[j * WAVES + k] += _dot(a[j], b[k], size)
+        for j in range(FEATURES):
+            for k in range(FEATURES):
+                sums[j * FEATURES + k] += _dot(a[j], b[k], size)
                 if k <= j:
                     own_a[j, k] = own_a[k, j] = own_a[j, k] + _dot(a[j], a[k], size)
                     own_b[j, k] = own_b[k, j] = own_b[j, k] + _dot(b[j], b[k], size)
         for p in range(_PRODUCTS if wants_joint else 0):
             for row in range(size):
                 products[p, row] = (
-                    a[p // WAVES, row] * b[p % WAVES, row] * scales[np.uint64(start + row)]
+                    a[p // FEATURES, row]
+                    * b[p % FEATURES, row]
+                    * corrections[np.uint64(start + row)]
                 )
             for q in range(p + 1):
                 joint[p, q] = joint[q, p] = joint[p, q] + _dot(products[p], products[q], size)
     apart = np.zeros((_PRODUCTS, _PRODUCTS))
     for p in range(_PRODUCTS):
         for q in range(_PRODUCTS):
-            apart[p, q] = own_a[p // WAVES, q // WAVES] * own_b[p % WAVES, q % WAVES] / freedom
+            apart[p, q] = (
+                own_a[p // FEATURES, q // FEATURES] * own_b[p % FEATURES, q % FEATURES] / freedom
+            )
     return sums, joint, apart
 
 
@@ -60,12 +64,12 @@ def _dot(first: Floats, second: Floats, size: int) -> float:
 
 @kernel
 def products_by_unit(
-    first: Floats, second: Floats, scales: Floats, units: Ranks, count: int
+    first: Floats, second: Floats, corrections: Floats, units: Ranks, count: int
 ) -> Floats:
     """The products' scaled sums over each unit's rows."""
     sums = np.zeros((count, _PRODUCTS))
     for row in range(units.size):
-        _add_products(sums[np.uint32(units[row])], first[row], second[row], scales[row])
+        _add_products(sums[np.uint32(units[row])], first[row], second[row], corrections[row])
     return sums
 
 
@@ -84,12 +88,12 @@ def untied_products_by_unit(
 @inner
 def _add_products(sums: Floats, first: Floats, second: Floats, scale: float) -> None:
     b0, b1, b2, b3 = second[0], second[1], second[2], second[3]
-    for j in range(WAVES):
+    for j in range(FEATURES):
         a = scale * first[j]
-        sums[WAVES * j] += a * b0
-        sums[WAVES * j + 1] += a * b1
-        sums[WAVES * j + 2] += a * b2
-        sums[WAVES * j + 3] += a * b3
+        sums[FEATURES * j] += a * b0
+        sums[FEATURES * j + 1] += a * b1
+        sums[FEATURES * j + 2] += a * b2
+        sums[FEATURES * j + 3] += a * b3
 
 
 @kernel

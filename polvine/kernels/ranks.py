@@ -5,7 +5,7 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks, Words
 from polvine.kernels.jit import helper, inner, kernel
 from polvine.kernels.sorting import HALF, LOW_HALF, sort_by_high_half
-from polvine.scratch import Scratch
+from polvine.runtime.scratch import Scratch
 
 _MAGNITUDE = 2**63 - 1
 # Up to here, n^2 comparisons cost less than clearing a radix sort's tables.
@@ -25,7 +25,7 @@ def max_ranks_by_row(values: Floats | Ints, scratch: Scratch | None = None) -> t
 
 
 def max_ranks_by_group(values: Floats | Ints, bounds: Ints, ranks: Ranks, scratch: Scratch) -> Ints:
-    """Fill in the `ranks` within each stretch between `bounds`; count its distinct values."""
+    """Fill in the `ranks` within each segment between `bounds`; count its distinct values."""
     # One read-only, contiguous signature: every other kind of array would compile anew.
     bits = np.ascontiguousarray(values).view(np.int64)
     bits.flags.writeable = False
@@ -173,7 +173,7 @@ def refine_order(major: Ranks, minor: Ranks) -> Ranks:
 
 @kernel
 def reorder_groups(values: Ranks, ranks: Ranks, bounds: Ints, spare: Ranks) -> None:
-    """Sort each stretch of `values` by its `ranks`, a permutation of 1..n."""
+    """Sort each segment of `values` by its `ranks`, a permutation of 1..n."""
     for group in range(bounds.size - 1):
         start, stop = np.uint64(bounds[group]), np.uint64(bounds[group + 1])
         for row in range(start, stop):

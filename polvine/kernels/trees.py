@@ -1,9 +1,9 @@
-"""The bookkeeping between one tree and the next. walk/margins.py describes the columns' arrays."""
+"""The bookkeeping between one tree and the next. walk/columns.py describes the columns' arrays."""
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints
-from polvine.kernels.drift import FREEDOM
+from polvine.kernels.accuracy import FREEDOM
 from polvine.kernels.jit import inner, kernel
 
 #: Columns of the table of cliques: its first column, their number and their length, its first row
@@ -60,10 +60,10 @@ def sorted_edges(links: Ints, group: Ints, variable: Ints, variables: int) -> In
 
 
 @kernel
-def partnered_offers(first: Ints, second: Ints, node: Ints, variable: Ints) -> Ints:
-    """The offers whose clique has another, by clique and then by variable.
+def joinable_outputs(first: Ints, second: Ints, node: Ints, variable: Ints) -> Ints:
+    """The outputs whose clique has another, by clique and then by variable.
 
-    Offer k conditions `first[k]` on `second[k]`, and offer `first.size + k` the other way round.
+    Output k conditions `first[k]` on `second[k]`, and output `first.size + k` the other way round.
     """
     count, nodes, variables = first.size, 0, 0
     for column in range(node.size):
@@ -85,11 +85,11 @@ def partnered_offers(first: Ints, second: Ints, node: Ints, variable: Ints) -> I
 
 @kernel
 def edge_spans(
-    first: Ints, second: Ints, n: Ints, start: Ints, wear: Floats
+    first: Ints, second: Ints, n: Ints, start: Ints, accuracy: Floats
 ) -> tuple[Ints, Floats]:
     """Each edge's two starts and its n; and the larger of its two columns' freedoms."""
     spans, freedom = np.zeros((n.size, 3), np.int64), np.zeros(n.size)
     for k in range(n.size):
         spans[k, 0], spans[k, 1], spans[k, 2] = start[first[k]], start[second[k]], n[k]
-        freedom[k] = max(wear[first[k], FREEDOM], wear[second[k], FREEDOM])
+        freedom[k] = max(accuracy[first[k], FREEDOM], accuracy[second[k], FREEDOM])
     return spans, freedom

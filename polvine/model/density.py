@@ -94,11 +94,11 @@ def _tabulate(logs: Floats, whitening: float, rho: float, kind: int, tables: Sin
                 other, totals[i] = moved[1 - side, i], 0.0
                 for j in range(SIDE):
                     index, beyond = cell_of(whitening * NODES[i] + spread * NODES[j])
-                    stretch = moved[side, index + 1] - moved[side, index]
-                    own = moved[side, index] + beyond * stretch
+                    slope = moved[side, index + 1] - moved[side, index]
+                    own = moved[side, index] + beyond * slope
                     x, y = (other, own) if side else (own, other)
                     value = log_start(x, y, rho, kind) + _between(logs, x, y, whitening)
-                    masses[j] = stretch * exp(max(value, -200.0))
+                    masses[j] = slope * exp(max(value, -200.0))
                     totals[i] += masses[j]
                 if is_final:
                     _cumulate(masses, scores)

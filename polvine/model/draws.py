@@ -27,19 +27,19 @@ def drawn_rows(
     The result has the `shown` values for them, as the user gave those.
     """
     known, scales = vine.names[: len(fixed)], sample.scales
-    stretches = sample.located(fixed, known) if known else None
+    ranges = sample.located(fixed, known) if known else None
     size = max(_VALUES_A_BLOCK // len(vine.names), 1_024)
-    if stretches is not None and stretches.is_wide:
+    if ranges is not None and ranges.is_wide:
         sample.correlation  # noqa: B018  (once, before the threads start)
 
     def block(start: int) -> pl.DataFrame:
         generator, count = sample.stream("draws", start), min(size, n - start)
         scores = generator.standard_normal((len(vine.names), count), np.float32)
-        if stretches is not None:
-            chain, _ = sample.settled_chain(stretches.take(np.zeros(count, int)), known, generator)
+        if ranges is not None:
+            chain, _ = sample.settled_chain(ranges.take(np.zeros(count, int)), known, generator)
             scores[: len(known)] = chain.scores.T
         vine.apply(scores, len(known))
-        if stretches is not None:
+        if ranges is not None:
             scores[: len(known)] = chain.scores.T
         by_name = dict(zip(vine.names, scores, strict=True))
         if is_uniform:

@@ -12,8 +12,8 @@ from polvine.arrays import Flags, Floats, Singles
 from polvine.model.sample import Sample
 from polvine.model.vine import Transport, Vine, fitted_transport
 from polvine.ranked.scores import normal_scores
+from polvine.runtime.workers import Workers
 from polvine.structure.edges import Trees
-from polvine.workers import Workers
 
 _MOST_PREDICTORS, _MOST_CURVED = 10, 2
 # A median is that of an odd number of draws: of so many fresh starts, and turns from each.
@@ -36,9 +36,7 @@ def filled_scores(sample: Sample, trees: Trees | None, wanted: list[str], draws:
     def fill(start: int) -> None:
         own = rows[start : start + _ROWS_A_BLOCK]
         generator = sample.stream("gaps", start)
-        chain, correlation = sample.settled_chain(
-            sample.stretches.take(own), sample.names, generator
-        )
+        chain, correlation = sample.settled_chain(sample.ranges.take(own), sample.names, generator)
         turns = _Turns(
             vines, sample.names, is_gap[:, own], 1 if draws else _STARTS * _TURNS, generator
         )

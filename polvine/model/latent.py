@@ -1,8 +1,8 @@
 """Scores for tied values and for gaps, drawn from what the rest of the row says.
 
-A block of ties stands for a stretch of scores. Breaking it at random would cut the dependence
+A block of ties stands for a range of scores. Breaking it at random would cut the dependence
 within it, so that a vine would simulate too few days that are dry everywhere. Each such score is
-drawn within its stretch, given the others, by Gibbs sweeps of a Gaussian copula.
+drawn within its range, given the others, by Gibbs sweeps of a Gaussian copula.
 """
 
 import math
@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from polvine.arrays import Floats, Singles
-from polvine.blas import one_blas_thread
 from polvine.kernels.jit import helper, kernel, summing
 from polvine.model.grid import normal_cdf, score_of
-from polvine.workers import Workers
+from polvine.runtime.blas import one_blas_thread
+from polvine.runtime.workers import Workers
 
 #: Narrower blocks are broken at random, and left alone.
 WIDE_BLOCK = 0.01
@@ -23,7 +23,7 @@ SWEEPS = 24
 _ROWS_A_TASK = 1_024
 
 
-class Stretches(NamedTuple):
+class ShareRanges(NamedTuple):
     """Each value's least and greatest share of its column, one row a row. A gap has 0 and 1."""
 
     low: Floats
@@ -33,24 +33,22 @@ class Stretches(NamedTuple):
     def is_wide(self) -> bool:
         return bool((self.high - self.low > WIDE_BLOCK).any())
 
-    def take(self, rows: np.ndarray) -> "Stretches":
-        return Stretches(self.low[rows], self.high[rows])
+    def take(self, rows: np.ndarray) -> "ShareRanges":
+        return ShareRanges(self.low[rows], self.high[rows])
 
 
 class Chain:
     """The scores of some rows, one row a row, and the sweeps that move them."""
 
     def __init__(
-        self, stretches: Stretches, generator: np.random.Generator, workers: Workers
+        self, ranges: ShareRanges, generator: np.random.Generator, workers: Workers
     ) -> None:
-        low, high = stretches
+        low, high = ranges
         self._generator, self._workers = generator, workers
         shares = low + (high - low) * generator.random(low.shape)
         self.scores: Floats = ndtri(shares.clip(1e-12, 1 - 1e-12))
         is_wide = high - low > WIDE_BLOCK
-        self._limits = [
-            np.where(is_wide, ndtri(own), np.nan).astype(np.float32) for own in stretches
-        ]
+        self._limits = [np.where(is_wide, ndtri(own), np.nan).astype(np.float32) for own in ranges]
 
     def correlation(self) -> Floats:
         with one_blas_thread():

@@ -27,10 +27,10 @@ def predicted(
 ) -> tuple[Floats, Floats]:
     """Each new row's mean, and the normal scores of its quantiles, one level a row."""
     *known, target = vine.names
-    stretches, numbers = sample.located(new, known), sample.scales[target].numbers
-    if stretches.is_wide:
+    ranges, numbers = sample.located(new, known), sample.scales[target].numbers
+    if ranges.is_wide:
         sample.correlation  # noqa: B018  (once, before the threads start)
-    rows, own_steps = len(stretches.low), vine.steps[vine.bounds[-2] :]
+    rows, own_steps = len(ranges.low), vine.steps[vine.bounds[-2] :]
     # As in a regression, new rows scatter more than the fitted ones, by (n + p) / (n - p).
     share = min((2 + len(own_steps) + 2 * (own_steps[:, TABLE] >= 0).sum()) / numbers.size, 0.5)
     widening = np.sqrt((1 + share) / (1 - share))
@@ -38,7 +38,7 @@ def predicted(
 
     def block(start: int) -> None:
         own = slice(start, start + _ROWS_A_BLOCK)
-        located = stretches.take(np.arange(rows)[own])
+        located = ranges.take(np.arange(rows)[own])
         chain, correlation = sample.settled_chain(located, known, sample.stream("new", start))
         if correlation is None:  # A narrow block of ties is as good as its middle.
             chain.scores = ndtri((located.low + located.high) / 2)

@@ -8,12 +8,12 @@ import polars as pl
 
 from polvine.arrays import Floats, Singles
 from polvine.kernels.ranks import max_ranks
-from polvine.model.latent import SWEEPS, Chain, Stretches
+from polvine.model.latent import SWEEPS, Chain, ShareRanges
 from polvine.model.scales import Scale
-from polvine.randomness import stream
 from polvine.ranked.batch import Batch
 from polvine.ranked.scores import normal_scores
-from polvine.workers import Workers
+from polvine.runtime.randomness import stream
+from polvine.runtime.workers import Workers
 
 
 class Sample:
@@ -41,18 +41,18 @@ class Sample:
         return dict(zip(self.names, found, strict=True))
 
     @cached_property
-    def stretches(self) -> Stretches:
+    def ranges(self) -> ShareRanges:
         low, high = np.empty((2, *self.batch.ranks.shape[::-1]))
         for k, ranks in enumerate(self.batch.ranks):
             n, sizes = int(np.count_nonzero(ranks)) or 1, np.bincount(ranks)[ranks]
             low[:, k] = np.where(sizes > 1, (ranks - sizes) / n, ranks / (n + 1)) * (ranks > 0)
             high[:, k] = np.where(ranks > 0, ranks / (n + (sizes == 1)), 1.0)
-        return Stretches(low, high)
+        return ShareRanges(low, high)
 
     @cached_property
     def _chain(self) -> Chain:
-        chain = Chain(self.stretches, self.stream("ties"), self.workers)
-        chain.sweep(times=SWEEPS * self.stretches.is_wide)
+        chain = Chain(self.ranges, self.stream("ties"), self.workers)
+        chain.sweep(times=SWEEPS * self.ranges.is_wide)
         return chain
 
     @cached_property
@@ -74,19 +74,17 @@ class Sample:
             scores[name][rows] = (whole if n == whole.size else normal_scores(n))[own - 1]
         return scores
 
-    def located(self, numbers: Mapping[str, Floats], names: Sequence[str]) -> Stretches:
+    def located(self, numbers: Mapping[str, Floats], names: Sequence[str]) -> ShareRanges:
         """New rows' places in some columns."""
-        low, high = zip(
-            *(self.scales[name].stretches(numbers[name]) for name in names), strict=True
-        )
-        return Stretches(np.column_stack(low), np.column_stack(high))
+        low, high = zip(*(self.scales[name].ranges(numbers[name]) for name in names), strict=True)
+        return ShareRanges(np.column_stack(low), np.column_stack(high))
 
     def settled_chain(
-        self, stretches: Stretches, names: Sequence[str], generator: np.random.Generator
+        self, ranges: ShareRanges, names: Sequence[str], generator: np.random.Generator
     ) -> tuple[Chain, Floats | None]:
         """A chain of new rows' scores, and the correlation that moves it if any can move."""
-        chain, correlation = Chain(stretches, generator, self.workers), None
-        if stretches.is_wide:
+        chain, correlation = Chain(ranges, generator, self.workers), None
+        if ranges.is_wide:
             own = [self.names.index(name) for name in names]
             correlation = self.correlation[np.ix_(own, own)]
             chain.sweep(correlation, SWEEPS // 2 if len(names) > 1 else 0)

@@ -60,7 +60,7 @@ class Scale:
     def is_outside(self, numbers: Floats) -> Flags:
         return np.asarray((numbers < self._levels[0]) | (numbers > self._levels[-1]))
 
-    def stretches(self, numbers: Floats) -> tuple[Floats, Floats]:
+    def ranges(self, numbers: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest share that each value stands for; both 0 to 1 for a gap."""
         n, levels, bounds = self.numbers.size, self._levels, self._bounds
         is_gap = np.isnan(numbers)

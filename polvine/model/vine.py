@@ -12,10 +12,12 @@ from polvine.model.density import fit_density
 from polvine.model.grid import SIDE
 from polvine.model.order import drawing_order
 from polvine.model.transport import OTHER, OTHER_OUT, condition, transport
+from polvine.runtime.workers import Workers
 from polvine.structure.edges import Conditional, Edge, Trees
+from polvine.walk.corrected import Corrected
+from polvine.walk.first_tree import Recipe
 from polvine.walk.selection import Selection
-from polvine.walk.walk import Recipe, Walk
-from polvine.workers import Workers
+from polvine.walk.walk import Walk
 
 _NO_TABLES = np.zeros((0, SIDE, SIDE), np.float32)
 # Fitting the grid costs about as much as so many rows of a conditional pass.
@@ -63,7 +65,8 @@ def selected_trees(
     ranked = ranked_batch(rows, True, workers, {})
     assert ranked is not None
     core = tuple(first) if 1 < len(first) < len(scores) else ()
-    return Walk(ranked[0], Selection(criterion="cvm", core=core), Recipe(), workers).structure()
+    plan = Selection(criterion="cvm", core=core)
+    return Walk(ranked[0], plan, Recipe(Corrected()), workers, []).structure()
 
 
 class Vine:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from polvine import groups, tables
 from polvine.errors import PolvineError, listed, quoted
 from polvine.structure.edges import Edge
+from polvine.tables import groups
+from polvine.tables.edge_tables import key_columns, read_edges
 
 MOST_GROUPS = 24
 LEVEL = 0.05
@@ -53,7 +54,7 @@ def require(table: pl.DataFrame, plot: str, columns: Sequence[str], sources: str
 
 def read_rows(table: pl.DataFrame, columns: Sequence[str] | None = None) -> list[Row]:
     """By default with the estimate, its interval and its p-value, where the table has them."""
-    edges = tables.read_edges(table)
+    edges = read_edges(table)
     if not edges:
         raise PolvineError("The edge table has no rows, so there is nothing to plot.")
     if columns is None:
@@ -71,7 +72,7 @@ def read_groups(
     repeats_edges: bool = False,
 ) -> tuple[list[Group], list[str]]:
     """The groups to draw, and a caption if some are left out."""
-    by, tidy = tables.key_columns(table) if by is None else by, list if repeats_edges else distinct
+    by, tidy = key_columns(table) if by is None else by, list if repeats_edges else distinct
     if not by or table.is_empty():
         return [Group("", tidy(read_rows(table, columns)))], []
     split = groups.split({name: table.get_column(name) for name in by})

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from polvine import groups, tables
 from polvine.errors import PolvineError, quoted
 from polvine.plots.figures import Key, axes_count, given_axes, grid_axes, inches_of
 from polvine.plots.panels import distinct, identity, measure_of, read_rows, require, strongest_edges
@@ -24,6 +23,8 @@ from polvine.plots.style import (
     text_size,
     wrapped,
 )
+from polvine.tables import groups
+from polvine.tables.edge_tables import key_columns
 
 _MOST_PANELS, _MOST_LINES, _PANEL = 12, 6, (3.3, 1.6)
 
@@ -36,7 +37,7 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
         [measure, "ci_low", "ci_high"],
         "spearman(), kendall() or indep_test()",
     )
-    keys = tables.key_columns(table) if by is None else by
+    keys = key_columns(table) if by is None else by
     if len(keys) != 1:
         found = f"{quoted(keys)}; filter the table to one value of the others" if keys else "none"
         raise PolvineError(

@@ -10,8 +10,8 @@ from polvine.structure.edges import Edge
 #: With gaps, an edge with fewer rows than this has no estimates.
 LEAST_OVERLAP = 10
 FEWEST_UNITS = 5
-# A long series is summed over so many stretches, since only its slow waves are needed.
-_MOST_STRETCHES = 1_024
+# A long series is summed over so many periods, since only its low frequencies are needed.
+_MOST_PERIODS = 1_024
 
 
 class Cells(NamedTuple):
@@ -23,7 +23,7 @@ class Cells(NamedTuple):
 
 
 class Units(NamedTuple):
-    """The clusters of rows, or the stretches of time, over which influence values are summed."""
+    """The clusters of rows, or the periods of time, over which influence values are summed."""
 
     #: Each row's unit, from 0, and each unit's number of rows.
     codes: Ranks
@@ -32,8 +32,8 @@ class Units(NamedTuple):
     #: How much an edge's two series would raise a variance, if they were wholly independent: the
     #: first's level or spread (rows), times the second's (columns).
     factors: Floats | None = None
-    #: The most waves in which their spreads look free of slow components.
-    band: int = _MOST_STRETCHES
+    #: The highest frequency up to which the spectra of their spreads look flat.
+    cutoff: int = _MOST_PERIODS
 
     @property
     def inflation(self) -> float:
@@ -42,13 +42,13 @@ class Units(NamedTuple):
 
 def units_of(ranks: Ranks, is_serial: bool) -> Units:
     level = np.cumsum(np.bincount(ranks) > 0) - 1
-    if is_serial and level[-1] >= _MOST_STRETCHES:
-        level = level * _MOST_STRETCHES // (level[-1] + 1)
+    if is_serial and level[-1] >= _MOST_PERIODS:
+        level = level * _MOST_PERIODS // (level[-1] + 1)
     codes = level.astype(np.int32)[ranks]
     return Units(codes, np.bincount(codes), is_serial)
 
 
-class Margin(NamedTuple):
+class RankColumn(NamedTuple):
     """The ranks of one conditional column F(variable | given), on an edge's rows."""
 
     variable: str
@@ -82,19 +82,19 @@ class Margin(NamedTuple):
 class Residuals(NamedTuple):
     """What direct conditioning leaves of an edge's two columns."""
 
-    #: Of rank / n, and of its waves, one wave a column.
+    #: Of rank / n, and of its features, one feature a column.
     centred: tuple[Floats, Floats]
-    waves: tuple[Floats, Floats]
+    features: tuple[Floats, Floats]
     #: 1 / sqrt(1 - leverage).
-    scales: Floats
+    corrections: Floats
 
 
 class Pair(NamedTuple):
     """An edge of one group, with its two columns."""
 
     edge: Edge
-    first: Margin
-    second: Margin
+    first: RankColumn
+    second: RankColumn
     group: int = 0
     #: Which of the group's rows it has; None for all.
     rows: Ints | None = None

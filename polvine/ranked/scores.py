@@ -42,3 +42,8 @@ def _half_rank_scores(n: int) -> Floats:
 def is_heavily_tied(ranks: Ranks) -> bool:
     sizes = np.bincount(ranks)
     return bool(sizes @ (sizes - 1) > HEAVY_TIES * ranks.size * (ranks.size - 1))
+
+
+def default_bandwidth(n: int) -> float:
+    """Half a window's width, as a share of the rows: the choice of Hobæk Haff and Segers."""
+    return 0.5 * float(n ** (-1 / 3))

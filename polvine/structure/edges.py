@@ -1,7 +1,7 @@
 """Edges, and the proximity condition.
 
-An edge (a, b | D) reads the conditional columns F(a | D) and F(b | D), and offers the next tree
-F(a | D, b) and F(b | D, a). Two edges share a node exactly when they offer columns with the same
+An edge (a, b | D) reads the conditional columns F(a | D) and F(b | D), and gives the next tree
+F(a | D, b) and F(b | D, a). Two edges share a node exactly when they give columns with the same
 conditioning set, so the proximity condition is a grouping by that set.
 """
 

@@ -9,6 +9,8 @@ import numpy as np
 from polvine.arrays import Flags, Ints
 from polvine.structure.edges import Edge
 
+_UNCOUNTED = np.zeros(0, np.int64)
+
 
 class Layer(NamedTuple):
     """The edges of one tree, in any number of groups. Variables are positions among names."""
@@ -58,7 +60,7 @@ class Reported(NamedTuple):
     #: Where each edge stands when the layers are laid end to end; None if that is their order.
     order: Ints | None = None
     #: The rows that each edge used.
-    n: Ints | None = None
+    n: Ints = _UNCOUNTED
 
     def joined(self, field: str) -> Ints:
         """One of the layers' flat arrays, for all edges."""

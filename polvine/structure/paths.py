@@ -38,7 +38,7 @@ def exact_order(weights: Floats) -> list[int]:
 
 
 def heuristic_order(weights: Floats) -> list[int]:
-    """Nearest-neighbour paths, each improved by reversing and by moving stretches."""
+    """Nearest-neighbour paths, each improved by reversing and by moving segments."""
     size = len(weights)
     closed = np.pad(weights, (0, 1))  # A node of weight 0 turns the path into a tour.
     starts = np.argsort(weights.sum(axis=1), kind="stable")[: _STARTS if size <= 200 else 1]
@@ -75,9 +75,9 @@ def _better_at_front(weights: Floats, tour: Ints) -> Ints | None:
     for length in range(1, min(3, tour.size - 2) + 1):
         rest = tour[length:]
         closing = weights[last, rest[0]] - weights[last, first] - links[length - 1]
-        for stretch in (tour[:length], tour[length - 1 :: -1]):
-            gains = weights[stretch[0], rest[:-1]] + weights[stretch[-1], rest[1:]] - links[length:]
+        for segment in (tour[:length], tour[length - 1 :: -1]):
+            gains = weights[segment[0], rest[:-1]] + weights[segment[-1], rest[1:]] - links[length:]
             cut = int(gains.argmax())
             if gains[cut] + closing > _NO_GAIN:
-                return np.concatenate([rest[: cut + 1], stretch, rest[cut + 1 :]])
+                return np.concatenate([rest[: cut + 1], segment, rest[cut + 1 :]])
     return None

@@ -1,1 +1,1 @@
-"""The public functions. Each checks its arguments, and lays one function over the walk."""
+"""Every function that a user can call. Each checks its own arguments, and says what to compute."""

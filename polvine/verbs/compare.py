@@ -6,25 +6,25 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.homogeneity import homogeneity
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.intake.limits import Need, check_memory
+from polvine.intake.arguments import check_choice
+from polvine.intake.limits import MemoryCost, check_memory
+from polvine.intake.options import (
+    Columns,
+    CorrelationOptions,
+    Table,
+)
+from polvine.intake.request import Request
+from polvine.intake.structures import GivenVine, GivenVines
 from polvine.intake.values import Values
-from polvine.notes import warn_of
 from polvine.structure.rules import as_vine
-from polvine.verbs.options import Correlating, checked
-from polvine.verbs.request import Request
-from polvine.verbs.run import WHOLE_VINE, planned, prepared, tabulated
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
-from polvine.verbs.vines import GivenVines
-from polvine.walk.measures import rho_measure
-from polvine.walk.plans import Fixed
+from polvine.tables.edge_tables import read_edges
+from polvine.tables.results import COMPARE, KEYS, ResultRows, build_table
+from polvine.walk.selection import WHOLE_VINE
 from polvine.walk.walk import Walk
 
 # No by= column can have these names, which stay inside this verb.
@@ -33,7 +33,10 @@ _NUMBERS = [f"\0{name}" for name in ("rho", "se", "degrees", "n")]
 
 @verb
 def compare(
-    data: Table, *columns: Columns, adjust: Adjustment = "holm", **options: Unpack[Correlating]
+    data: Table,
+    *columns: Columns,
+    adjust: Adjustment = "holm",
+    **options: Unpack[CorrelationOptions],
 ) -> pl.DataFrame:
     """Test, on each edge of one common vine, whether rho is the same in every group of `by`.
 
@@ -67,19 +70,19 @@ def compare(
     True
     """
     check_choice("adjust", adjust, get_args(Adjustment))
-    own = Verb({}, _table, conditioning="direct")
-    request = prepared(own, data, columns, checked(options))
+    own = EdgeVerb({}, _table, conditioning="direct")
+    request = own.read(data, columns, options)
     if request.groups is None or request.groups.keys.height < 2:
         raise PolvineError("compare() needs by=, with at least 2 groups, such as by='period'.")
-    if request.vines and len({id(plan) for plan in request.vines.plans.values()}) > 1:
+    if request.vines and len(set(map(id, request.vines.vines.values()))) > 1:
         raise PolvineError("compare() needs one vine for all groups; structure= holds several.")
-    plan, conditioning = planned(own, request, WHOLE_VINE)
+    plan, is_direct = own.planned(request, WHOLE_VINE)
     if request.vines is None and request.given is None:
         request.vines = _common_vine(request)
-        if conditioning == "direct":  # The window has served the selection, and has no other use.
+        if is_direct:  # The window has served the selection, and has no other use.
             request.options = request.options._replace(bandwidth=None)
-    table, groups = tabulated(own, request, plan, conditioning)
-    warn_of(request.notes, request.groups.label)
+    table, groups = own.on_groups(request, plan, is_direct)
+    request.warn()
     count = np.unique(groups).size
     if count < 2:
         raise PolvineError("compare() needs at least 2 groups of by= that can be analysed.")
@@ -98,14 +101,14 @@ def compare(
         "rho_max": np.fmax.reduce(rho),
         "p_value": p_value,
     }
-    series = [pl.Series(k, v, tables.COMPARE[k], nan_to_null=True) for k, v in results.items()]
-    return table.head(p_value.size).select(*tables.KEYS).hstack(series)
+    series = [pl.Series(k, v, COMPARE[k], nan_to_null=True) for k, v in results.items()]
+    return table.head(p_value.size).select(*KEYS).hstack(series)
 
 
-def _table(walk: Walk) -> tables.Tabled:
-    edges, numbers = walk.numbers(rho_measure(walk.is_classic))
+def _table(walk: Walk) -> ResultRows:
+    edges, numbers = walk.numbers(walk.estimator.rho_measure())
     columns = dict(zip(_NUMBERS, [*numbers.T.copy(), edges.n], strict=True))
-    return tables.build({**tables.KEYS, **dict.fromkeys(_NUMBERS, pl.Float64)}, edges, **columns)
+    return build_table({**KEYS, **dict.fromkeys(_NUMBERS, pl.Float64)}, edges, **columns)
 
 
 def _common_vine(request: Request) -> GivenVines:
@@ -113,7 +116,7 @@ def _common_vine(request: Request) -> GivenVines:
     split, columns = request.groups, request.rows.columns
     assert split is not None
     size = split.rows.size * (180.0 + 40 * len(columns))
-    check_memory([Need(size, "selecting one vine for all groups", "Pass one as structure=.")])
+    check_memory([MemoryCost(size, "selecting one vine for all groups", "Pass one as structure=.")])
     group = np.empty(split.rows.size, np.int64)
     group[split.rows] = np.repeat(np.arange(split.keys.height), np.diff(split.bounds))
     masks = [values.missing for values in columns.values() if values.missing is not None]
@@ -132,5 +135,5 @@ def _common_vine(request: Request) -> GivenVines:
     )
     pooled = replace(request, rows=rows, groups=None, notes=[])
     pooled.options = pooled.options._replace(executor=None, progress=False)
-    table = tabulated(Verb({}, _table, takes_time=None), pooled, WHOLE_VINE, "vine").table
-    return GivenVines([], {(): Fixed(as_vine(tables.read_edges(table)), False)})
+    table = EdgeVerb({}, _table, takes_time=None).on_groups(pooled, WHOLE_VINE, False).table
+    return GivenVines([], {(): GivenVine(as_vine(read_edges(table)), False)})

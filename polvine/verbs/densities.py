@@ -8,22 +8,25 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from polvine.arrays import Floats, Singles
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.intake.limits import Need
+from polvine.calls.model_verbs import Fit, run_model
+from polvine.calls.new_rows import NewRows, new_rows, row_for_row
+from polvine.calls.verb import verb
+from polvine.intake.limits import MemoryCost
+from polvine.intake.options import (
+    Columns,
+    ModelOptions,
+    Table,
+)
+from polvine.intake.request import read_request
 from polvine.model.vine import Transport, fitted_transport
-from polvine.tables import Tabled
-from polvine.verbs.modelling import Fit, Modelling, NewRows, modelled, new_rows, row_for_row
-from polvine.verbs.options import Options, checked
-from polvine.verbs.request import prepare
-from polvine.verbs.signature import verb
+from polvine.tables.results import ResultRows
 
 _ROWS_A_BLOCK = 4_096
 
 
 @verb
 def log_density(
-    data: Table, *columns: Columns, new: Table | None = None, **options: Unpack[Modelling]
+    data: Table, *columns: Columns, new: Table | None = None, **options: Unpack[ModelOptions]
 ) -> pl.DataFrame:
     """The log density of the fitted copula at each row. A low value marks an unusual combination.
 
@@ -52,12 +55,12 @@ def log_density(
     >>> (logs["log_density"] > 0).to_list()
     [True, False]
     """
-    return _applied(data, columns, new, checked(options), is_density=True)
+    return _applied(data, columns, new, options, is_density=True)
 
 
 @verb
 def rosenblatt(
-    data: Table, *columns: Columns, new: Table | None = None, **options: Unpack[Modelling]
+    data: Table, *columns: Columns, new: Table | None = None, **options: Unpack[ModelOptions]
 ) -> pl.DataFrame:
     """Make the columns independent and uniform, if the model is right.
 
@@ -88,28 +91,28 @@ def rosenblatt(
     >>> abs(shares.select(pl.corr("x", "y")).item()) < 0.03
     True
     """
-    return _applied(data, columns, new, checked(options), is_density=False)
+    return _applied(data, columns, new, options, is_density=False)
 
 
 def _applied(
-    data: Table, columns: Columns, new: Table | None, options: Options, is_density: bool
+    data: Table, columns: Columns, new: Table | None, options: ModelOptions, is_density: bool
 ) -> pl.DataFrame:
-    request = prepare(data, columns, options)
+    request = read_request(data, columns, options)
     rows = new_rows(request, new, list(request.series))
     size = rows.height * (60.0 + (40 if is_density else 70) * len(rows.series))
-    need = Need(size, f"the {rows.height:,} rows of new=", "Pass fewer rows at a time.")
-    return row_for_row(request, rows, modelled(request, partial(_apply, rows, is_density), [need]))
+    cost = MemoryCost(size, f"the {rows.height:,} rows of new=", "Pass fewer rows at a time.")
+    return row_for_row(request, rows, run_model(request, partial(_apply, rows, is_density), cost))
 
 
-def _apply(new: NewRows, is_density: bool, fit: Fit) -> Tabled:
+def _apply(new: NewRows, is_density: bool, fit: Fit) -> ResultRows:
     sample = fit.sample
     rows, numbers = new.complete(fit, sample.names)
     vine = fitted_transport(sample.scores, fit.trees, (), sample.workers)
-    stretches = sample.located(numbers, vine.names)
+    ranges = sample.located(numbers, vine.names)
     if is_density:
-        scores = ndtri((stretches.low + stretches.high) / 2)
+        scores = ndtri((ranges.low + ranges.high) / 2)
     else:
-        scores = sample.settled_chain(stretches, vine.names, sample.stream("new"))[0].scores
+        scores = sample.settled_chain(ranges, vine.names, sample.stream("new"))[0].scores
     starts = range(0, max(rows.size, 1), _ROWS_A_BLOCK)
     blocks = sample.workers.map(
         lambda start: _forward(vine, scores[start : start + _ROWS_A_BLOCK], is_density),
@@ -117,13 +120,15 @@ def _apply(new: NewRows, is_density: bool, fit: Fit) -> Tabled:
         10 * _ROWS_A_BLOCK,
     )
     if is_density:
-        return Tabled(
+        return ResultRows(
             pl.DataFrame({"log_density": np.concatenate([logs for _, logs in blocks])}), rows
         )
     shares = dict(
         zip(vine.names, ndtr(np.hstack([own for own, _ in blocks]), dtype=float), strict=True)
     )
-    return Tabled(pl.DataFrame({name: shares[name] for name in new.series if name in shares}), rows)
+    return ResultRows(
+        pl.DataFrame({name: shares[name] for name in new.series if name in shares}), rows
+    )
 
 
 def _forward(vine: Transport, scores: Floats, is_density: bool) -> tuple[Singles, Floats]:

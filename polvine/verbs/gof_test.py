@@ -6,23 +6,24 @@ from typing import Any, Literal, Unpack, get_args
 
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice, choices, resample_count
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory, resample_cost
+from polvine.calls.verb import verb
 from polvine.errors import quoted
 from polvine.families import registry
 from polvine.families.rotated import ROTATIONS
 from polvine.inference.gof import Procedure, gof_outcome
 from polvine.inference.resampling import purpose_of
 from polvine.inference.ties import Ties
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
+from polvine.intake.arguments import check_choice, choices, resample_count
+from polvine.intake.options import (
+    Columns,
+    EdgeOptions,
+    Table,
+)
 from polvine.notes import Note
 from polvine.ranked.pair import Pair
-from polvine.verbs.needs import resample_need
-from polvine.verbs.options import OnEdges, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
+from polvine.tables.results import GOF_TEST, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 FitMethod = Literal["mpl", "itau"]
@@ -37,7 +38,7 @@ def gof_test(
     rotations: int | Iterable[int] = ROTATIONS,
     fit: FitMethod = "mpl",
     n_boot: int = 1000,
-    **options: Unpack[OnEdges],
+    **options: Unpack[EdgeOptions],
 ) -> pl.DataFrame:
     """Test whether each edge's copula is of a given family, trusting no family in lower trees.
 
@@ -77,17 +78,15 @@ def gof_test(
     names = choices("families", registry() if families is None else families, registry())
     turns = tuple(sorted(map(int, choices("rotations", rotations, ROTATIONS))))
     n_boot = resample_count("n_boot", n_boot, 1)
-    own = Verb(
-        tables.GOF_TEST,
+    own = EdgeVerb(
+        GOF_TEST,
         partial(_table, names, turns, fit == "mpl", n_boot),
-        len(names),
-        working_bytes=130 + 30 * len(names),
-        needs=[resample_need("n_boot", n_boot)],
+        EdgeMemory(130 + 30 * len(names), len(names), others=[resample_cost("n_boot", n_boot)]),
         resamples=True,
         takes_time=False,
         minds_order=lambda table: bool(table["rotation"].is_in([90, 270]).any()),
     )
-    return run(own, data, columns, checked(options))
+    return own.run(data, columns, options)
 
 
 def _table(
@@ -96,17 +95,17 @@ def _table(
     by_likelihood: bool,
     n_boot: int,
     walk: Walk,
-) -> tables.Tabled:
+) -> ResultRows:
     coarse: set[str] = set()
 
     def test(pair: Pair) -> list[tuple[Any, ...]] | None:
-        margins = pair.first, pair.second
-        coarse.update(margin.variable for margin in margins if margin.depth and margin.heavy_ties)
+        sides = pair.first, pair.second
+        coarse.update(column.variable for column in sides if column.depth and column.heavy_ties)
         # Randomly broken ties would hide the family, so a data column keeps its own.
-        first, second = (margin.highest for margin in margins)
+        first, second = (column.highest for column in sides)
         if pair.rows is not None and pair.n in (first.min(), second.min()):
             return None
-        is_untied = all(m.is_untied and m.mid_ranks is None for m in margins)
+        is_untied = all(m.is_untied and m.mid_ranks is None for m in sides)
         ties, rows = None if is_untied else Ties(first, second), []
         for family in families:
             rotation, parameters, loglik, statistic, p_value = gof_outcome(
@@ -135,4 +134,4 @@ def _table(
     untested = [(None, None, None, None, family, None, None, None) for family in families]
     values = zip(*(row for rows in results for row in rows or untested), strict=True)
     columns = dict(zip(_COLUMNS, map(list, values), strict=True))
-    return tables.build(tables.GOF_TEST, edges, len(families), **columns)
+    return build_table(GOF_TEST, edges, len(families), **columns)

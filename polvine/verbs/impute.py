@@ -6,27 +6,26 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from polvine.arguments import check_flag
 from polvine.arrays import Ints
+from polvine.calls.model_verbs import Fit, run_model
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError, quoted
-from polvine.intake.columns import Columns, resolve
-from polvine.intake.frames import Table, as_eager
-from polvine.intake.limits import Need
+from polvine.intake.arguments import check_flag
+from polvine.intake.columns import resolve
+from polvine.intake.frames import as_eager
+from polvine.intake.limits import MemoryCost
+from polvine.intake.options import (
+    Columns,
+    FillOptions,
+    Table,
+)
+from polvine.intake.request import read_request
 from polvine.model.filling import filled_scores
-from polvine.notes import warn_of
-from polvine.verbs.modelling import Fit, modelled
-from polvine.verbs.options import Placing, Structured, checked
-from polvine.verbs.request import prepare
-from polvine.verbs.signature import verb
-
-
-class _Shared(Placing, Structured):
-    pass
 
 
 @verb
 def impute(
-    data: Table, *columns: Columns, draw: bool = False, **options: Unpack[_Shared]
+    data: Table, *columns: Columns, draw: bool = False, **options: Unpack[FillOptions]
 ) -> pl.DataFrame:
     """Fill the nulls and NaN in some columns, from the other values in the same rows.
 
@@ -58,10 +57,8 @@ def impute(
     2
     """
     check_flag("draw", draw)
-    shared, frame = checked({**options, "missing": "pairwise"}), as_eager(data, "data")
-    keys = [
-        key.name for key in resolve(frame, frame.columns, () if shared.by is None else shared.by)
-    ]
+    frame, by = as_eager(data, "data"), options.get("by")
+    keys = [key.name for key in resolve(frame, frame.columns, () if by is None else by)]
     chosen = resolve(frame, frame.columns, columns, keys)
     if derived := [column.name for column in chosen if column.expression is not None]:
         raise PolvineError(
@@ -69,13 +66,14 @@ def impute(
             "Add it with with_columns() first."
         )
     named = [column.name for column in chosen]
-    request = prepare(frame, named if len(named) > 1 else (), shared, also=named)
-    need = Need(
+    shared = {**options, "missing": "pairwise"}
+    request = read_request(frame, named if len(named) > 1 else (), shared, also=named)
+    cost = MemoryCost(
         70.0 * frame.height * len(request.series),
         "the gaps of these columns",
         "Fill fewer at a time.",
     )
-    parts = modelled(request, partial(_fill, named or list(request.series), bool(draw)), [need])
+    parts = run_model(request, partial(_fill, named or list(request.series), bool(draw)), cost)
     columns_now = {name: frame.get_column(name) for name in frame.columns}
     for name in request.series:
         if fills := [part[name] for _, part in parts if name in part]:
@@ -84,7 +82,7 @@ def impute(
             columns_now[name] = pl.concat([request.series[name], *(v.alias("") for _, v in fills)])[
                 places
             ]
-    warn_of(request.notes, request.groups and request.groups.label)
+    request.warn()
     return pl.DataFrame(columns_now)
 
 

@@ -8,25 +8,24 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice, fraction, resample_count
 from polvine.arrays import Floats
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory, resample_cost
+from polvine.calls.verb import verb
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.independence import evidence_of
 from polvine.inference.null import draw_statistics
 from polvine.inference.resampling import monte_carlo_p, purpose_of, resample
 from polvine.inference.rho import plugin_rho
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
+from polvine.intake.arguments import check_choice, fraction, resample_count
+from polvine.intake.options import (
+    Columns,
+    CorrelationOptions,
+    Table,
+)
 from polvine.ranked.pair import Pair
 from polvine.structure.layers import Reported
-from polvine.verbs.needs import resample_need
-from polvine.verbs.options import Correlating, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.spearman import interval_columns
-from polvine.verbs.verb import Verb
-from polvine.walk.measures import evidence_measure, joined, p_values, rho_measure
+from polvine.tables.results import INDEP_TEST, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 
@@ -37,7 +36,7 @@ def indep_test(
     confidence: float = 0.95,
     n_sim: int | None = None,
     adjust: Adjustment = "holm",
-    **options: Unpack[Correlating],
+    **options: Unpack[CorrelationOptions],
 ) -> pl.DataFrame:
     """Test every edge for (conditional) independence, by a Cramér-von Mises statistic.
 
@@ -72,43 +71,39 @@ def indep_test(
     >>> (tested["p_adjusted"] < 0.01).to_list()
     [True, True, False]
     """
-    return run(test_verb(confidence, n_sim, adjust), data, columns, checked(options))
+    return test_verb(confidence, n_sim, adjust).run(data, columns, options)
 
 
-def test_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> Verb:
+def test_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> EdgeVerb:
     check_choice("adjust", adjust, get_args(Adjustment))
     n_sim = None if n_sim is None else resample_count("n_sim", n_sim, 1)
     table = partial(_table, fraction("confidence", confidence, 0.95), n_sim, adjust)
-    needs = [resample_need("n_sim", n_sim)] if n_sim else []
-    return Verb(tables.INDEP_TEST, table, needs=needs, conditioning="direct", resamples=bool(n_sim))
+    memory = EdgeMemory(others=[resample_cost("n_sim", n_sim or 0)])
+    return EdgeVerb(INDEP_TEST, table, memory, conditioning="direct", resamples=bool(n_sim))
 
 
-def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> tables.Tabled:
+def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> ResultRows:
+    estimator = walk.estimator
     if n_sim is None:
-        measure = joined(rho_measure(walk.is_classic), evidence_measure(walk.is_classic))
-        edges, numbers = walk.numbers(measure)
-        assert edges.n is not None
-        p_value = p_values(numbers[:, 3:], edges.n, walk.is_classic)
+        edges, numbers = walk.numbers(estimator.rho_measure().followed_by(estimator.test_measure()))
+        p_value = estimator.p_values(numbers[:, 3:], edges.n)
     else:
         edges, numbers, p_value = _simulated(n_sim, walk)
-    return tables.build(
-        tables.INDEP_TEST,
+    return build_table(
+        INDEP_TEST,
         edges,
         statistic=numbers[:, 3].copy(),
         p_value=p_value,
-        p_adjusted=adjusted(p_value, adjust, walk.tests(edges)),
-        **interval_columns("rho", numbers[:, :3], confidence, walk),
+        p_adjusted=adjusted(p_value, adjust, walk.hypotheses(edges)),
+        **estimator.interval_columns("rho", numbers[:, :3], edges.n, confidence),
     )
 
 
 def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Floats, Floats]:
     """The paper's Monte Carlo p-values. Untied edges with one n share their simulation."""
+    tie_share, kind = walk.estimator.tie_share, walk.estimator.statistic
     edges, results = walk.each(
-        lambda pair: (
-            plugin_rho(pair, walk.is_classic),
-            evidence_of(pair, walk.is_classic),
-            _key(pair),
-        ),
+        lambda pair: (plugin_rho(pair, tie_share), evidence_of(pair, kind), _key(pair)),
         advances=False,
     )
     numbers, sharing = np.full((len(results), 5), math.nan), defaultdict(list)
@@ -120,7 +115,7 @@ def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Floats, Floats]:
         sharing[(group, purpose, draw, size) if draw else (group, ("null",), None, n)].append(k)
     p_value = np.full(len(results), math.nan)
     for (group, purpose, draw, size), own in sharing.items():
-        draw = draw or partial(draw_statistics, size, "classic" if walk.is_classic else "centred")
+        draw = draw or partial(draw_statistics, size, kind)
         simulated = resample(
             draw, n_sim, size, walk.seed_of(group), purpose, walk.workers, len(own)
         )

@@ -5,23 +5,24 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import fraction
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory
+from polvine.calls.verb import verb
 from polvine.inference.tau import plugin_tau
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.verbs.options import Correlating, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.spearman import interval_columns
-from polvine.verbs.verb import Verb
-from polvine.walk.reader import Measure
+from polvine.intake.arguments import fraction
+from polvine.intake.options import (
+    Columns,
+    CorrelationOptions,
+    Table,
+)
+from polvine.tables.results import KENDALL, ResultRows, build_table
+from polvine.walk.measures import Measure
 from polvine.walk.walk import Walk
 
 
 @verb
 def kendall(
-    data: Table, *columns: Columns, confidence: float = 0.95, **options: Unpack[Correlating]
+    data: Table, *columns: Columns, confidence: float = 0.95, **options: Unpack[CorrelationOptions]
 ) -> pl.DataFrame:
     """Estimate the (conditional) Kendall's tau-b of every edge, with an interval.
 
@@ -48,10 +49,11 @@ def kendall(
     0.5
     """
     table = partial(_table, fraction("confidence", confidence, 0.95))
-    own = Verb(tables.KENDALL, table, working_bytes=56, conditioning="direct", needs_ranks=True)
-    return run(own, data, columns, checked(options))
+    own = EdgeVerb(KENDALL, table, EdgeMemory(56), conditioning="direct", reads_ranks=True)
+    return own.run(data, columns, options)
 
 
-def _table(confidence: float, walk: Walk) -> tables.Tabled:
+def _table(confidence: float, walk: Walk) -> ResultRows:
     edges, numbers = walk.numbers(Measure(3, plugin_tau))
-    return tables.build(tables.KENDALL, edges, **interval_columns("tau", numbers, confidence, walk))
+    columns = walk.estimator.interval_columns("tau", numbers, edges.n, confidence)
+    return build_table(KENDALL, edges, **columns)

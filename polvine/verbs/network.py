@@ -4,20 +4,18 @@ from typing import Unpack
 
 import polars as pl
 
+from polvine.calls.edge_verbs import finished
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.inference.adjust import Adjustment
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.intake.limits import Need, check_memory
+from polvine.intake.limits import MemoryCost, check_memory
+from polvine.intake.options import (
+    Columns,
+    NetworkOptions,
+    Table,
+)
 from polvine.verbs.indep_test import test_verb
-from polvine.verbs.options import Dependent, Running, checked
-from polvine.verbs.run import finished, prepared, tabulated
-from polvine.verbs.signature import verb
 from polvine.walk.plans import every_pair
-
-
-class _Shared(Running, Dependent):
-    pass
 
 
 @verb
@@ -27,7 +25,7 @@ def network(
     given: Columns | None = None,
     confidence: float = 0.95,
     adjust: Adjustment = "holm",
-    **options: Unpack[_Shared],
+    **options: Unpack[NetworkOptions],
 ) -> pl.DataFrame:
     """Test every pair of columns for a direct relation, by direct conditioning.
 
@@ -62,7 +60,7 @@ def network(
     [('a', 'b'), ('b', 'c')]
     """
     own = test_verb(confidence, None, adjust)
-    request = prepared(own, data, columns, checked({**options, "given": given}))
+    request = own.read(data, columns, {**options, "given": given})
     names = sorted(request.series)
     free = len(names) - len(request.given or ())
     if free < 2:
@@ -70,5 +68,5 @@ def network(
     pairs = free * (free - 1) // 2
     conditioning = len(names) - 2 if given is None else len(names) - free
     cause, remedy = f"the {pairs:,} pairs of {free:,} columns", "Use fewer columns."
-    check_memory([Need(pairs * (300.0 + 40 * conditioning), cause, remedy)])
-    return finished(request, tabulated(own, request, every_pair(names, request.given), "direct"))
+    check_memory([MemoryCost(pairs * (300.0 + 40 * conditioning), cause, remedy)])
+    return finished(request, own.on_groups(request, every_pair(names, request.given), True))

@@ -8,22 +8,23 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from polvine import tables
-from polvine.arguments import check_choice, fraction, resample_count, whole_number
 from polvine.arrays import Floats
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory, resample_cost
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.inference.copula import EmpiricalCopula
 from polvine.inference.intervals import Method, bootstrap_spread, multiplier_draw, normal_spread
 from polvine.inference.resampling import purpose_of, resample
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.intake.limits import Need
+from polvine.intake.arguments import check_choice, fraction, resample_count, whole_number
+from polvine.intake.limits import MemoryCost
+from polvine.intake.options import (
+    Columns,
+    InferenceOptions,
+    Table,
+)
 from polvine.ranked.pair import Pair
-from polvine.verbs.needs import resample_need
-from polvine.verbs.options import Inferring, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
+from polvine.tables.results import PAIR_COPULA, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 MOST_GRID = 2_000
@@ -38,7 +39,7 @@ def pair_copula(
     confidence: float = 0.95,
     method: Method = "plugin",
     n_boot: int = 1000,
-    **options: Unpack[Inferring],
+    **options: Unpack[InferenceOptions],
 ) -> pl.DataFrame:
     """Evaluate the empirical pair-copula of every edge, with derivatives and pointwise intervals.
 
@@ -71,27 +72,24 @@ def pair_copula(
     check_choice("method", method, get_args(Method))
     confidence = fraction("confidence", confidence, 0.95)
     n_boot = resample_count("n_boot", n_boot, 2)
-    (u, v), shared = _points(at), checked(options)
-    is_dependent = shared.time is not None or shared.cluster is not None
-    a_point = 40.0 + 1_960 * is_dependent
-    needs = [Need(a_point * u.size, f"the {u.size:,} points of at=", "Ask for fewer points.")]
+    u, v = _points(at)
+    is_dependent = options.get("time") is not None or options.get("cluster") is not None
+    size, points = (40.0 + 1_960 * is_dependent) * u.size, f"the {u.size:,} points of at="
+    costs = [MemoryCost(size, points, "Ask for fewer points.")]
     if method != "plugin":
-        cause = f"n_boot={n_boot:,} resamples at the {u.size:,} points of at="
-        size = resample_need("n_boot", n_boot, u.size).size
-        needs.append(Need(size, cause, "Ask for fewer of either, or for method='plugin'."))
+        size, cause = resample_cost("n_boot", n_boot, u.size)[:2]
+        remedy = "Ask for fewer of either, or for method='plugin'."
+        costs.append(MemoryCost(size, f"{cause} resamples at {points}", remedy))
     is_symmetric = np.array_equal(np.sort(u + 1j * v), np.sort(v + 1j * u))
-    own = Verb(
-        tables.PAIR_COPULA,
+    own = EdgeVerb(
+        PAIR_COPULA,
         partial(_table, u, v, confidence, method, n_boot),
-        u.size,
-        "at",
-        working_bytes=48,
-        needs=needs,
-        needs_ranks=True,
+        EdgeMemory(48, u.size, "at", costs),
+        reads_ranks=True,
         resamples=method != "plugin",
         minds_order=lambda _: not is_symmetric,
     )
-    return run(own, data, columns, shared)
+    return own.run(data, columns, options)
 
 
 def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
@@ -117,9 +115,9 @@ def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
 
 def _table(
     u: Floats, v: Floats, confidence: float, method: Method, n_boot: int, walk: Walk
-) -> tables.Tabled:
+) -> ResultRows:
     def estimate(pair: Pair) -> list[Floats]:
-        h = walk.ground.bandwidth(pair.n)
+        h = walk.first_tree.bandwidth(pair.n)
         copula = EmpiricalCopula(pair.first.ranks, pair.second.ranks, u, v, h)
         parts = pair.units and copula.error_components(pair.units)
         if method == "plugin":
@@ -131,14 +129,11 @@ def _table(
             errors = resample(draw, n_boot, pair.n, seed, purpose, walk.workers, edges=1)
             spread = bootstrap_spread(errors, method, confidence)
         spread = spread.widened(parts.degrees, confidence) if parts else spread
-        low, high = copula.value - spread.below, copula.value + spread.above
-        if not walk.is_classic:
-            corner_low, corner_high = copula.corner_limits(confidence)
-            low, high = np.fmin(low, corner_low), np.fmax(high, corner_high)
+        low, high = walk.estimator.copula_limits(copula, spread, confidence)
         return [spread.se, copula.d_u, copula.d_v, copula.value, *np.clip([low, high], 0.0, 1.0)]
 
     edges, results = walk.each(estimate, in_turn=method != "plugin")
     values = np.concatenate([own or np.full((6, u.size), np.nan) for own in results], axis=1)
     points = {"u": np.tile(u, len(results)), "v": np.tile(v, len(results))}
     columns = dict(zip(_COLUMNS, values, strict=True))
-    return tables.build(tables.PAIR_COPULA, edges, u.size, **points, **columns)
+    return build_table(PAIR_COPULA, edges, u.size, **points, **columns)

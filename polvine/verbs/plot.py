@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from polvine import lazy
-from polvine.arguments import fraction, whole_number
 from polvine.errors import PolvineError
-from polvine.intake.columns import Columns, resolve
-from polvine.intake.frames import Table, as_eager
+from polvine.intake.arguments import fraction, whole_number
+from polvine.intake.columns import resolve
+from polvine.intake.frames import as_eager
 from polvine.intake.limits import MOST_COLUMNS
+from polvine.intake.options import Columns, Table
+from polvine.runtime import lazy
 
 TreeChoice: TypeAlias = int | Iterable[int] | None
 Positions: TypeAlias = Mapping[str, Sequence[float]] | Table

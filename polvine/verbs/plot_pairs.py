@@ -6,18 +6,21 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine import lazy, tables
-from polvine.arguments import check_choice
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory
+from polvine.calls.verb import verb
 from polvine.inference.rho import influence_of
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.randomness import stream
-from polvine.ranked.pair import Margin, Pair
-from polvine.verbs.options import OnEdges, checked
+from polvine.intake.arguments import check_choice
+from polvine.intake.options import (
+    Columns,
+    EdgeOptions,
+    Table,
+)
+from polvine.ranked.pair import Pair, RankColumn
+from polvine.runtime import lazy
+from polvine.runtime.randomness import stream
+from polvine.tables.results import KEYS, ResultRows, build_table
 from polvine.verbs.plot import TreeChoice, tree_numbers
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
 from polvine.walk.selection import Selection
 from polvine.walk.walk import Walk
 
@@ -27,7 +30,7 @@ MOST_POINTS = 3_000
 _WIDE_BLOCK = 0.04
 _LISTS = dict.fromkeys(["u1", "u2", "ties1", "ties2"], pl.List(pl.Float64))
 _OWN = {"rho": pl.Float64, "is_coarse": pl.Boolean, **_LISTS}
-_SCHEMA = {**tables.KEYS, "n": pl.Int64, "trees": pl.Int64, "pruned": pl.Boolean, **_OWN}
+_SCHEMA = {**KEYS, "n": pl.Int64, "trees": pl.Int64, "pruned": pl.Boolean, **_OWN}
 
 
 @verb
@@ -37,7 +40,7 @@ def plot_pairs(
     trees: TreeChoice = None,
     kind: PairKind = "scatter",
     ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
-    **options: Unpack[OnEdges],
+    **options: Unpack[EdgeOptions],
 ) -> "lazy.figure.Figure":
     """Draw each edge's two conditional ranks against each other: the shape of its copula.
 
@@ -66,22 +69,23 @@ def plot_pairs(
     check_choice("kind", kind, get_args(PairKind))
     wanted = tree_numbers(trees)
     selection = Selection(truncate=DEFAULT_TREES if wanted is None else wanted[-1])
-    own = Verb(_SCHEMA, _table, MOST_POINTS // 6, "trees", needs_ranks=True, takes_time=None)
-    table = run(own, data, columns, checked(options), selection)
+    memory = EdgeMemory(rows_an_edge=MOST_POINTS // 6, sized_by="trees")
+    own = EdgeVerb(_SCHEMA, _table, memory, reads_ranks=True, takes_time=None)
+    table = own.run(data, columns, options, selection)
     return pair_figure(table, table.columns[: -len(_SCHEMA)], wanted, kind == "contour", ax)
 
 
-def _table(walk: Walk) -> tables.Tabled:
+def _table(walk: Walk) -> ResultRows:
     def points(pair: Pair) -> tuple[Any, ...]:
-        n, margins = pair.n, (pair.first, pair.second)
+        n, columns = pair.n, (pair.first, pair.second)
         rows = stream(walk.seed_of(pair.group), "plot").choice(
             n, min(n, MOST_POINTS), replace=False
         )
         return (
-            influence_of(pair, walk.is_classic)[0],
-            any(margin.depth and margin.heavy_ties for margin in margins),
-            *(pl.Series(margin.ranks[rows] / (n + 1)) for margin in margins),
-            *map(_wide_blocks, margins),
+            influence_of(pair, walk.estimator.tie_share)[0],
+            any(column.depth and column.heavy_ties for column in columns),
+            *(pl.Series(column.ranks[rows] / (n + 1)) for column in columns),
+            *map(_wide_blocks, columns),
         )
 
     edges, results = walk.each(points)
@@ -89,13 +93,13 @@ def _table(walk: Walk) -> tables.Tabled:
     columns = zip(
         _OWN, map(list, zip(*(own or nothing for own in results), strict=True)), strict=True
     )
-    is_cut_short = isinstance(walk.plan, Selection) and walk.plan.top is None
+    is_cut_short = walk.plan.given_trees() is None and edges.layers[0].tree == 1
     total = len(walk.batch.names) - 1 if is_cut_short else len(edges.layers)
-    return tables.build(_SCHEMA, edges, trees=[total] * len(results), **dict(columns))
+    return build_table(_SCHEMA, edges, trees=[total] * len(results), **dict(columns))
 
 
-def _wide_blocks(margin: Margin) -> pl.Series:
+def _wide_blocks(column: RankColumn) -> pl.Series:
     """The two ends of each wide block of a data column's ties, one after the other."""
-    n, sizes = margin.ranks.size, np.bincount(margin.highest) * (margin.mid_ranks is not None)
+    n, sizes = column.ranks.size, np.bincount(column.highest) * (column.mid_ranks is not None)
     ends = np.flatnonzero(sizes >= max(_WIDE_BLOCK * n, 3))
     return pl.Series((np.column_stack([ends - sizes[ends], ends]).ravel() + 0.5) / (n + 1))

@@ -7,18 +7,21 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from polvine.arguments import fractions
+from polvine.calls.model_verbs import Fit, run_model
+from polvine.calls.new_rows import NewRows, new_rows, row_for_row
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.intake.limits import Need
+from polvine.intake.arguments import fractions
+from polvine.intake.limits import MemoryCost
+from polvine.intake.options import (
+    Columns,
+    ModelOptions,
+    Table,
+)
+from polvine.intake.request import read_request
 from polvine.model.prediction import predicted
 from polvine.model.vine import fitted_transport
-from polvine.tables import Tabled
-from polvine.verbs.modelling import Fit, Modelling, NewRows, modelled, new_rows, row_for_row
-from polvine.verbs.options import checked
-from polvine.verbs.request import prepare
-from polvine.verbs.signature import verb
+from polvine.tables.results import ResultRows
 
 MOST_QUANTILES = 1_000
 
@@ -30,7 +33,7 @@ def predict(
     *columns: Columns,
     new: Table | None = None,
     quantiles: float | Iterable[float] = (0.05, 0.5, 0.95),
-    **options: Unpack[Modelling],
+    **options: Unpack[ModelOptions],
 ) -> pl.DataFrame:
     """Predict one column from the others: its conditional mean and quantiles.
 
@@ -72,18 +75,18 @@ def predict(
         raise PolvineError(
             f"quantiles has {len(levels):,} values; the limit is {MOST_QUANTILES:,}."
         )
-    request = prepare(data, columns, checked(options), also=[target])
+    request = read_request(data, columns, options, also=[target])
     rows = new_rows(request, new, [name for name in request.series if name != target])
     size = rows.height * (100.0 + 32 * len(levels) + 40 * len(rows.series))
-    need = Need(
+    cost = MemoryCost(
         size, f"the {rows.height:,} rows of new=", "Predict fewer rows or quantiles at a time."
     )
     return row_for_row(
-        request, rows, modelled(request, partial(_predict, target, levels, rows), [need])
+        request, rows, run_model(request, partial(_predict, target, levels, rows), cost)
     )
 
 
-def _predict(target: str, levels: tuple[float, ...], new: NewRows, fit: Fit) -> Tabled:
+def _predict(target: str, levels: tuple[float, ...], new: NewRows, fit: Fit) -> ResultRows:
     sample = fit.sample
     if target not in sample.names:
         raise PolvineError(f"The target {target!r} is not in this vine.")
@@ -94,4 +97,4 @@ def _predict(target: str, levels: tuple[float, ...], new: NewRows, fit: Fit) -> 
     has_mean = scale.sorted.dtype.is_numeric() or scale.sorted.dtype == pl.Boolean
     columns = [pl.Series("mean", means if has_mean else means * np.nan, nan_to_null=True)]
     columns += [scale.values_at(own).alias(f"q{q}") for q, own in zip(levels, scores, strict=True)]
-    return Tabled(pl.DataFrame(columns), rows)
+    return ResultRows(pl.DataFrame(columns), rows)

@@ -5,24 +5,22 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from polvine import tables
 from polvine.arrays import Floats, Ints
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory
+from polvine.calls.verb import verb
+from polvine.intake.options import (
+    Columns,
+    RankOptions,
+    Table,
+)
 from polvine.ranked.pair import Pair
-from polvine.verbs.options import Conditioned, OnEdges, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
+from polvine.tables.results import PSEUDO_OBS, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 
-class _Shared(OnEdges, Conditioned):
-    pass
-
-
 @verb
-def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[_Shared]) -> pl.DataFrame:
+def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -> pl.DataFrame:
     """Give each edge's two conditional rank columns, as rank / (n + 1).
 
     Parameters
@@ -46,13 +44,12 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[_Shared]) -> pl
     >>> pseudo_obs(pl.DataFrame({"x": x, "y": y}))["u1"].min()
     0.01
     """
-    own = Verb(
-        tables.PSEUDO_OBS, _table, None, conditioning="vine", needs_ranks=True, takes_time=False
-    )
-    return run(own, data, columns, checked(options))
+    memory = EdgeMemory(rows_an_edge=None)
+    own = EdgeVerb(PSEUDO_OBS, _table, memory, "vine", reads_ranks=True, takes_time=False)
+    return own.run(data, columns, options)
 
 
-def _table(walk: Walk) -> tables.Tabled:
+def _table(walk: Walk) -> ResultRows:
     def in_input_order(pair: Pair) -> tuple[Ints, Floats, Floats]:
         own = walk.batch.rows(pair.group)
         rows, places = walk.batch.input_rows[own], walk.batch.places[own] - 1
@@ -62,7 +59,7 @@ def _table(walk: Walk) -> tables.Tabled:
             places = place_on_edge[places]
             rows, places = rows[places >= 0], places[places >= 0]
         first, second = (
-            margin.ranks[places] / (pair.n + 1) for margin in (pair.first, pair.second)
+            column.ranks[places] / (pair.n + 1) for column in (pair.first, pair.second)
         )
         return rows, first, second
 
@@ -71,4 +68,4 @@ def _table(walk: Walk) -> tables.Tabled:
     found = [own for own in results if own] or [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))]
     row, u1, u2 = (np.concatenate(column) for column in zip(*found, strict=True))
     del results, found
-    return tables.build(tables.PSEUDO_OBS, edges, counts, row=row, u1=u1, u2=u2)
+    return build_table(PSEUDO_OBS, edges, counts, row=row, u1=u1, u2=u2)

@@ -5,21 +5,18 @@ from typing import Literal, Unpack, get_args
 
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice, fraction, whole_number
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.verb import verb
 from polvine.inference.association import Criterion
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.verbs.options import Dependent, Estimating, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
+from polvine.intake.arguments import check_choice, fraction, whole_number
+from polvine.intake.options import (
+    Columns,
+    SelectOptions,
+    Table,
+)
+from polvine.tables.results import EDGES
 from polvine.verbs.spearman import plugin_table
-from polvine.verbs.verb import Verb
 from polvine.walk.selection import Kind, Selection
-
-
-class _Shared(Estimating, Dependent):
-    pass
 
 
 @verb
@@ -31,7 +28,7 @@ def select(
     truncate: int | Literal["auto"] | None = None,
     prune: float | None = None,
     confidence: float = 0.95,
-    **options: Unpack[_Shared],
+    **options: Unpack[SelectOptions],
 ) -> pl.DataFrame:
     """Select a vine, tree by tree, and estimate Spearman's rho on every edge.
 
@@ -73,5 +70,5 @@ def select(
     if truncate is not None and truncate != "auto":
         truncate = whole_number("truncate", truncate, 1, " or 'auto'")
     level = None if prune is None else fraction("prune", prune, 0.05)
-    own = Verb(tables.EDGES, partial(plugin_table, fraction("confidence", confidence, 0.95)))
-    return run(own, data, columns, checked(options), Selection(kind, criterion, truncate, level))
+    own = EdgeVerb(EDGES, partial(plugin_table, fraction("confidence", confidence, 0.95)))
+    return own.run(data, columns, options, Selection(kind, criterion, truncate, level))

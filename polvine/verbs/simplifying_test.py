@@ -7,24 +7,26 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory
+from polvine.calls.verb import verb
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.simplifying import Direction, direction_of, simplifying_statistic
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
+from polvine.intake.arguments import check_choice
+from polvine.intake.options import (
+    Columns,
+    InferenceOptions,
+    Table,
+)
 from polvine.kernels.ranks import restricted
 from polvine.ranked.pair import Pair
-from polvine.verbs.options import Inferring, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
+from polvine.tables.results import SIMPLIFYING_TEST, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 
 @verb
 def simplifying_test(
-    data: Table, *columns: Columns, adjust: Adjustment = "holm", **options: Unpack[Inferring]
+    data: Table, *columns: Columns, adjust: Adjustment = "holm", **options: Unpack[InferenceOptions]
 ) -> pl.DataFrame:
     """Test whether each pair-copula stays the same across the values of its conditioning columns.
 
@@ -54,11 +56,11 @@ def simplifying_test(
     True
     """
     check_choice("adjust", adjust, get_args(Adjustment))
-    own = Verb(tables.SIMPLIFYING_TEST, partial(_table, adjust), working_bytes=120)
-    return run(own, data, columns, checked(options))
+    own = EdgeVerb(SIMPLIFYING_TEST, partial(_table, adjust), EdgeMemory(120))
+    return own.run(data, columns, options)
 
 
-def _table(adjust: Adjustment, walk: Walk) -> tables.Tabled:
+def _table(adjust: Adjustment, walk: Walk) -> ResultRows:
     batch = walk.batch
     position = {name: index for index, name in enumerate(batch.names)}
 
@@ -79,8 +81,8 @@ def _table(adjust: Adjustment, walk: Walk) -> tables.Tabled:
     statistic, p_value = np.array([own or (math.nan, math.nan) for own in results]).T.copy()
     is_tested = edges.joined("tree") > 1
     tests = np.full(batch.groups, is_tested.sum() // batch.groups)
-    return tables.build(
-        tables.SIMPLIFYING_TEST,
+    return build_table(
+        SIMPLIFYING_TEST,
         edges,
         is_tested.astype(np.int64),
         statistic=statistic[is_tested],

@@ -7,18 +7,20 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.arguments import check_choice, whole_number
+from polvine.calls.model_verbs import Fit, run_model
+from polvine.calls.new_rows import range_notes
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError, quoted
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
-from polvine.intake.limits import Need
+from polvine.intake.arguments import check_choice, whole_number
+from polvine.intake.limits import MemoryCost
+from polvine.intake.options import (
+    Columns,
+    ModelOptions,
+    Table,
+)
+from polvine.intake.request import read_request
 from polvine.model.draws import drawn_rows
 from polvine.model.vine import fitted_transport
-from polvine.notes import warn_of
-from polvine.verbs.modelling import Fit, Modelling, modelled, range_notes
-from polvine.verbs.options import checked
-from polvine.verbs.request import prepare
-from polvine.verbs.signature import verb
 
 ScaleName = Literal["data", "uniform"]
 MOST_DRAWS = 2**32 - 1
@@ -31,11 +33,11 @@ def simulate(
     *columns: Columns,
     fixed: Mapping[str, Any] | None = None,
     scale: ScaleName = "data",
-    **options: Unpack[Modelling],
+    **options: Unpack[ModelOptions],
 ) -> pl.DataFrame:
     """Draw new rows from a vine that is fitted to the data, with no family chosen.
 
-    Margins are empirical, so no draw lies outside the observed range of its column.
+    TreeColumns are empirical, so no draw lies outside the observed range of its column.
 
     Parameters
     ----------
@@ -72,19 +74,19 @@ def simulate(
     ):
         raise PolvineError(f"fixed must be a dict of column: value, not {fixed!r}.")
     scenario = dict(fixed or {})
-    request = prepare(data, columns, checked(options), also=() if columns else list(scenario))
+    request = read_request(data, columns, options, also=() if columns else list(scenario))
     if strangers := [name for name in scenario if name not in request.series]:
         raise PolvineError(
             f"fixed= names {quoted(strangers)}, which is not among the chosen columns."
         )
     values = {name: _one_value(name, value) for name, value in scenario.items()}
     groups, width = request.bounds.size - 1, len(request.series) + len(request.keys)
-    need = Need(
+    cost = MemoryCost(
         8.5 * n * groups * width, f"n={n:,} rows of {width} columns", "Draw fewer at a time."
     )
     draw = partial(_draw, n, values, list(request.series), scale == "uniform")
-    parts = modelled(request, draw, [need])
-    warn_of(request.notes, request.groups and request.groups.label)
+    parts = run_model(request, draw, cost)
+    request.warn()
     if request.groups is None:
         return parts[0][1]
     keys = request.groups.keys[np.repeat([group for group, _ in parts], n).astype(np.uint32)]

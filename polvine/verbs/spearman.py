@@ -7,29 +7,25 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import check_choice, fraction, resample_count
-from polvine.arrays import Floats
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory, resample_cost
+from polvine.calls.verb import verb
 from polvine.inference.intervals import (
     Method,
-    Spread,
     bootstrap_spread,
-    correlation_limits,
     error_components,
     multiplier_draw,
-    normal_spread,
 )
 from polvine.inference.resampling import purpose_of, resample
 from polvine.inference.rho import influence_of
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
+from polvine.intake.arguments import check_choice, fraction, resample_count
+from polvine.intake.options import (
+    Columns,
+    CorrelationOptions,
+    Table,
+)
 from polvine.ranked.pair import Pair
-from polvine.verbs.needs import resample_need
-from polvine.verbs.options import Correlating, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
-from polvine.walk.measures import rho_measure
+from polvine.tables.results import EDGES, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 
@@ -40,7 +36,7 @@ def spearman(
     confidence: float = 0.95,
     method: Method = "plugin",
     n_boot: int = 1000,
-    **options: Unpack[Correlating],
+    **options: Unpack[CorrelationOptions],
 ) -> pl.DataFrame:
     """Estimate the (conditional) Spearman correlation of every edge, with an interval.
 
@@ -70,35 +66,24 @@ def spearman(
     check_choice("method", method, get_args(Method))
     confidence = fraction("confidence", confidence, 0.95)
     n_boot = resample_count("n_boot", n_boot, 2)
-    own = Verb(tables.EDGES, partial(plugin_table, confidence), conditioning="direct")
+    own = EdgeVerb(EDGES, partial(plugin_table, confidence), conditioning="direct")
     if method != "plugin":
         table = partial(_bootstrap_table, confidence, method, n_boot)
-        needs = [resample_need("n_boot", n_boot)]
-        own = own._replace(tabulate=table, working_bytes=24, needs=needs, resamples=True)
-    return run(own, data, columns, checked(options))
+        memory = EdgeMemory(24, others=[resample_cost("n_boot", n_boot)])
+        own = own._replace(tabulate=table, memory=memory, resamples=True)
+    return own.run(data, columns, options)
 
 
-def plugin_table(confidence: float, walk: Walk) -> tables.Tabled:
+def plugin_table(confidence: float, walk: Walk) -> ResultRows:
     """The edge table with plug-in intervals."""
-    edges, numbers = walk.numbers(rho_measure(walk.is_classic))
-    return tables.build(tables.EDGES, edges, **interval_columns("rho", numbers, confidence, walk))
+    edges, numbers = walk.numbers(walk.estimator.rho_measure())
+    columns = walk.estimator.interval_columns("rho", numbers, edges.n, confidence)
+    return build_table(EDGES, edges, **columns)
 
 
-def interval_columns(
-    name: str, numbers: Floats, confidence: float, walk: Walk
-) -> dict[str, Floats]:
-    """From each edge's estimate, its standard error and degrees, and any bootstrap's reaches."""
-    estimate, se, degrees, *reaches = np.ascontiguousarray(numbers.T)
-    spread = Spread(se, *reaches) if reaches else normal_spread(se, confidence)
-    n = walk.reported.n
-    assert n is not None
-    low, high = correlation_limits(estimate, spread, n, degrees, confidence, walk.is_classic)
-    return {"se": se, name: estimate, "ci_low": low, "ci_high": high}
-
-
-def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> tables.Tabled:
+def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> ResultRows:
     def resampled(pair: Pair) -> list[float] | None:
-        rho, influence = influence_of(pair, walk.is_classic)
+        rho, influence = influence_of(pair, walk.estimator.tie_share)
         if math.isnan(rho):
             return None
         parts, purpose = error_components(influence[None], pair), purpose_of("rho", pair.edge)
@@ -109,4 +94,5 @@ def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk)
 
     edges, results = walk.each(resampled, in_turn=True)
     numbers = np.array([result or [math.nan] * 5 for result in results])
-    return tables.build(tables.EDGES, edges, **interval_columns("rho", numbers, confidence, walk))
+    columns = walk.estimator.interval_columns("rho", numbers, edges.n, confidence)
+    return build_table(EDGES, edges, **columns)

@@ -9,16 +9,19 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from polvine import lazy, tables
-from polvine.arguments import check_choice
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
-from polvine.intake.frames import Table, as_eager
-from polvine.intake.limits import Need, check_memory
+from polvine.intake.arguments import check_choice
+from polvine.intake.frames import as_eager
+from polvine.intake.limits import MemoryCost, check_memory
+from polvine.intake.options import Table
+from polvine.runtime import lazy
 from polvine.structure.edges import variables_of
 from polvine.structure.layers import Layer, Reported
 from polvine.structure.matrix import decode, encode
 from polvine.structure.rules import as_vine
+from polvine.tables.edge_tables import read_edges
+from polvine.tables.results import KEYS, build_table, structure_table
 
 Convention = Literal["vinecopulib", "VineCopula"]
 
@@ -83,7 +86,7 @@ def from_matrix(
     if convention == "VineCopula":
         turned = (edge._replace(var1=edge.var2, var2=edge.var1) for edge in edges)
         edges = sorted(turned, key=lambda edge: (edge.tree, edge))
-    return tables.structure_table(edges)
+    return structure_table(edges)
 
 
 def to_matrix(
@@ -103,7 +106,7 @@ def to_matrix(
     """
     check_choice("convention", convention, get_args(Convention))
     labelled = _names("names", names)
-    trees = as_vine(tables.read_edges(as_eager(edges, "edges")))
+    trees = as_vine(read_edges(as_eager(edges, "edges")))
     if odd := sorted(set(labelled).symmetric_difference(variables_of(trees))):
         raise PolvineError(
             f"names must be the vine's variables, in the order of the data's columns; "
@@ -130,9 +133,9 @@ def to_pyvinecopulib(edges: Table, names: Iterable[str]) -> "lazy.pyvinecopulib.
 
 def _whole_vine(names: tuple[str, ...], trees: Iterable[tuple[Ints, Ints, Ints]]) -> pl.DataFrame:
     d, remedy = len(names), "Use fewer names, or select(truncate=2) for a vine of few trees."
-    check_memory([Need(6.0 * d**3, f"a whole vine on the {d:,} names of order", remedy)])
+    check_memory([MemoryCost(6.0 * d**3, f"a whole vine on the {d:,} names of order", remedy)])
     layers = [Layer(0 * var1, var1, var2, given, var1 < 0) for var1, var2, given in trees]
-    return tables.build(tables.KEYS, Reported(names, layers)).table
+    return build_table(KEYS, Reported(names, layers)).table
 
 
 def _names(argument: str, value: Iterable[str]) -> tuple[str, ...]:

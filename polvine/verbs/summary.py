@@ -4,12 +4,13 @@ from typing import Any
 
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import whole_number
 from polvine.errors import PolvineError
 from polvine.inference.null import SMALLEST_P
-from polvine.intake.frames import Table, as_eager
+from polvine.intake.arguments import whole_number
+from polvine.intake.frames import as_eager
+from polvine.intake.options import Table
 from polvine.structure.edges import Edge
+from polvine.tables.edge_tables import key_columns, read_edges
 
 _MOST_DIGITS, _MOST_NAMED = 15, 8
 # Columns that tell apart the rows of one edge, and estimates in the order of preference.
@@ -64,7 +65,7 @@ def summary(edges: Table, digits: int = 3) -> pl.DataFrame:
     digits, table = whole_number("digits", digits, 1, most=_MOST_DIGITS), as_eager(edges, "edges")
     if "u1" in table.columns:
         raise PolvineError("summary() needs estimates or tests, and pseudo_obs() gives neither.")
-    found = tables.read_edges(table)
+    found = read_edges(table)
 
     def numbers(name: str) -> list[str | None]:
         return [None if v is None or v != v else f"{v + 0.0:z.{digits}f}" for v in table[name]]
@@ -87,7 +88,7 @@ def summary(edges: Table, digits: int = 3) -> pl.DataFrame:
         f"{key} (by)" if key in columns else key: [
             None if v is None else str(v) for v in table.get_column(key)
         ]
-        for key in tables.key_columns(table)
+        for key in key_columns(table)
     }
     return Summary(
         {name: pl.Series(values, dtype=pl.String) for name, values in (keys | columns).items()}

@@ -7,18 +7,20 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine import tables
-from polvine.arguments import choices, fraction, fractions
+from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.memory import EdgeMemory
+from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.inference.tails import SIDES, Corner, Tails, is_inside_a_block, tail_size, tails_of
-from polvine.intake.columns import Columns
-from polvine.intake.frames import Table
+from polvine.intake.arguments import choices, fraction, fractions
+from polvine.intake.options import (
+    Columns,
+    InferenceOptions,
+    Table,
+)
 from polvine.notes import Note
 from polvine.ranked.pair import Pair
-from polvine.verbs.options import Inferring, checked
-from polvine.verbs.run import run
-from polvine.verbs.signature import verb
-from polvine.verbs.verb import Verb
+from polvine.tables.results import TAIL_DEPENDENCE, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 MOST_LEVELS = 1_000
@@ -31,7 +33,7 @@ def tail_dependence(
     levels: float | Iterable[float] = (0.1, 0.05, 0.01),
     corners: Corner | Iterable[Corner] = ("lower", "upper"),
     confidence: float = 0.95,
-    **options: Unpack[Inferring],
+    **options: Unpack[InferenceOptions],
 ) -> pl.DataFrame:
     """Estimate, on every edge, the chance that var2 is in its tail when var1 is in its own.
 
@@ -72,14 +74,15 @@ def tail_dependence(
     if len(shares) > MOST_LEVELS:
         raise PolvineError(f"levels has {len(shares):,} values; the limit is {MOST_LEVELS:,}.")
     table = partial(_table, sides, shares, fraction("confidence", confidence, 0.95))
-    own = Verb(tables.TAIL_DEPENDENCE, table, len(sides) * len(shares), "levels", working_bytes=48)
+    memory = EdgeMemory(48, len(sides) * len(shares), "levels")
     is_ordered = any(SIDES[side][0] != SIDES[side][1] for side in sides)
-    return run(own._replace(minds_order=lambda _: is_ordered), data, columns, checked(options))
+    own = EdgeVerb(TAIL_DEPENDENCE, table, memory, minds_order=lambda _: is_ordered)
+    return own.run(data, columns, options)
 
 
 def _table(
     corners: tuple[Corner, ...], levels: tuple[float, ...], confidence: float, walk: Walk
-) -> tables.Tabled:
+) -> ResultRows:
     def estimate(pair: Pair) -> Tails:
         walk.notes.extend(_notes(pair, corners, min(levels)))
         return tails_of(pair, corners, levels, confidence)
@@ -87,8 +90,8 @@ def _table(
     edges, results = walk.each(estimate)
     size = len(corners) * len(levels)
     values = np.concatenate([own or np.full((5, size), np.nan) for own in results], axis=1)
-    return tables.build(
-        tables.TAIL_DEPENDENCE,
+    return build_table(
+        TAIL_DEPENDENCE,
         edges,
         size,
         corner=[corner for corner in corners for _ in levels] * len(results),
@@ -104,13 +107,13 @@ def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[No
             "stands for it. Use larger levels."
         )
         yield Note("empty tail", message, pair.group)
-    for side, margin in enumerate((pair.first, pair.second)):
-        ranks = margin.heavy_ties[0] if margin.heavy_ties else margin.highest
+    for side, column in enumerate((pair.first, pair.second)):
+        ranks = column.heavy_ties[0] if column.heavy_ties else column.highest
         for is_upper in {SIDES[corner][side] for corner in corners}:
             if is_inside_a_block(ranks, is_upper, tail_size(level, pair.n)):
                 end, other = ("upper", "lower") if is_upper else ("lower", "upper")
                 message = (
-                    f"The {end} tail of {margin.variable!r} at level {level:g} lies inside one "
+                    f"The {end} tail of {column.variable!r} at level {level:g} lies inside one "
                     "block of ties, so its probability describes that block and no extreme. Use "
                     f"larger levels, or corners={other!r}."
                 )

@@ -1,11 +1,42 @@
-"""The conditional pass of Hobæk Haff and Segers, to the letter."""
+"""The estimator of Hobæk Haff and Segers, to the letter."""
 
-from polvine.arrays import Ranks
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.errors import quoted
+from polvine.inference.intervals import Spread
 from polvine.kernels.ranks import max_ranks
 from polvine.kernels.windows import classic_conditional
-from polvine.ranked.pair import Margin
+from polvine.notes import Note
+from polvine.ranked.batch import Batch
+from polvine.ranked.pair import RankColumn
+from polvine.runtime.scratch import Scratch
+from polvine.walk.columns import KEEPS_TIES
+from polvine.walk.estimator import Estimator, Window
 
 
-def classic_pass(target: Margin, on: Margin, half_window: int) -> Ranks:
-    """Highest ranks for ties at every level, and a plain window of fixed reach."""
-    return max_ranks(classic_conditional(target.ranks, on.ranks, half_window))[0]
+class Classic(Estimator):
+    """The paper's estimator: counts in a window of fixed width, and highest ranks for ties."""
+
+    statistic, tie_share, least_half_window = "classic", 1.0, 0
+    traits, takes_dependent_rows = KEEPS_TIES, False
+
+    def conditional_pass(
+        self, target: RankColumn, on: RankColumn, window: Window, ranks: Ranks, scratch: Scratch
+    ) -> tuple[Floats, None]:
+        ranks[:] = max_ranks(classic_conditional(target.ranks, on.ranks, window.half_width))[0]
+        return np.full(2, np.nan), None
+
+    def correlation_limits(
+        self, estimate: Floats, spread: Spread, n: Ints, degrees: Floats, confidence: float
+    ) -> tuple[Floats, Floats]:
+        return np.maximum(estimate - spread.below, -1.0), np.minimum(estimate + spread.above, 1.0)
+
+    def notes(self, batch: Batch) -> list[Note]:
+        message = (
+            "Column {} has ties, and estimator='classic' assumes none: with many ties its tests "
+            "reject far too often. Use estimator='corrected', the default."
+        )
+        names = np.array(batch.names, object)
+        groups = np.flatnonzero(batch.is_tied.any(axis=1)).tolist()
+        return [Note("ties", message.format(quoted(names[batch.is_tied[g]])), g) for g in groups]

@@ -1,5 +1,7 @@
-"""Plans tell the walk which edges to visit: those of a given vine, a list, or ones it selects."""
+"""Plans tell the walk which edges to visit: here those of a given vine, or of a list."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -7,16 +9,62 @@ from itertools import combinations
 import numpy as np
 
 from polvine.arrays import Ints
-from polvine.structure.edges import Conditional, Trees, candidate_count, variables_of
+from polvine.structure.edges import Conditional, Trees, candidate_count, edge_count, variables_of
 from polvine.structure.layers import Layer, layers_of
-from polvine.walk.margins import Margins, Tree
+from polvine.walk.columns import Tree, TreeColumns
 from polvine.walk.reader import Reader
-from polvine.walk.selection import Selection
+
+#: The group and the clique of each column of one tree.
+Cliques = tuple[Ints, Ints]
+
+
+class Plan(ABC):
+    """Decides which edges a walk visits, tree by tree."""
+
+    @abstractmethod
+    def depth(self, variables: int) -> int:
+        """The most trees that it visits."""
+
+    @abstractmethod
+    def choose(self, height: int, columns: TreeColumns, reader: Reader) -> Tree:
+        """The edges of the tree at this height."""
+
+    @abstractmethod
+    def hypotheses(self, reported: Ints, visited: Sequence[Cliques]) -> Ints:
+        """How many tests each group's `reported` edges stand for, when p-values are adjusted."""
+
+    def climbs(self, variables: int) -> bool:
+        """Whether its higher trees need columns from the lower ones."""
+        return self.depth(variables) > 1
+
+    def wanted(self, tree: Tree) -> Ints:
+        """Which of `tree.passes()` the next tree can use."""
+        raise NotImplementedError
+
+    def reports(self, tree: int) -> bool:
+        return True
+
+    def given_trees(self) -> Trees | None:
+        """The vine, if the user gave it."""
+        return None
+
+    def for_direct_conditioning(self) -> "Plan":
+        return self
+
+    def extent(self, variables: int, at_least: bool = False) -> tuple[int, float]:
+        """How many edges one group reports, and their mean number of conditioning columns."""
+        trees = self.depth(variables)
+        edges = edge_count(variables, trees)
+        return edges, (trees - 1) * trees * (3 * variables - 2 * trees - 2) / 6 / edges
+
+    def own_bytes(self, variables: int, rows: int) -> int:
+        """The memory that choosing a tree takes."""
+        return 0
 
 
 @dataclass(frozen=True)
-class Fixed:
-    """Follow a vine that the user gave."""
+class Fixed(Plan):
+    """Follows a vine that the user gave."""
 
     trees: Trees
     #: Whether the vine may have been chosen by looking at the data.
@@ -25,15 +73,15 @@ class Fixed:
     def depth(self, variables: int) -> int:
         return len(self.trees)
 
-    def reports(self, tree: int) -> bool:
-        return True
+    def given_trees(self) -> Trees:
+        return self.trees
 
-    def choose(self, height: int, margins: Margins, reader: Reader) -> Tree:
+    def choose(self, height: int, columns: TreeColumns, reader: Reader) -> Tree:
         layer, first, second, _ = self._in_integers[height - 1]
-        groups = reader.ground.batch.groups
-        starts = np.arange(groups)[:, None] * (margins.group.size // groups)
+        groups = reader.first_tree.batch.groups
+        starts = np.arange(groups)[:, None] * (columns.group.size // groups)
         return Tree(
-            layer.for_groups(groups), margins, *((starts + c).ravel() for c in (first, second))
+            layer.for_groups(groups), columns, *((starts + c).ravel() for c in (first, second))
         )
 
     def wanted(self, tree: Tree) -> Ints:
@@ -41,14 +89,13 @@ class Fixed:
         starts = np.arange(0, tree.size, layer.group.size)[:, None]
         return np.asarray(starts + side * tree.size + edge).ravel()
 
-    def listed(self) -> "Listed":
-        edges = [edge for tree in self.trees for edge in tree]
-        layers = layers_of(edges, variables_of(self.trees))
-        return Listed(layers, self.compared() if self.is_selected else len(edges))
+    def hypotheses(self, reported: Ints, visited: Sequence[Cliques]) -> Ints:
+        return np.full(reported.size, self.for_direct_conditioning().tests)
 
-    def compared(self) -> int:
-        """How many pairs a selection compares on its way to this vine."""
-        return candidate_count([edge for tree in self.trees for edge in tree])
+    def for_direct_conditioning(self) -> "Listed":
+        edges = [edge for tree in self.trees for edge in tree]
+        tests = candidate_count(edges) if self.is_selected else len(edges)
+        return Listed([step[0] for step in self._in_integers], tests)
 
     @cached_property
     def _in_integers(self) -> list[tuple[Layer, Ints, Ints, Ints]]:
@@ -57,21 +104,21 @@ class Fixed:
         columns = {Conditional(name, frozenset()): k for k, name in enumerate(names)}
         for tree, above in zip(self.trees, [*self.trees[1:], []], strict=True):
             first, second = np.array([[columns[own] for own in edge.inputs()] for edge in tree]).T
-            offers = {
-                offer: (side, k)
+            outputs = {
+                output: (side, k)
                 for k, e in enumerate(tree)
-                for side, offer in enumerate(e.outputs())
+                for side, output in enumerate(e.outputs())
             }
             needed = dict.fromkeys(own for edge in above for own in edge.inputs())
             columns = {own: k for k, own in enumerate(needed)}
-            wanted = np.array([offers[own] for own in needed], np.int64).reshape(-1, 2).T
+            wanted = np.array([outputs[own] for own in needed], np.int64).reshape(-1, 2).T
             steps.append((layers_of(tree, names)[0], first, second, wanted))
         return steps
 
 
 @dataclass(frozen=True)
-class Listed:
-    """Visit edges that need no lower trees: those of tree 1, or directly conditioned ones."""
+class Listed(Plan):
+    """Visits edges that need no lower trees: those of tree 1, or directly conditioned ones."""
 
     layers: list[Layer]
     #: How many hypotheses the edges stand for.
@@ -80,14 +127,21 @@ class Listed:
     def depth(self, variables: int) -> int:
         return len(self.layers)
 
-    def reports(self, tree: int) -> bool:
-        return True
+    def climbs(self, variables: int) -> bool:
+        return False
 
-    def choose(self, height: int, margins: Margins, reader: Reader) -> Tree:
-        batch = reader.ground.batch
+    def hypotheses(self, reported: Ints, visited: Sequence[Cliques]) -> Ints:
+        return np.full(reported.size, self.tests)
+
+    def extent(self, variables: int, at_least: bool = False) -> tuple[int, float]:
+        edges = sum(layer.group.size for layer in self.layers)
+        return edges, sum(layer.given.size for layer in self.layers) / edges
+
+    def choose(self, height: int, columns: TreeColumns, reader: Reader) -> Tree:
+        batch = reader.first_tree.batch
         layer = self.layers[height - 1].for_groups(batch.groups)
         starts = layer.group * len(batch.names)
-        return Tree(layer, margins, starts + layer.var1, starts + layer.var2)
+        return Tree(layer, columns, starts + layer.var1, starts + layer.var2)
 
 
 def every_pair(names: list[str], given: list[str] | None) -> Listed:
@@ -102,6 +156,3 @@ def every_pair(names: list[str], given: list[str] | None) -> Listed:
         others = np.tile(np.array(sorted(map(names.index, given)), np.int64), (var1.size, 1))
     zeros = np.zeros(var1.size, np.int64)
     return Listed([Layer(zeros, var1, var2, others, zeros.astype(bool))], var1.size)
-
-
-Plan = Fixed | Listed | Selection

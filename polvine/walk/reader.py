@@ -1,73 +1,70 @@
-"""Measuring the edges of a tree: plain ones many at a time in kernels, and others as `Pair`s."""
+"""Takes a statistic of every edge of a tree.
+
+Edges without ties, gaps or dependent rows go to a kernel, many at a time. Each other edge is handed
+to Python as a `Pair`.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Flags, Floats, Ints, Ranks
+from polvine.arrays import Flags, Floats, Ints
 from polvine.direct.conditioner import Conditioner, TooFewRowsError
 from polvine.inference.covariance import with_spectra
 from polvine.kernels.trees import edge_spans
 from polvine.notes import Note
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units, units_of
-from polvine.scratch import Scratch
-from polvine.walk.ground import Ground
-from polvine.walk.margins import COARSE, GAPPY, IN_CELLS, TIED, Tree
-from polvine.workers import Task, Workers
+from polvine.runtime.workers import Task, Workers
+from polvine.walk.columns import COARSE, GAPPY, IN_CELLS, KEEPS_TIES, TIED, Tree
+from polvine.walk.first_tree import FirstTree
+from polvine.walk.measures import Measure
 
-
-class Measure(NamedTuple):
-    """So many numbers of each edge, first its correlation if any. Too few rows give NaN."""
-
-    width: int
-    of_pair: Callable[[Pair], Sequence[float] | Floats]
-    #: The same for many pairs of permutations, from the ranks, their spans and their freedom.
-    of_plain: Callable[[Ranks, Ints, Floats, Scratch], Floats] | None = None
-    #: Whether a heavily tied variable needs `of_pair` above tree 1 too.
-    minds_coarse: bool = False
+# A row costs a statistic about a quarter of what it costs a conditional pass.
+_MEASURES_A_PASS = 4
 
 
 class Reader:
-    """Hands out the columns of a tree's edges. Warnings are added to `notes`."""
+    """Gives each edge its two columns as the lower trees have made them. Warnings go to `notes`."""
 
     # Edges this short are mostly Python's work. Two threads would only pass its lock to and fro.
     _LIGHT_ROWS = 20_000
 
-    def __init__(self, ground: Ground, workers: Workers, notes: list[Note]) -> None:
-        self.ground, self.workers, self._notes = ground, workers, notes
+    def __init__(self, first_tree: FirstTree, workers: Workers, notes: list[Note]) -> None:
+        self.first_tree, self.workers, self._notes = first_tree, workers, notes
         self._units: dict[int, Units] = {}
 
     def pair(self, tree: Tree, index: int, n: Ints) -> Pair | None:
         """One edge, if it has rows enough. Their number goes into `n`."""
-        margins, first, second = tree.margins, int(tree.first[index]), int(tree.second[index])
-        rows = self.ground.shared_rows(margins, first, second)
+        columns, first, second = tree.columns, int(tree.first[index]), int(tree.second[index])
+        rows = self.first_tree.shared_rows(columns, first, second)
         if not self._suffice(tree, index, rows, n):
             return None
-        edge, group = tree.layer.edge(index, self.ground.batch.names), int(tree.layer.group[index])
-        columns = (self.ground.margin(margins, own, rows) for own in (first, second))
-        pair = Pair(edge, next(columns), next(columns), group, rows)
-        return self._with_units(pair)
+        edge, group = (
+            tree.layer.edge(index, self.first_tree.batch.names),
+            int(tree.layer.group[index]),
+        )
+        a, b = (self.first_tree.rank_column(columns, own, rows) for own in (first, second))
+        return self._with_units(Pair(edge, a, b, group, rows))
 
     def is_plain(self, tree: Tree, measure: Measure) -> Flags | bool:
         """Which edges a kernel can measure together; a bool speaks for all."""
-        ground, traits = self.ground, tree.margins.traits
-        if measure.of_plain is None or ground.is_classic or ground.batch.units is not None:
+        traits = tree.columns.traits
+        if measure.of_plain is None or self.first_tree.batch.units is not None:
             return False
-        if tree.margins.is_plain:
+        if tree.columns.is_plain:
             return True
         both = traits[tree.first] | traits[tree.second]
-        is_plain = both & (TIED | GAPPY) == 0
+        is_plain = both & (TIED | GAPPY | KEEPS_TIES) == 0
         if measure.minds_coarse:
-            depth = np.maximum(tree.margins.depth[tree.first], tree.margins.depth[tree.second])
+            depth = np.maximum(tree.columns.depth[tree.first], tree.columns.depth[tree.second])
             is_plain &= (both & COARSE == 0) | ((depth > 1) & (both & IN_CELLS == 0))
         return np.asarray(is_plain)
 
     def tasks(self, tree: Tree, measure: Measure, n: Ints) -> tuple[Floats, list[Task]]:
         """A table of one row an edge, and the tasks that fill it and correct `n`."""
-        results, margins = np.full((tree.size, measure.width), np.nan), tree.margins
+        results, columns = np.full((tree.size, measure.width), np.nan), tree.columns
 
         def singly(indices: Iterable[int]) -> None:
             for index in indices:
@@ -84,12 +81,11 @@ class Reader:
         def together(own: Ints | slice) -> None:
             assert measure.of_plain is not None
             spans, freedom = edge_spans(
-                tree.first[own], tree.second[own], n[own], margins.start, margins.wear
+                tree.first[own], tree.second[own], n[own], columns.start, columns.accuracy
             )
-            results[own] = measure.of_plain(margins.ranks, spans, freedom, self.workers.scratch)
+            results[own] = measure.of_plain(columns.ranks, spans, freedom, self.workers.scratch)
 
-        # A row costs a measure about a quarter of what it costs a pass.
-        is_plain, costs = self.is_plain(tree, measure), n // 4
+        is_plain, costs = self.is_plain(tree, measure), n // _MEASURES_A_PASS
         if is_plain is True:
             return results, [partial(together, own) for own in self.workers.shares(costs)]
         is_plain = is_plain | np.zeros(tree.size, bool)
@@ -104,7 +100,7 @@ class Reader:
 
     def numbers(self, tree: Tree, measure: Measure) -> tuple[Floats, Ints]:
         """The measure of each edge now, and its number of rows."""
-        n = self.ground.batch.sizes[tree.layer.group]
+        n = self.first_tree.batch.sizes[tree.layer.group]
         results, tasks = self.tasks(tree, measure, n)
         self.workers.run(tasks, int(n.sum()))
         return results, n
@@ -118,7 +114,7 @@ class Reader:
         return rows.size >= LEAST_OVERLAP
 
     def _note_overlap(self, tree: Tree, index: int, rows: int) -> None:
-        edge = tree.layer.edge(index, self.ground.batch.names)
+        edge = tree.layer.edge(index, self.first_tree.batch.names)
         message = (
             f"Edges with too little overlap have null estimates; ({edge.brief()}), for one, has "
             f"{rows} complete rows. Leave out the columns with most gaps, or the high trees."
@@ -126,7 +122,7 @@ class Reader:
         self._notes.append(Note("overlap", message, int(tree.layer.group[index])))
 
     def _with_units(self, pair: Pair) -> Pair:
-        batch = self.ground.batch
+        batch = self.first_tree.batch
         if batch.units is None:
             return pair
         ranks = batch.units[batch.rows(pair.group)]
@@ -148,16 +144,16 @@ class Reader:
 class DirectReader(Reader):
     """Takes each edge's columns from the data, and conditions them on all of `given` at once.
 
-    With `needs_ranks`, ties are broken first, so that even a discrete column has conditional ranks.
+    With `reads_ranks`, ties are broken first, so that even a discrete column has conditional ranks.
     """
 
     _LIGHT_ROWS = 0
 
     def __init__(
-        self, ground: Ground, workers: Workers, notes: list[Note], needs_ranks: bool
+        self, first_tree: FirstTree, workers: Workers, notes: list[Note], reads_ranks: bool
     ) -> None:
-        super().__init__(ground, workers, notes)
-        self._ranks = ground.ranks if needs_ranks else ground.batch.ranks
+        super().__init__(first_tree, workers, notes)
+        self._ranks = first_tree.ranks if reads_ranks else first_tree.batch.ranks
         self._latest: dict[int, Conditioner] = {}
 
     def is_plain(self, tree: Tree, measure: Measure) -> Flags | bool:
@@ -166,7 +162,7 @@ class DirectReader(Reader):
     def pair(self, tree: Tree, index: int, n: Ints) -> Pair | None:
         if tree.layer.tree == 1:
             return super().pair(tree, index, n)
-        batch, group = self.ground.batch, int(tree.layer.group[index])
+        batch, group = self.first_tree.batch, int(tree.layer.group[index])
         conditioner = self._latest.get(group)
         if conditioner is None:
             conditioner = Conditioner(batch, group, self._ranks, self.workers, self._notes)

@@ -10,7 +10,7 @@ MIN_STRATUM_ROWS = 8
 
 
 def blocks_of(ranks: Ranks, half_window: int) -> Cells | None:
-    """Each block of ties as wide as the half-window, and each stretch between such blocks."""
+    """Each block of ties as wide as the half-window, and each run between such blocks."""
     sizes = np.bincount(ranks)
     ends = np.flatnonzero(sizes >= half_window)
     if not ends.size:

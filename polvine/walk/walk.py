@@ -1,9 +1,8 @@
-"""The walk up a vine, tree by tree, for many groups at once. Every verb lays a measure over it."""
+"""Estimates a vine from tree 1 upwards, and lets a verb take a statistic of each edge."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,76 +11,46 @@ from polvine.inference.rho import influence_of
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import Pair
+from polvine.runtime.workers import Task, Workers
 from polvine.structure.edges import Trees
 from polvine.structure.layers import Layer, Reported
-from polvine.walk.cautions import drift_notes
-from polvine.walk.ground import Ground
-from polvine.walk.margins import Tree
+from polvine.walk.bias import bias_notes
+from polvine.walk.columns import Tree
+from polvine.walk.first_tree import FirstTree, Recipe
+from polvine.walk.measures import Measure
 from polvine.walk.passes import Passes, Step
-from polvine.walk.plans import Fixed, Listed, Plan
-from polvine.walk.reader import DirectReader, Measure, Reader
-from polvine.workers import Task, Workers
+from polvine.walk.plans import Cliques, Plan
+from polvine.walk.reader import DirectReader, Reader
 
-EstimatorName = Literal["corrected", "classic"]
-Conditioning = Literal["vine", "direct"]
 Result = TypeVar("Result")
 # Direct conditioning spends about so many times as long on a row as a pass does.
 _DIRECT_COST = 100
 
 
-class Recipe(NamedTuple):
-    """How conditional ranks are formed."""
-
-    estimator: EstimatorName = "corrected"
-    conditioning: Conditioning = "vine"
-    bandwidth: float | None = None
-    seed: int = 0
-    #: Whether the verb reads the ranks themselves, and so needs even the data's ties broken.
-    needs_ranks: bool = False
-
-
-@dataclass
 class Walk:
-    """A batch of groups, and how to climb their vines."""
+    """The climb up the vines of a batch of groups. Warnings are added to `notes`."""
 
-    batch: Batch
-    plan: Plan
-    recipe: Recipe
-    workers: Workers
-    #: Warnings that are added on the way.
-    notes: list[Note] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        recipe, batch = self.recipe, self.batch
-        self._depth = self.plan.depth(len(batch.names))
-        self._climbs = self._depth > 1 and not isinstance(self.plan, Listed)
-        breaks_ties = recipe.needs_ranks or self._climbs
-        self.is_classic, self.is_direct = recipe[0] == "classic", recipe[1] == "direct"
-        self.ground = Ground(
-            batch, self.is_classic, breaks_ties, recipe.bandwidth, recipe.seed, self.workers
-        )
-        self._by_vine = self._reader = Reader(self.ground, self.workers, self.notes)
-        if self.is_direct:
-            self._reader = DirectReader(self.ground, self.workers, self.notes, recipe.needs_ranks)
-        self._cliques: list[tuple[Ints, Ints]] = []
-        self._wear: list[tuple[Floats, Floats]] = []
+    def __init__(
+        self, batch: Batch, plan: Plan, recipe: Recipe, workers: Workers, notes: list[Note]
+    ) -> None:
+        self.batch, self.plan, self.workers, self.notes = batch, plan, workers, notes
+        self.estimator, self._recipe = recipe.estimator, recipe
+        self._climbs = plan.climbs(len(batch.names))
+        self.first_tree = FirstTree(batch, recipe, self._climbs, workers)
+        self._by_vine = self._reader = Reader(self.first_tree, workers, notes)
+        if recipe.is_direct:
+            self._reader = DirectReader(self.first_tree, workers, notes, recipe.reads_ranks)
+        self._cliques: list[Cliques] = []
+        self._accuracy: list[tuple[Floats, Floats]] = []
 
     def seed_of(self, group: int) -> int:
         """The seed of one group's resamples."""
-        return self.recipe.seed << 32 | self.batch.fingerprint(group)
+        return self._recipe.seed << 32 | self.batch.fingerprint(group)
 
-    def tests(self, edges: Reported) -> Ints:
-        """How many hypotheses each group's edges stand for, once the walk is done."""
-        plan, counts = self.plan, np.bincount(edges.joined("group"), minlength=self.batch.groups)
-        if isinstance(plan, Listed):
-            return np.full(counts.size, plan.tests)
-        if isinstance(plan, Fixed):
-            return np.full(counts.size, plan.compared()) if plan.is_selected else counts
-        if plan.top:
-            return counts
-        # Each of a clique's k columns was compared with the k - 1 others.
-        partners = sum(np.bincount(g, np.bincount(c)[c] - 1, counts.size) for g, c in self._cliques)
-        return np.asarray(partners // 2, np.int64)
+    def hypotheses(self, edges: Reported) -> Ints:
+        """How many tests each group's edges stand for, once the walk is done."""
+        reported = np.bincount(edges.joined("group"), minlength=self.batch.groups)
+        return self.plan.hypotheses(reported, self._cliques)
 
     def structure(self) -> Trees:
         """The vine of a batch of one group, with nothing measured."""
@@ -99,7 +68,7 @@ class Walk:
 
         edges, results = self._climb(visit), np.concatenate(parts)
         results = results if edges.order is None else results[edges.order]
-        self._caution(results[:, 0])
+        self._warn_of_bias(results[:, 0])
         return edges, results
 
     def each(
@@ -111,12 +80,12 @@ class Walk:
         progress bar, the verb does.
         """
         results: list[Result | None] = []
-        rhos: list[float] = []
+        rhos, tie_share = list[float](), self.estimator.tie_share
 
         def apply(tree: Tree, n: Ints, index: int, place: int) -> None:
             if (pair := self._reader.pair(tree, index, n)) is not None:
                 results[place] = function(pair)
-                rhos[place] = influence_of(pair, self.is_classic)[0] if pair.edge.given else 0.0
+                rhos[place] = influence_of(pair, tie_share)[0] if pair.edge.given else 0.0
 
         def visit(tree: Tree, n: Ints) -> list[Task]:
             tasks = [partial(apply, tree, n, k, len(results) + k) for k in range(tree.size)]
@@ -128,24 +97,24 @@ class Walk:
 
         edges = self._climb(visit, advances and not in_turn)
         order = range(len(results)) if edges.order is None else edges.order
-        self._caution(np.array(rhos)[order])
+        self._warn_of_bias(np.array(rhos)[order])
         return edges, [results[k] for k in order]
 
     def _climb(self, visit: Callable[[Tree, Ints], list[Task]], advances: bool = True) -> Reported:
-        plan, batch = self.plan, self.batch
-        passes = Passes(self.ground, self.workers) if self._climbs else None
-        margins, layers, sizes = self.ground.margins(), list[Layer](), []
-        for height in range(1, self._depth + 1):
-            tree = plan.choose(height, margins, self._by_vine)
-            self._cliques.append((margins.group, margins.clique))
+        plan, batch, depth = self.plan, self.batch, self.plan.depth(len(self.batch.names))
+        passes = Passes(self.first_tree, self.workers) if self._climbs else None
+        columns, layers, sizes = self.first_tree.columns(), list[Layer](), []
+        for height in range(1, depth + 1):
+            tree = plan.choose(height, columns, self._by_vine)
+            self._cliques.append((columns.group, columns.clique))
             n, tasks, step = batch.sizes[tree.layer.group], [], None
             if is_reported := plan.reports(height):
                 layers.append(tree.layer)
                 sizes.append(n)
-                self._wear.append((margins.wear[tree.first], margins.wear[tree.second]))
+                self._accuracy.append((columns.accuracy[tree.first], columns.accuracy[tree.second]))
                 tasks = visit(tree, n)
-            rows = int(n.sum()) * (_DIRECT_COST if self.is_direct else 1)
-            if passes and height < self._depth and not isinstance(plan, Listed):
+            rows = int(n.sum()) * (_DIRECT_COST if self._recipe.is_direct else 1)
+            if passes and height < depth:
                 step = Step(passes, tree, wanted) if (wanted := plan.wanted(tree)).size else None
             # One thread's measures overlap with the others' passes, which need no lock.
             self.workers.run(
@@ -154,7 +123,7 @@ class Walk:
             )
             self.workers.advance(tree.size * (is_reported and advances))
             if step:
-                margins = step.finish()
+                columns = step.finish()
             elif passes:
                 break
         self.reported = Reported(batch.names, layers, None, np.concatenate(sizes))
@@ -163,8 +132,10 @@ class Walk:
             self.reported = Reported(batch.names, layers, order, np.concatenate(sizes)[order])
         return self.reported
 
-    def _caution(self, rho: Floats) -> None:
-        if self._climbs and not (self.is_direct or self.is_classic):
+    def _warn_of_bias(self, rho: Floats) -> None:
+        if self._climbs and not self._recipe.is_direct:
             order = slice(None) if self.reported.order is None else self.reported.order
-            first, second = (np.concatenate(side)[order] for side in zip(*self._wear, strict=True))
-            self.notes += drift_notes(self.reported, first, second, rho)
+            first, second = (
+                np.concatenate(side)[order] for side in zip(*self._accuracy, strict=True)
+            )
+            self.notes += bias_notes(self.reported, first, second, rho)

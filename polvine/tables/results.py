@@ -1,4 +1,4 @@
-"""The schema of every result table, and the passage between edges and their rows."""
+"""The columns of every result table, and how one is built from a vine's edges."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.errors import PolvineError, quoted
 from polvine.structure.edges import Edge
 from polvine.structure.layers import Reported, layers_of
 
@@ -57,14 +56,16 @@ _NONE_GIVEN = pl.Series("", [[]], KEYS["given"])
 _FEW_NAMES = 500
 
 
-class Tabled(NamedTuple):
+class ResultRows(NamedTuple):
     """Some rows of a result, and the group that each one belongs to."""
 
     table: pl.DataFrame
     groups: Ints
 
 
-def build(schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns: Any) -> Tabled:
+def build_table(
+    schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns: Any
+) -> ResultRows:
     """A table of `repeat` rows an edge, one number or one for each. NaN becomes null."""
     rows = None
     if not (isinstance(repeat, int) and repeat == 1):
@@ -82,13 +83,25 @@ def build(schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns:
             column = pl.Series(name, edges.n if name == "n" else edges.joined(name))
         series.append((column if rows is None else _gathered(column, rows)).alias(name))
     groups = edges.joined("group")
-    return Tabled(pl.DataFrame(series), groups if rows is None else groups[rows])
+    return ResultRows(pl.DataFrame(series), groups if rows is None else groups[rows])
+
+
+def stacked(parts: Sequence[ResultRows]) -> ResultRows:
+    """One table, sorted by group."""
+    if len(parts) == 1:
+        return parts[0]
+    table = pl.concat([part.table for part in parts], rechunk=True)
+    groups = np.concatenate([part.groups for part in parts])
+    if (groups[1:] >= groups[:-1]).all():
+        return ResultRows(table, groups)
+    order = np.argsort(groups, kind="stable")
+    return ResultRows(table[order], groups[order])
 
 
 def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
     """The KEYS of some edges."""
     names = sorted({name for edge in edges for name in (edge.var1, edge.var2, *edge.given)})
-    return build(KEYS, Reported(names, layers_of(edges, names))).table
+    return build_table(KEYS, Reported(names, layers_of(edges, names))).table
 
 
 def _named(names: Sequence[str], variables: Ints) -> pl.Series:
@@ -112,53 +125,3 @@ def _given_lists(edges: Reported) -> pl.Series:
 def _gathered(series: pl.Series, rows: Ints) -> pl.Series:
     """Several times as fast as `gather` on few rows."""
     return series[rows.astype(np.uint32)]
-
-
-def key_columns(table: pl.DataFrame) -> list[str]:
-    """The columns that tell groups apart: verbs put them before `tree`."""
-    leading = table.columns[: table.columns.index("tree")] if "tree" in table.columns else []
-    # with_row_index puts "index" there too. Unlike a key, it differs between a vine's edges.
-    is_counter = "index" in leading and table["index"].is_unique().all()
-    is_counter = (
-        is_counter and not table.select(*leading, *KEYS).drop("index").is_duplicated().any()
-    )
-    return [
-        name for name in leading if name not in INDEP_TEST and not (is_counter and name == "index")
-    ]
-
-
-def read_edges(table: pl.DataFrame) -> list[Edge]:
-    """The edges of a table, in its row order. They need not form a vine."""
-    absent = [name for name in KEYS if name not in table.columns]
-    if absent:
-        raise PolvineError(
-            f"An edge table needs the columns tree, var1, var2 and given; {quoted(absent)} not "
-            "found. Make one with select(), dvine(), cvine() or from_matrix()."
-        )
-    has_pruned = "pruned" in table.columns
-    if has_pruned and table.schema["pruned"] not in (pl.Boolean, pl.Null):
-        raise PolvineError(f"The 'pruned' column must be Boolean, not {table.schema['pruned']}.")
-    pruned = table.get_column("pruned").to_list() if has_pruned else [False] * table.height
-    edges = []
-    for (tree, var1, var2, given), flag in zip(table.select(*KEYS).rows(), pruned, strict=True):
-        if not isinstance(given, list | None):
-            raise PolvineError(
-                f"The 'given' column must hold lists of names, not {table.schema['given']}. "
-                "For text such as 'a,b', use pl.col('given').str.split(',')."
-            )
-        if tree == 1 and given == [""]:  # What splitting an empty text gives.
-            given = []
-        names = (var1, var2, *(given or ()))
-        if not all(isinstance(name, str) for name in names):
-            raise PolvineError(
-                f"The edge with var1={var1!r}, var2={var2!r}, given={given!r} holds a null or a "
-                "number. var1, var2 and given must hold column names."
-            )
-        edge = Edge(var1, var2, names[2:], bool(flag))
-        if tree != edge.tree:
-            raise PolvineError(
-                f"Edge ({edge}) is listed in tree {tree!r}, but an edge with {len(edge.given)} "
-                f"conditioning variables belongs to tree {edge.tree}. Trees count from 1."
-            )
-        edges.append(edge)
-    return edges

@@ -4,7 +4,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.direct.conditioner import little_left_note
-from polvine.kernels.drift import ERROR, LEFT, SHARED
+from polvine.kernels.accuracy import ERROR, LEFT, SHARED
 from polvine.notes import Note
 from polvine.structure.layers import Reported
 
@@ -16,7 +16,7 @@ _LITTLE = 0.05
 
 
 def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints) -> Floats:
-    """The order of the bias that two columns' wear gives their rho."""
+    """The order of the bias that two columns' accuracy gives their rho."""
     n = np.maximum(n, 1)
     shared = np.sqrt(first[:, SHARED] * second[:, SHARED])
     weakened = (
@@ -25,9 +25,8 @@ def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints)
     return np.asarray((shared + weakened) * np.sqrt(n) * (n / _MATCHING_ROWS) ** 0.25)
 
 
-def drift_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> list[Note]:
+def bias_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> list[Note]:
     """A note on each group's lowest edge whose bias is of the order of its standard error."""
-    assert edges.n is not None
     is_biased = bias_in_standard_errors(first, second, rho, edges.n) > 1
     if not is_biased.any():
         return []

@@ -1,4 +1,4 @@
-"""What the walk carries from tree to tree: every column of every group, in a few arrays."""
+"""The conditional columns that pass from one tree to the next, for all groups in a few arrays."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,11 @@ GAPPY = 2
 COARSE = 4
 #: Its variable, or one that it was conditioned on, has blocks of ties that no window may leave.
 BLOCKED, IN_CELLS = 8, 16
+#: Its estimator leaves ties as they are, in every tree.
+KEEPS_TIES = 32
 
 
-class Margins(NamedTuple):
+class TreeColumns(NamedTuple):
     """The conditional columns F(variable | given) that one tree may join, sorted by group."""
 
     #: All their ranks; a column begins at its `start`, and is as long as its group. A gap is 0.
@@ -28,7 +30,7 @@ class Margins(NamedTuple):
     group: Ints
     variable: Ints
     traits: Ints
-    #: The node of the tree that offers it, and the node whose variables it is conditioned on.
+    #: The node of the tree that it comes from, and the node whose variables it is conditioned on.
     #: Two columns may be joined when their cliques agree: that is the proximity condition.
     node: Ints
     clique: Ints
@@ -36,8 +38,8 @@ class Margins(NamedTuple):
     given_by_node: Ints
     added: Ints | None
     depth: Ints
-    #: One row a column; see `kernels/drift.py`.
-    wear: Floats
+    #: How exact each column still is, one row a column; see `kernels/accuracy.py`.
+    accuracy: Floats
     #: Whether every column is a plain permutation, so that nobody need look at the traits.
     is_plain: bool
     cells: dict[int, Cells]
@@ -52,10 +54,10 @@ class Margins(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """The edges of one tree, and which two of the `margins` each one reads."""
+    """The edges of one tree, with the two `columns` that each one joins."""
 
     layer: Layer
-    margins: Margins
+    columns: TreeColumns
     first: Ints
     second: Ints
 
@@ -63,6 +65,6 @@ class Tree(NamedTuple):
     def size(self) -> int:
         return self.first.size
 
-    def offers(self) -> tuple[Ints, Ints]:
+    def passes(self) -> tuple[Ints, Ints]:
         """The target and the condition of each pass: every edge's first column, then its second."""
         return np.concatenate([self.first, self.second]), np.concatenate([self.second, self.first])

@@ -1,47 +1,22 @@
-"""What the verbs of the generative model share: a fit to each group, and new rows for it."""
+"""Reads the rows of new= that a model is applied to, and puts its results back in their order."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polvine import groups
 from polvine.arrays import Floats, Ints
+from polvine.calls.model_verbs import Fit
 from polvine.errors import PolvineError, listed, quoted
-from polvine.intake import diagnostics
 from polvine.intake.columns import names_read, read, resolve
-from polvine.intake.frames import Table, as_polars
-from polvine.intake.limits import Need, check_memory
-from polvine.intake.ranking import Rows
+from polvine.intake.frames import as_polars
+from polvine.intake.options import Table
+from polvine.intake.request import Request
 from polvine.model.sample import Sample
-from polvine.notes import Note, warn_of
-from polvine.ranked.batch import Batch
-from polvine.structure.edges import Trees, edge_count
-from polvine.tables import Tabled
-from polvine.verbs.jobs import failure_notes, jobs_of, outcomes
-from polvine.verbs.options import Running, Structured
-from polvine.verbs.request import Request
-from polvine.verbs.run import WHOLE_VINE
-from polvine.walk.plans import Fixed, Plan
-from polvine.workers import Workers
-
-Result = TypeVar("Result")
-_FEW_ROWS = 30
-
-
-class Modelling(Running, Structured):
-    pass
-
-
-class Fit(NamedTuple):
-    """One group's sample, the user's vine for it if any, its number, and its warnings."""
-
-    sample: Sample
-    trees: Trees | None
-    group: int
-    notes: list[Note]
+from polvine.notes import Note
+from polvine.tables import groups
+from polvine.tables.results import ResultRows
 
 
 class NewRows(NamedTuple):
@@ -88,31 +63,6 @@ def range_notes(sample: Sample, numbers: Mapping[str, Floats]) -> list[Note]:
     return [Note("outside", message, 0)]
 
 
-def modelled(
-    request: Request, use: Callable[[Fit], Result], needs: Sequence[Need] = ()
-) -> list[tuple[int, Result]]:
-    """The picklable `use` of each group's fit. Warnings are added to the request's."""
-    options = request.options
-    jobs, failures = jobs_of(request, WHOLE_VINE, is_batched=False)
-    analysis, results = partial(_analyse, use, request.series, options.seed), []
-    edges = [edge_count(len(j.source.columns), j.plan.depth(len(j.source.columns))) for j in jobs]
-    rows, d = int(np.diff(request.bounds).max()), len(request.series)
-    size, most = f"a fit to {rows:,} rows and {d:,} columns", max(edges, default=0)
-    fit = rows * (60.0 + 56 * d) + most * (5_000 + 60 * min(d, 2 * most // d))
-    check_memory([*needs, Need(fit, size, "Use fewer columns, or a structure= of fewer trees.")])
-    with Workers(options.threads, options.executor, options.progress) as workers:
-        workers.expect(sum(edges))
-        found = outcomes(analysis, jobs, request, workers, may_overlap=False)
-        for count, (outcome, is_apart) in zip(edges, found, strict=True):
-            workers.advance(count * is_apart)
-            failures |= outcome.failures
-            for (group,), (result, notes) in outcome.parts:
-                results.append((int(group), result))
-                request.notes += [note._replace(group=int(group)) for note in notes]
-    request.notes += failure_notes(failures, request)
-    return sorted(results, key=lambda result: result[0])
-
-
 def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRows:
     """The columns `names` of `new`, read as those of the data were."""
     split, chosen = request.groups, [c for c in request.chosen if c.name in names]
@@ -152,44 +102,14 @@ def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRo
 
 
 def row_for_row(
-    request: Request, new: NewRows, parts: Sequence[tuple[int, Tabled]]
+    request: Request, new: NewRows, parts: Sequence[tuple[int, ResultRows]]
 ) -> pl.DataFrame:
     """One row for each of `new`, null where no part has it. A part's `groups` are its rows."""
     table = pl.concat([part.table for _, part in parts], how="diagonal")
-    check_key_names(request, table.columns)
+    request.check_result_names(table.columns)
     rows = np.concatenate([part.groups for _, part in parts])
     places = np.full(new.height, table.height)
     places[rows] = np.arange(rows.size)
     table = pl.concat([table, table.clear(1)])[places]
-    warn_of(request.notes, request.groups and request.groups.label)
+    request.warn()
     return new.keys.hstack(table) if new.keys.width else table
-
-
-def check_key_names(request: Request, columns: Sequence[str]) -> None:
-    if clashes := [key.name for key in request.keys if key.name in columns]:
-        raise PolvineError(
-            f"The by= column {clashes[0]!r} has the name of a result column. Rename it."
-        )
-
-
-def _analyse(
-    use: Callable[[Fit], Result],
-    series: dict[str, pl.Series],
-    seed: int,
-    batch: Batch,
-    rows: Rows,
-    plan: Plan,
-    workers: Workers,
-) -> tuple[Result, list[Note]]:
-    notes, present = diagnostics.copy_notes(batch), np.count_nonzero(batch.ranks, axis=1)
-    name = batch.names[present.argmin()]
-    if present.min() < 3 or any(own[own > 0].min() == own.max() for own in batch.ranks):
-        raise PolvineError(f"Column {name!r} has too few values to model. Leave it out.")
-    if present.min() < _FEW_ROWS:
-        message = (
-            f"Column {name!r} has only {present.min()} values. Below {_FEW_ROWS}, edges are "
-            "Gaussian or independent, and the margins are rough."
-        )
-        notes.append(Note("few rows", message, 0))
-    trees = plan.trees if isinstance(plan, Fixed) else None
-    return use(Fit(Sample(batch, series, seed, workers), trees, int(rows.groups[0]), notes)), notes

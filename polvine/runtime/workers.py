@@ -12,8 +12,8 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from polvine.arrays import Ints
-from polvine.machine import usable_cpus
-from polvine.scratch import Scratch
+from polvine.runtime.machine import usable_cpus
+from polvine.runtime.scratch import Scratch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -90,7 +90,7 @@ class Workers:
         self.map(operator.call, tasks, -(-rows // max(len(tasks), 1)))
 
     def shares(self, rows: Ints) -> list[slice]:
-        """Cut items of so many rows each into stretches that are worth a task."""
+        """Cut items of so many rows each into runs that are worth a task."""
         count = int(np.add.reduce(rows)) // _ROWS_A_TASK
         if count <= 1:
             return [slice(None)] if rows.size else []

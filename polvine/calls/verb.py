@@ -1,4 +1,4 @@
-"""Writing the shared arguments out in a verb's signature and docstring."""
+"""The `@verb` decorator, which writes the shared arguments into a signature and its help."""
 
 import difflib
 import inspect
@@ -6,10 +6,40 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast, get_args
 
-from polvine.verbs.options import DESCRIPTIONS, Options
+from polvine.intake.options import Options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_DESCRIPTIONS = {
+    "structure": """edge table, optional
+        Any regular vine, whole or truncated. Default: select one.""",
+    "given": """names, selectors or expressions, optional
+        With exactly two columns: report only that pair, given these.""",
+    "conditioning": """{"vine", "direct"}, optional
+        Tree by tree, or on all of an edge's conditioning columns at once. Default: "direct" where
+        `given` holds several columns or a category, except in `pseudo_obs`; else "vine".""",
+    "time": """name or expression, optional
+        Orders the rows, which may then depend on their neighbours. Times may repeat.""",
+    "cluster": """name or expression, optional
+        Rows that agree on it may depend on each other.""",
+    "by": """names, selectors or expressions, optional
+        One result a group, key columns first, groups sorted.""",
+    "estimator": """{"corrected", "classic"}
+        "classic" is the paper's own; it fails on strong dependence and on ties.""",
+    "bandwidth": """float, optional
+        Half the width of a vine's windows, as a share of the rows. Default: 0.5 n^(-1/3).""",
+    "missing": """{"drop", "raise", "pairwise"}
+        Rows with a null or NaN are dropped with a warning, or refused; or each edge uses the rows
+        that are complete on its own columns.""",
+    "seed": """int
+        Drives all randomness: tie-breaking, multipliers and simulation.""",
+    "threads": """int, optional
+        Default: the CPUs that the process may use.""",
+    "executor": """concurrent.futures.Executor, optional
+        Runs the groups, or else the batches of resamples.""",
+    "progress": """bool, optional
+        Default: a bar on long work in a terminal or notebook.""",
+}
 _PAPER = """Hobæk Haff, I. and Segers, J. (2012). Nonparametric estimation of pair-copula
     constructions with the empirical pair-copula."""
 _PARTS = {
@@ -64,7 +94,7 @@ def verb(function: Function) -> Function:
     call.__annotations__ = {p.name: p.annotation for p in own + shared} | {
         "return": signature.return_annotation
     }
-    described = "\n    ".join(f"{own.name} : {DESCRIPTIONS[own.name]}" for own in shared)
+    described = "\n    ".join(f"{own.name} : {_DESCRIPTIONS[own.name]}" for own in shared)
     call.__doc__ = _filled(function.__doc__ or "", _PARTS | {"{options}": described})
     return cast(Function, call)
 

@@ -1,9 +1,12 @@
-"""What a conditional column has lost on its way up the trees.
+"""Tracks how exact each conditional column still is, so that a biased edge can be warned of.
 
 A pass takes out what it can explain, and so magnifies every error that it inherits. A column's
-*wear* is four numbers: its freedom; two variances on the scale of its normal score; and the share
-of the data's variance that is left. One variance is its whole error, which draws a correlation
-towards 0. The other is the part that it may share with its partner, which passes for dependence.
+*accuracy* is four numbers:
+
+- FREEDOM: the share of its degrees of freedom that fitted trends have left;
+- ERROR: the variance of the error in its normal scores, which draws a correlation towards 0;
+- SHARED: the part of that which its partner may have too, and which passes for dependence;
+- LEFT: the share of the data column's variance that conditioning has left.
 """
 
 import math
@@ -22,16 +25,16 @@ _UNSIMPLIFIED = 0.5
 
 
 @kernel
-def carried_wear(
-    wear: Floats, target: Ints, on: Ints, fits: Floats, n: Ints, is_coarse: Flags
+def carried_accuracy(
+    accuracy: Floats, target: Ints, on: Ints, fits: Floats, n: Ints, is_coarse: Flags
 ) -> Floats:
-    """The wear of each pass's result. `fits` has its parameters and its mean absolute residual.
+    """The accuracy of each pass's result. `fits` has its parameters and its mean absolute residual.
 
     NaN there stands for a column that is handed up unchanged, and 0 for one that is drawn anew.
     """
     carried = np.zeros((target.size, 4))
     for k in range(target.size):
-        own, fitted = wear[target[k]], fits[k, 0] / n[k]
+        own, fitted = accuracy[target[k]], fits[k, 0] / n[k]
         if math.isnan(fitted):
             for part in range(4):
                 carried[k, part] = own[part]
@@ -43,7 +46,7 @@ def carried_wear(
                 2.0 / math.pi * (1.0 - fitted) * (1.0 - 3.0 * math.sqrt(math.log(n[k])) / n[k])
             )
             left = fits[k, 1] ** 2 / by_chance if by_chance > fits[k, 1] ** 2 else 1.0
-            inherited = wear[on[k], ERROR] + is_coarse[k] * _UNSIMPLIFIED * (1.0 - own[LEFT])
+            inherited = accuracy[on[k], ERROR] + is_coarse[k] * _UNSIMPLIFIED * (1.0 - own[LEFT])
             inherited *= 1.0 - left
             carried[k, FREEDOM], carried[k, LEFT] = own[FREEDOM] * (1.0 - fitted), own[LEFT] * left
             carried[k, ERROR] = min(

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from polvine.arrays import Ints
+from polvine.arrays import Ints, bounds_of
 from polvine.errors import PolvineError
 
 
@@ -38,13 +37,6 @@ def split(keys: Mapping[str, pl.Series]) -> Groups:
     rows = groups.get_column("rows")
     bounds = bounds_of(rows.list.len().to_numpy())
     return Groups(pl.DataFrame(distinct), rows.explode().cast(pl.Int64).to_numpy(), bounds)
-
-
-def bounds_of(sizes: NDArray[np.integer]) -> Ints:
-    """Where stretches of these sizes start when laid end to end, and where the last one stops."""
-    bounds = np.zeros(sizes.size + 1, np.int64)
-    np.cumsum(sizes, out=bounds[1:])
-    return bounds
 
 
 def label_of(key: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""The features of a rank U: sqrt(2) cos(j pi U) / (j pi), for j from 1 to `WAVES`.
+"""The features of a rank U: sqrt(2) cos(j pi U) / (j pi), for j from 1 to `FEATURES`.
 
 With all j, the squared sums of two columns' products would add up to the centred statistic.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from polvine.arrays import Floats, Ranks
 from polvine.kernels.jit import helper, kernel
 
-WAVES = 4
+FEATURES = 4
 _MOST_CONTROLS, _ROWS_A_CONTROL = 8, 10
 
 
@@ -28,13 +28,13 @@ def _cosines(n: int) -> Floats:
 
 
 @kernel
-def wave_rows(keys: Ranks) -> Floats:
+def cosine_features(keys: Ranks) -> Floats:
     """Each row's features, averaged over its block of ties. `keys` rank it, up to 2 n."""
     n = keys.size
     sizes, cosines = np.zeros(2 * n + 1, np.int32), _cosines(n)
     for key in keys:
         sizes[np.uint32(key)] += 1
-    table, start, unit = np.empty((n, WAVES)), 0, math.sqrt(2.0) / math.pi
+    table, start, unit = np.empty((n, FEATURES)), 0, math.sqrt(2.0) / math.pi
     for key in range(keys.max() + 1):
         size = sizes[key]
         if size == 0:
@@ -52,11 +52,11 @@ def wave_rows(keys: Ranks) -> Floats:
         table[start, 2], table[start, 3] = scale * third / 3.0, scale * fourth / 4.0
         sizes[key] = start
         start += size
-    rows = np.empty((n, WAVES))
+    rows = np.empty((n, FEATURES))
     for row in range(n):
         place = np.uint32(sizes[np.uint32(keys[row])])
-        for wave in range(WAVES):
-            rows[row, wave] = table[place, wave]
+        for k in range(FEATURES):
+            rows[row, k] = table[place, k]
     return rows
 
 
@@ -77,14 +77,14 @@ def remove_tie_noise(features: Floats, highest: Ranks, broken: Ranks) -> None:
         start = stop
         if controls < 2:
             continue
-        cosines, slopes = _cosines(block.size), np.zeros((controls, WAVES))
+        cosines, slopes = _cosines(block.size), np.zeros((controls, FEATURES))
         for is_fitted in (False, True):
             for place in range(block.size):
-                row, before, wave = np.uint32(block[place]), 1.0, cosines[place]
+                row, before, cosine = np.uint32(block[place]), 1.0, cosines[place]
                 for control in range(controls):
-                    for k in range(WAVES):
+                    for k in range(FEATURES):
                         if is_fitted:
-                            features[row, k] -= 2.0 / block.size * slopes[control, k] * wave
+                            features[row, k] -= 2.0 / block.size * slopes[control, k] * cosine
                         else:
-                            slopes[control, k] += features[row, k] * wave
-                    before, wave = wave, 2.0 * cosines[place] * wave - before
+                            slopes[control, k] += features[row, k] * cosine
+                    before, cosine = cosine, 2.0 * cosines[place] * cosine - before

@@ -1,0 +1,131 @@
+"""The one runner: it ranks each group of a call, analyses it, and keeps track of failures."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+from polvine.arrays import Ints
+from polvine.calls.jobs import VALUES_A_JOB, Job, jobs_of
+from polvine.errors import PolvineError, listed
+from polvine.intake.limits import MemoryCost, check_memory
+from polvine.intake.ranking import Rows, ranked_batch
+from polvine.intake.request import Request
+from polvine.notes import Note
+from polvine.ranked.batch import Batch
+from polvine.runtime.workers import Workers
+from polvine.walk.plans import Plan
+
+Result = TypeVar("Result")
+#: What to do with some ranked groups. It adds its warnings to the list, and must be picklable.
+Analysis = Callable[[Batch, Rows, Plan, Workers, list[Note]], Result]
+
+# A larger job keeps all threads busy by itself.
+_SMALL_JOB = 4 * VALUES_A_JOB
+# How many failed groups a message names: if others go on, and if none does.
+_NAMED_IN_A_WARNING, _NAMED_IN_AN_ERROR = 50, 5
+
+
+class Work(NamedTuple, Generic[Result]):
+    """What a verb asks of the runner."""
+
+    analysis: Analysis[Result]
+    #: The memory that these jobs will take on so many threads.
+    memory: Callable[[Sequence[Job], int], list[MemoryCost]]
+    #: Whether the analysis keeps all threads busy on one group, as resampling does.
+    fills_threads: bool
+    is_direct: bool = False
+    #: What becomes of a group that fails.
+    failed_groups: str = "have no rows in the result"
+
+
+class _Outcome(NamedTuple, Generic[Result]):
+    """One job's results with the numbers of their groups, its warnings, and why groups failed."""
+
+    parts: list[tuple[Ints, Result]]
+    notes: list[Note]
+    failures: dict[int, str]
+
+
+def run_groups(request: Request, plan: Plan, work: Work[Result]) -> list[tuple[Ints, Result]]:
+    """Each result, with the numbers of its groups. Warnings are added to the request's.
+
+    `plan` holds where the call gives no structure.
+    """
+    options, is_batched = request.options, not (work.fills_threads or work.is_direct)
+    (jobs, failures), parts, notes = jobs_of(request, plan, is_batched, work.is_direct), [], []
+    edges = [job.extent()[0] * job.groups.size for job in jobs]
+    with Workers(options.threads, options.executor, options.progress) as workers:
+        check_memory(work.memory(jobs, workers.threads) if jobs else ())
+        workers.expect(sum(edges))
+        outcomes, is_apart = _started(work, jobs, request, workers)
+        for count, outcome in zip(edges, outcomes, strict=True):
+            workers.advance(count * is_apart)
+            parts += outcome.parts
+            notes += outcome.notes
+            failures |= outcome.failures
+    request.notes += _failure_notes(failures, request, work.failed_groups) + notes
+    return parts
+
+
+def _started(
+    work: Work[Result], jobs: Sequence[Job], request: Request, workers: Workers
+) -> tuple[Iterator[_Outcome[Result]], bool]:
+    """The jobs' outcomes, and whether they run apart from the call's progress bar."""
+    options = request.options
+    attempt = partial(_attempt, work.analysis, options.missing == "pairwise")
+    if options.executor is not None and request.bounds.size > 2:
+        # An executor sets the parallelism itself, unless the caller asks for threads inside it.
+        packed = [job._replace(source=job.taken(), rows=None) for job in jobs]
+        return workers.spread(partial(_apart, attempt, options.threads or 1), packed), True
+    are_small = all(job.bounds[-1] * len(job.source.columns) <= _SMALL_JOB for job in jobs)
+    if are_small and not work.fills_threads and len(jobs) >= 2 * workers.threads:
+        return workers.spread(partial(_apart, attempt, 1), jobs), True
+    return (attempt(workers, job) for job in jobs), False
+
+
+def _apart(attempt: Callable[[Workers, Job], Result], threads: int, job: Job) -> Result:
+    with Workers(threads) as own:
+        return attempt(own, job)
+
+
+def _attempt(
+    analysis: Analysis[Result], is_pairwise: bool, workers: Workers, job: Job
+) -> _Outcome[Result]:
+    """If several groups fail together, each is tried alone, to find the one at fault."""
+    outcome: _Outcome[Result] = _Outcome([], [], {})
+    ranked = ranked_batch(job.taken(), is_pairwise, workers, outcome.failures)
+    if ranked is None:
+        return outcome
+    (batch, rows), notes = ranked, list[Note]()
+    try:
+        outcome.parts.append((rows.groups, analysis(batch, rows, job.plan, workers, notes)))
+        # Threads add notes in any order.
+        for note in sorted(notes, key=lambda note: (note.kind, note.message)):
+            group = None if note.group is None else int(rows.groups[note.group])
+            outcome.notes.append(note._replace(group=group))
+    except PolvineError as error:
+        if batch.groups == 1:
+            outcome.failures[int(rows.groups[0])] = str(error)
+        for index in range(batch.groups) if batch.groups > 1 else ():
+            alone = job._replace(source=rows.group(index), rows=None)
+            own = _attempt(analysis, is_pairwise, workers, alone)
+            outcome.parts.extend(own.parts)
+            outcome.notes.extend(own.notes)
+            outcome.failures.update(own.failures)
+    return outcome
+
+
+def _failure_notes(failures: dict[int, str], request: Request, consequence: str) -> list[Note]:
+    """A note on the groups that failed; an error if all did."""
+    if not failures:
+        return []
+    if request.groups is None:
+        raise PolvineError(failures[0])
+    total, label, failed = request.groups.keys.height, request.groups.label, sorted(failures)
+    most = _NAMED_IN_A_WARNING if len(failed) < total else _NAMED_IN_AN_ERROR
+    named = [f"({label(group)}): {failures[group].rstrip('.')}" for group in failed[:most]]
+    reasons = listed(named + [""] * (len(failed) - most), most)
+    if len(failed) == total:
+        raise PolvineError(f"None of the {total} groups of by= could be analysed. {reasons}.")
+    message = f"{len(failed)} of {total} groups could not be analysed, and {consequence}."
+    return [Note("failed groups", f"{message} {reasons}.")]

@@ -1,0 +1,115 @@
+"""Reads a call: from a table and its arguments to checked columns, groups and vines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from polvine.arrays import Ints
+from polvine.errors import PolvineError, quoted
+from polvine.intake.columns import Chosen, read
+from polvine.intake.frames import is_pandas
+from polvine.intake.gaps import missing_notes
+from polvine.intake.limits import check_rows
+from polvine.intake.misread import for_pandas, numeric_notes
+from polvine.intake.options import Columns, Conditioning, Missing, Options, Table, checked
+from polvine.intake.ranking import Rows
+from polvine.intake.roles import UNITS, assign_roles
+from polvine.intake.structures import GivenVines
+from polvine.intake.values import category_values, is_category, ordered_values, unit_values
+from polvine.notes import Note, warn_of
+from polvine.tables.groups import Groups, split
+
+
+@dataclass
+class Request:
+    """Everything that a call has asked for, read and checked."""
+
+    data: Table
+    options: Options
+    #: The analysed columns in the order of the call, the conditioning ones last; and those of by=.
+    chosen: list[Chosen]
+    keys: list[Chosen]
+    series: dict[str, pl.Series]
+    given: list[str] | None
+    rows: Rows
+    groups: Groups | None
+    vines: GivenVines | None
+    #: The call's warnings so far.
+    notes: list[Note]
+
+    @property
+    def bounds(self) -> Ints:
+        return self.rows.bounds if self.groups is None else self.groups.bounds
+
+    def warn(self) -> None:
+        warn_of(self.notes, self.groups and self.groups.label)
+
+    def check_result_names(self, columns: Sequence[str]) -> None:
+        if clashes := [key.name for key in self.keys if key.name in columns]:
+            raise PolvineError(
+                f"The by= column {quoted(clashes)} has the name of a result column. Rename it."
+            )
+
+
+def read_request(
+    data: Table,
+    columns: Columns,
+    arguments: Mapping[str, Any],
+    conditioning: Conditioning | None = None,
+    also: Sequence[str] = (),
+) -> Request:
+    """Read the columns that a call uses, and no others.
+
+    `conditioning` is the verb's default; if that comes to "direct", categories may stand in given=.
+    The columns in `also` are analysed whether or not the user has chosen them.
+    """
+    options, notes = checked(arguments), list[Note]()
+    takes_categories = (options.conditioning or conditioning) == "direct"
+    with _in_the_words_of(data, notes):
+        frame, names, chosen, given, keys, units, vines = assign_roles(
+            data, columns, options, also, notes
+        )
+        analysed = chosen + (given or [])
+        skip = [column.name.removesuffix(UNITS) for column in keys + units]
+        found = read(frame, names, analysed + units, keys, skip)
+        series = {column.name: found[column.name] for column in analysed}
+        height = found[analysed[0].name].len()
+        if not keys:
+            check_rows(height)
+        given_names = None if given is None else [column.name for column in given]
+        values = {
+            name: category_values(own)
+            if takes_categories and name in (given_names or ()) and is_category(own)
+            else ordered_values(name, own)
+            for name, own in series.items()
+        }
+        if not columns and vines is None:
+            notes += numeric_notes({column.name: series[column.name] for column in chosen})
+    notes += missing_notes(values, options.missing)
+    rows = Rows(values, None, np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
+    for unit in units:
+        argument, name = "cluster" if options.time is None else "time", unit.name[: -len(UNITS)]
+        rows = rows._replace(units=(own := unit_values(argument, name, found[unit.name])))
+        policy: Missing = "raise" if options.missing == "raise" else "drop"
+        notes += [note._replace(kind=argument) for note in missing_notes({name: own}, policy)]
+    groups = split({key.name: found[key.name] for key in keys}) if keys and height else None
+    if groups is not None:
+        check_rows(int(np.diff(groups.bounds).max()))
+    return Request(data, options, analysed, keys, series, given_names, rows, groups, vines, notes)
+
+
+@contextmanager
+def _in_the_words_of(data: Table, notes: list[Note]) -> Iterator[None]:
+    """Users of pandas get advice on pandas."""
+    try:
+        yield
+    except PolvineError as error:
+        if is_pandas(data):
+            error.args = (for_pandas(str(error)),)
+        raise
+    if is_pandas(data):
+        notes[:] = [note._replace(message=for_pandas(note.message)) for note in notes]

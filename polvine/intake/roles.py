@@ -1,0 +1,126 @@
+"""Decides which columns a call analyses, conditions on, and groups by."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from polvine.errors import PolvineError, quoted
+from polvine.intake.columns import Chosen, Frame, default_columns, flattened, names_read, resolve
+from polvine.intake.frames import as_eager, as_polars, unreadable
+from polvine.intake.limits import check_columns
+from polvine.intake.misread import layout_hint
+from polvine.intake.options import Columns, Options, Table
+from polvine.intake.structures import GivenVines, given_vines
+from polvine.notes import Note
+
+#: Ends the name of the time= or cluster= column, since one in by= may be named after it too.
+UNITS = "\N{NO-BREAK SPACE}units"
+
+
+class Roles(NamedTuple):
+    """The columns of a call, by the part that each one plays."""
+
+    frame: Frame
+    #: Every column of the frame.
+    names: list[str]
+    chosen: list[Chosen]
+    given: list[Chosen] | None
+    keys: list[Chosen]
+    #: The column of time= or cluster=, if there is one.
+    units: list[Chosen]
+    vines: GivenVines | None
+
+
+def assign_roles(
+    data: Table, columns: Columns, options: Options, also: Sequence[str], notes: list[Note]
+) -> Roles:
+    """The columns in `also` are analysed whether or not the user has chosen them."""
+    asked = columns or None, options.given, options.by, options.cluster
+    asked = asked if options.time is None else (*asked[:3], options.time)
+    named, given, by, units = (None if own is None else list(flattened(own)) for own in asked)
+    structure = None if options.structure is None else as_eager(options.structure, "structure")
+    used, frame = named, data
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        if not named and structure is not None and {"var1", "var2"} <= set(structure.columns):
+            used = [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
+        others = [*also, *(given or ()), *(by or ()), *(units or ())]
+        only = names_read([*used, *others]) if used else None
+        frame = as_polars(data, only=only, keys=names_read(by or ()) or ())
+    try:
+        schema = frame.collect_schema()
+    except pl.exceptions.PolarsError as error:
+        raise unreadable(error, "The data") from error
+
+    names = schema.names()
+    keys = resolve(frame, names, by or ())
+    unit = [] if units is None else [_one(resolve(frame, names, units))]
+    key_names = [key.name for key in keys]
+    skip = key_names + [own.name.removesuffix(UNITS) for own in unit]
+    conditioning = None if given is None else resolve(frame, names, given, skip)
+    vines = None if structure is None else given_vines(structure, key_names)
+    if named is not None:
+        chosen = resolve(frame, names, named, skip)
+    elif vines is None:
+        apart = [*skip, *also, *(column.name for column in conditioning or ())]
+        chosen, left_out = default_columns(frame, schema, apart)
+        notes += left_out
+    else:
+        chosen = resolve(frame, names, vines.variables)
+    chosen += resolve(frame, names, [name for name in also if name not in [c.name for c in chosen]])
+    if named is None:
+        position = {name: index for index, name in enumerate(names)}
+        chosen.sort(key=lambda column: position.get(column.name, -1))
+    if vines is not None:
+        _check_match(chosen, vines.variables)
+    _check_roles(chosen, conditioning or [], key_names)
+    if len(chosen) < 2 and (named is None or conditioning is None):
+        raise _too_few_columns(frame, chosen, names, notes)
+    return Roles(frame, names, chosen, conditioning, keys, unit, vines)
+
+
+def _one(found: Sequence[Chosen]) -> Chosen:
+    if len(found) != 1:
+        raise PolvineError(
+            f"time= and cluster= take one column; found {len(found)}. To cluster by several, pass "
+            "pl.concat_str(columns, separator='/')."
+        )
+    name, expression, _ = found[0]
+    if expression is None:
+        return Chosen(name + UNITS, source=name)
+    return Chosen(name + UNITS, expression.alias(name + UNITS))
+
+
+def _check_roles(chosen: list[Chosen], given: list[Chosen], key_names: list[str]) -> None:
+    check_columns(len(chosen) + len(given))
+    if both := sorted({c.name for c in chosen} & {c.name for c in given}):
+        raise PolvineError(f"Column {quoted(both)} is both in the pair and in given=. Keep one.")
+    if both := [column.name for column in chosen + given if column.name in key_names]:
+        raise PolvineError(f"Column {quoted(both)} is both analysed and in by=. Keep one.")
+
+
+def _check_match(chosen: list[Chosen], variables: list[str]) -> None:
+    names = {column.name for column in chosen}
+    if extra := sorted(names.difference(variables)):
+        raise PolvineError(
+            f"Column {quoted(extra)} is chosen but is not in the structure. Choose no columns, "
+            "and the structure's variables are used."
+        )
+    if absent := sorted(set(variables) - names):
+        raise PolvineError(
+            f"The structure's variable {quoted(absent)} is not among the chosen columns. "
+            "Add it, or choose no columns."
+        )
+
+
+def _too_few_columns(
+    frame: Frame, chosen: list[Chosen], names: list[str], notes: list[Note]
+) -> PolvineError:
+    if names and not layout_hint(names) and as_eager(frame.head(1), "The data").is_empty():
+        return PolvineError(f"The data has a header ({quoted(names)}) but no rows.")
+    found = f"only {chosen[0].name!r}" if chosen else "none"
+    among = quoted(names) or "no columns"
+    causes = "".join(f" {note.message}" for note in notes) + layout_hint(names)
+    return PolvineError(
+        f"At least 2 numeric columns are needed; found {found} among {among}.{causes}"
+    )
