@@ -30,14 +30,29 @@ def noise(n=300, d=4, seed=0):
     return frame(np.random.default_rng(seed).random((n, d)))
 
 
-def bicop(family, *parameters, rotation=0):
-    return pv.Bicop(getattr(pv.families, family), rotation, np.array(parameters, float)[:, None])
+class bicop:
+    """A copula of pyvinecopulib, made anew for each use.
+
+    One that pytest kept as a parameter would live until exit, and be reported there as a leak.
+    """
+
+    def __init__(self, family, *parameters, rotation=0):
+        self._recipe = family, rotation, np.array(parameters, float)[:, None]
+
+    def made(self):
+        family, *rest = self._recipe
+        return pv.Bicop(getattr(pv.families, family), *rest)
+
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.made(), name)
 
 
 def dvine_sample(copulas, n, seed):
     """Columns v00, v01, ... of a D-vine with one copula a tree."""
     d = len(copulas) + 1
-    pairs = [[copula] * (d - 1 - tree) for tree, copula in enumerate(copulas)]
+    pairs = [[copula.made()] * (d - 1 - tree) for tree, copula in enumerate(copulas)]
     vine = pv.Vinecop.from_structure(pv.DVineStructure(range(1, d + 1)), pair_copulas=pairs)
     return frame(vine.sample(n, seeds=[seed]))
 
@@ -69,3 +84,12 @@ def run_python(*arguments, **options):
     )
     assert done.returncode == 0, done.stderr
     return done
+
+
+def holed(data, share=0.15, seed=0):
+    is_gap = np.random.default_rng(seed).random(data.shape) < share
+    return frame(np.where(is_gap, np.nan, data.to_numpy()), data.columns)
+
+
+def grouped(keys=(7, None, 3), n=450, **options):
+    return factors(n, 3, **options).with_columns(g=pl.Series(list(keys) * (n // len(keys))))

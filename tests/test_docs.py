@@ -9,8 +9,8 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
+from edge_verbs import COLUMNS
 from samples import ROOT
-from test_contract import COLUMNS
 
 import polvine.verbs
 

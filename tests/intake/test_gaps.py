@@ -1,21 +1,15 @@
 """missing="pairwise"."""
 
-import numpy as np
 import polars as pl
 import pytest
+from edge_verbs import VERBS
 from polars.testing import assert_frame_equal
-from samples import assert_rate, bicop, dvine_sample, edge_set, factors, frame, ignore_warnings
+from samples import assert_rate, bicop, dvine_sample, edge_set, factors, holed, ignore_warnings
 from scipy import stats
 from scipy.sparse.csgraph import minimum_spanning_tree
-from test_contract import VERBS
 
 import polvine
 from polvine import PolvineWarning
-
-
-def holed(data, share=0.15, seed=0):
-    is_gap = np.random.default_rng(seed).random(data.shape) < share
-    return frame(np.where(is_gap, np.nan, data.to_numpy()), data.columns)
 
 
 @pytest.mark.parametrize("digits", [None, 0])

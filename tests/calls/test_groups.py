@@ -4,15 +4,11 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 import pytest
-from samples import factors, ignore_warnings
-from test_contract import VERBS
+from edge_verbs import VERBS
+from samples import factors, grouped, ignore_warnings
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-
-
-def grouped(keys=(7, None, 3), n=450, **options):
-    return factors(n, 3, **options).with_columns(g=pl.Series(list(keys) * (n // len(keys))))
 
 
 def alone(data, key):

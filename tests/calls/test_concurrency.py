@@ -10,9 +10,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 from distributed import Client, LocalCluster
-from samples import factors, run_python
-from test_contract import VERBS
-from test_groups import grouped
+from edge_verbs import VERBS
+from samples import factors, grouped, run_python
 
 import polvine
 from polvine import PolvineError, PolvineWarning

@@ -9,8 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.text import Text
-from samples import bicop, factors, frame, run_python
-from test_groups import grouped
+from samples import bicop, factors, frame, grouped, run_python
 
 import polvine
 from polvine import PolvineError

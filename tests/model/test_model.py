@@ -6,11 +6,10 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 import pytest
-from samples import bicop, factors, frame, ignore_warnings
+from samples import bicop, factors, frame, holed, ignore_warnings
 from scipy import stats
 from scipy.ndimage import correlate1d
 from scipy.special import ndtr, ndtri
-from test_gaps import holed
 
 import polvine
 from polvine import PolvineError, PolvineWarning
