@@ -1,4 +1,4 @@
-"""The error and the warning that polvine raises."""
+"""The error and the warning that polvine raises, and the lists of names in their messages."""
 
 from collections.abc import Iterable
 

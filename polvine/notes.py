@@ -1,4 +1,4 @@
-"""Warnings as plain data, so that they cross threads and processes and are said once a call."""
+"""Collects a call's warnings as plain data, so that they cross threads and are said once."""
 
 import sys
 import warnings
@@ -19,6 +19,8 @@ class Note(NamedTuple):
     message: str
     #: The group's number, if the note is about one.
     group: int | None = None
+    #: The lowest tree that it is about.
+    tree: int = 1
 
 
 def warn_of(notes: Iterable[Note], label: Callable[[int], str] | None = None) -> None:
@@ -27,7 +29,7 @@ def warn_of(notes: Iterable[Note], label: Callable[[int], str] | None = None) ->
     `label` names a group, if the call has groups.
     """
     by_kind: dict[str, dict[int | None, str]] = defaultdict(dict)
-    for kind, message, group in notes:
+    for kind, message, group, _ in notes:
         by_kind[kind].setdefault(group, message)
     for messages in by_kind.values():
         groups = sorted(group for group in messages if group is not None)

@@ -49,14 +49,12 @@ class EdgeVerb(NamedTuple):
         self, data: Table, columns: Columns, options: Mapping[str, Any], plan: Plan = WHOLE_VINE
     ) -> pl.DataFrame:
         """The whole call. `plan` holds where it has neither structure= nor given=."""
-        request = self.read(data, columns, options)
+        request = read_request(data, columns, options, self.conditioning)
         result = self.on_groups(request, *self.planned(request, plan))
         if columns and self.minds_order and self.minds_order(result.table):
             request.notes += _order_notes(request)
-        return finished(request, result)
-
-    def read(self, data: Table, columns: Columns, options: Mapping[str, Any]) -> Request:
-        return read_request(data, columns, options, self.conditioning)
+        request.warn()
+        return with_keys(request, result)
 
     def planned(self, request: Request, plan: Plan) -> tuple[Plan, bool]:
         """The plan for a call without structure=, and whether it conditions directly."""
@@ -87,16 +85,16 @@ class EdgeVerb(NamedTuple):
         recipe = Recipe(estimator, is_direct, options.bandwidth, options.seed, self.reads_ranks)
         analysis = partial(_analyse, self.tabulate, recipe, self.takes_time is not None)
         memory = partial(self.memory.costs, len(self.schema), is_direct)
-        parts = run_groups(request, plan, Work(analysis, memory, self.resamples, is_direct))
+        work = Work(lambda _: analysis, memory, self.resamples, is_direct)
+        parts = run_groups(request, plan, work)
         suspects = [own for _, (_, found) in parts for own in found]
         takes_time = bool(self.takes_time) and estimator.takes_dependent_rows
         request.notes += serial.serial_notes(suspects, request.data, request.series, takes_time)
         return stacked([ResultRows(own.table, groups[own.groups]) for groups, (own, _) in parts])
 
 
-def finished(request: Request, result: ResultRows) -> pl.DataFrame:
-    """Say the warnings, and put the groups' keys first."""
-    request.warn()
+def with_keys(request: Request, result: ResultRows) -> pl.DataFrame:
+    """The result, with its groups' keys first."""
     if request.groups is None:
         return result.table
     return request.groups.keys[result.groups].hstack(result.table)

@@ -46,7 +46,7 @@ def jobs_of(
         return own.for_direct_conditioning() if is_direct else own
 
     if groups is None:
-        only = plan_of(vines and next(iter(vines.vines.values())))
+        only = plan_of(vines and vines.vines[0])
         return [Job(rows, None, rows.groups, rows.bounds, only)], {}
     sizes, jobs, limit = np.diff(groups.bounds), [], VALUES_A_JOB if is_batched else 1
     if request.options.executor is not None:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from polvine.arrays import Floats, Ints
-from polvine.calls.model_verbs import Fit
+from polvine.arrays import Ints
 from polvine.errors import PolvineError, listed, quoted
+from polvine.intake.codec import Located, matching_rows
 from polvine.intake.columns import names_read, read, resolve
-from polvine.intake.frames import as_polars
+from polvine.intake.frames import as_polars, check_values_are_kept
 from polvine.intake.options import Table
 from polvine.intake.request import Request
 from polvine.model.sample import Sample
@@ -18,9 +18,12 @@ from polvine.notes import Note
 from polvine.tables import groups
 from polvine.tables.results import ResultRows
 
+# The share of ordinary holdout samples that may be warned of values outside the range.
+_FALSE_ALARMS = 0.005
+
 
 class NewRows(NamedTuple):
-    """A table to apply the model to: its columns, its keys, and each group's rows in it."""
+    """The table that a model is applied to: its columns, its keys, and each group's rows in it."""
 
     series: dict[str, pl.Series]
     keys: pl.DataFrame
@@ -30,37 +33,45 @@ class NewRows(NamedTuple):
     def height(self) -> int:
         return next(iter(self.series.values())).len()
 
-    def complete(self, fit: Fit, names: Sequence[str]) -> tuple[Ints, dict[str, Floats]]:
-        """A group's rows without gaps, in an order that does not depend on the table's."""
-        rows, scales = self.rows.get(fit.group, np.zeros(0, np.int64)), fit.sample.scales
-        numbers = np.array(
-            [scales[k].numbers_of(self.series[k].gather(rows)) for k in sorted(names)]
-        )
-        kept = np.flatnonzero(~np.isnan(numbers).any(axis=0))
+    def of_group(self, group: int) -> "NewRows":
+        """That group's rows alone, as group 0. `rows` still has their places in the whole."""
+        rows = self.rows.get(group, np.zeros(0, np.int64))
+        series = {k: own if rows.size == own.len() else own[rows] for k, own in self.series.items()}
+        return NewRows(series, pl.DataFrame(), {0: rows})
+
+    def located(
+        self, sample: Sample, names: Sequence[str], notes: list[Note]
+    ) -> tuple[Ints, dict[str, Located]]:
+        """One group's rows without gaps, in an order that does not depend on the table's."""
+        found = {k: sample.margins[k].codec.locate(self.series[k]) for k in sorted(names)}
+        rows = self.rows[0]
+        kept = np.flatnonzero(~np.isnan([own.numbers for own in found.values()]).any(axis=0))
         if kept.size < rows.size:
             message = (
                 f"{rows.size - kept.size} of {rows.size} rows have gaps, and give null rows. "
                 "impute() can fill those first."
             )
-            fit.notes.append(Note("null rows", message, 0))
-        if fit.sample.batch.is_tied.any():  # Only then is anything drawn for them.
-            kept = kept[np.lexsort(numbers[:, kept])]
-        found = dict(zip(sorted(names), numbers[:, kept], strict=True))
-        fit.notes.extend(range_notes(fit.sample, found))
+            notes.append(Note("null rows", message, 0))
+        if sample.batch.is_tied.any():  # Only then is anything drawn for them.
+            kept = kept[np.lexsort([key[kept] for own in found.values() for key in own[::-1]])]
+        found = {name: own.take(kept) for name, own in found.items()}
+        notes += range_notes(sample, found, _FALSE_ALARMS / len(found))
         return rows[kept], found
 
 
-def range_notes(sample: Sample, numbers: Mapping[str, Floats]) -> list[Note]:
-    counts = {name: int(sample.scales[name].is_outside(own).sum()) for name, own in numbers.items()}
-    ends = {name: sample.scales[name].sorted for name, count in counts.items() if count}
-    if not ends:
-        return []
-    columns = listed(f"{counts[k]} in {k!r} ({own[0]} to {own[-1]})" for k, own in ends.items())
+def range_notes(sample: Sample, new: Mapping[str, Located], level: float = np.inf) -> list[Note]:
+    """A note on the values outside the data's range, unless chance explains them at this level."""
+    columns = []
+    for name, own in new.items():
+        margin = sample.margins[name]
+        if (count := margin.is_outside(own).sum()) and margin.chance_of_outside(own) < level:
+            ends = (f"{v:.6g}" if isinstance(v, float) else v for v in margin.codec.sorted[[0, -1]])
+            columns.append(f"{count} in {name!r} ({next(ends)} to {next(ends)})")
     message = (
-        f"Some values lie outside the observed range: {columns}. The model knows nothing beyond "
-        "it, and takes each as the nearest observed value."
+        f"Some values lie outside the observed range: {listed(columns)}. The model knows nothing "
+        "beyond it, and takes each as the nearest observed value."
     )
-    return [Note("outside", message, 0)]
+    return [Note("outside", message, 0)] if columns else []
 
 
 def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRows:
@@ -88,12 +99,12 @@ def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRo
     except PolvineError as error:
         raise PolvineError(f"new= lacks what the model needs. {error}") from None
     keys = {name: series.pop(name) for name in key_names}
+    check_values_are_kept(new, series)
     everything = np.arange(series[names[0]].len())
     if split is None or not everything.size:
         return NewRows(series, pl.DataFrame(keys), {0: everything})
-    known = {groups.lookup_key(key): number for number, key in enumerate(split.keys.rows())}
     own = groups.split(keys)
-    numbers_of = [known.get(groups.lookup_key(key)) for key in own.keys.rows()]
+    numbers_of = matching_rows(split.keys, own.keys)
     if strangers := [f"({own.label(k)})" for k, number in enumerate(numbers_of) if number is None]:
         message = f"The data has no group {listed(strangers)}, so those rows of new= are null."
         request.notes.append(Note("unknown groups", message))
@@ -110,6 +121,7 @@ def row_for_row(
     rows = np.concatenate([part.groups for _, part in parts])
     places = np.full(new.height, table.height)
     places[rows] = np.arange(rows.size)
-    table = pl.concat([table, table.clear(1)])[places]
+    padded = {own.name: pl.concat([own, own.clear(1)]).alias("") for own in table}
+    table = pl.DataFrame({name: own[places] for name, own in padded.items()})
     request.warn()
     return new.keys.hstack(table) if new.keys.width else table

@@ -28,7 +28,8 @@ _NAMED_IN_A_WARNING, _NAMED_IN_AN_ERROR = 50, 5
 class Work(NamedTuple, Generic[Result]):
     """What a verb asks of the runner."""
 
-    analysis: Analysis[Result]
+    #: Gives each job its analysis, so that a task on an executor carries only its own data.
+    analysis_of: Callable[[Job], Analysis[Result]]
     #: The memory that these jobs will take on so many threads.
     memory: Callable[[Sequence[Job], int], list[MemoryCost]]
     #: Whether the analysis keeps all threads busy on one group, as resampling does.
@@ -71,25 +72,28 @@ def _started(
     work: Work[Result], jobs: Sequence[Job], request: Request, workers: Workers
 ) -> tuple[Iterator[_Outcome[Result]], bool]:
     """The jobs' outcomes, and whether they run apart from the call's progress bar."""
-    options = request.options
-    attempt = partial(_attempt, work.analysis, options.missing == "pairwise")
+    options, is_pairwise = request.options, request.options.missing == "pairwise"
+
+    def task(job: Job) -> Callable[[Workers], _Outcome[Result]]:
+        return partial(_attempt, work.analysis_of(job), is_pairwise, job)
+
     if options.executor is not None and request.bounds.size > 2:
         # An executor sets the parallelism itself, unless the caller asks for threads inside it.
-        packed = [job._replace(source=job.taken(), rows=None) for job in jobs]
-        return workers.spread(partial(_apart, attempt, options.threads or 1), packed), True
+        tasks = [task(job._replace(source=job.taken(), rows=None)) for job in jobs]
+        return workers.spread(partial(_apart, options.threads or 1), tasks), True
     are_small = all(job.bounds[-1] * len(job.source.columns) <= _SMALL_JOB for job in jobs)
     if are_small and not work.fills_threads and len(jobs) >= 2 * workers.threads:
-        return workers.spread(partial(_apart, attempt, 1), jobs), True
-    return (attempt(workers, job) for job in jobs), False
+        return workers.spread(partial(_apart, 1), list(map(task, jobs))), True
+    return (task(job)(workers) for job in jobs), False
 
 
-def _apart(attempt: Callable[[Workers, Job], Result], threads: int, job: Job) -> Result:
+def _apart(threads: int, task: Callable[[Workers], Result]) -> Result:
     with Workers(threads) as own:
-        return attempt(own, job)
+        return task(own)
 
 
 def _attempt(
-    analysis: Analysis[Result], is_pairwise: bool, workers: Workers, job: Job
+    analysis: Analysis[Result], is_pairwise: bool, job: Job, workers: Workers
 ) -> _Outcome[Result]:
     """If several groups fail together, each is tried alone, to find the one at fault."""
     outcome: _Outcome[Result] = _Outcome([], [], {})
@@ -108,7 +112,7 @@ def _attempt(
             outcome.failures[int(rows.groups[0])] = str(error)
         for index in range(batch.groups) if batch.groups > 1 else ():
             alone = job._replace(source=rows.group(index), rows=None)
-            own = _attempt(analysis, is_pairwise, workers, alone)
+            own = _attempt(analysis, is_pairwise, alone, workers)
             outcome.parts.extend(own.parts)
             outcome.notes.extend(own.notes)
             outcome.failures.update(own.failures)

@@ -30,6 +30,8 @@ _LEAST_SHARE_BY_ROOT_N = 0.3
 _LEAST_DISCRETE_SHARE = 0.1
 _LEAST_KEPT = 0.2
 _MOST_SHARED = 2**21
+# Time grows with the square of the terms: this many take about ten seconds on 100,000 rows.
+_MOST_DUMMIES = 2_000
 
 
 class TooFewRowsError(PolvineError):
@@ -122,6 +124,11 @@ class Conditioner:
                 f"{basis.size + basis.cells.levels} terms, and {_LEAST_FREE_ROWS} rows must be "
                 "left over. Use more rows, or fewer conditioning columns or levels."
             )
+        if basis.size > _MOST_DUMMIES:
+            raise PolvineError(
+                f"Beside the largest, the categories in given= have {basis.least:,} levels, and "
+                f"the limit is {_MOST_DUMMIES:,}. Pool rare levels, or leave one category out."
+            )
         return basis, Projection(basis, self._workers)
 
     def _covariate(self, name: str, rows: Ints | None) -> Covariate:
@@ -178,7 +185,7 @@ def little_left_note(edge: Edge, first: float, second: float, group: int) -> Not
         "then pass for dependence, so the p-value may be far too small. Subtract the known "
         "relation first, and test the differences, or use more rows."
     )
-    return Note("little left", message, group)
+    return Note("little left", message, group, edge.tree)
 
 
 def _on_rows(ranks: Ranks, rows: Ints | None) -> Ranks:

@@ -22,7 +22,7 @@ SIDES: dict[str, tuple[bool, bool]] = {
 
 
 class Tails(NamedTuple):
-    """One entry for each corner and level."""
+    """An edge's joint tail probabilities and intervals, one entry for each corner and level."""
 
     count: Floats  # type: ignore[assignment]
     se: Floats
@@ -40,9 +40,9 @@ def tails_of(
             size = tail_size(level, pair.n)
             first, second = map(_membership, columns, SIDES[corner], (size, size))
             count = float(np.sum(first * second))
-            effect = _design_effect(
-                first, second, (count + 0.5) / (size + 1), pair.units, confidence
-            )
+            effect = _design_effect(first, second, count / size, pair.units, confidence)
+            # At worst all the rows of the rarer outcome come together, and count as one.
+            effect = min(effect, max(min(count, size - count), 1.0))
             found.append((count, size, size * pair.freedom / effect))
     counts, sizes, trials = np.array(found).T
     chance, smoothed = counts / sizes, (counts + 0.5) / (sizes + 1)

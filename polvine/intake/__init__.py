@@ -1,1 +1,1 @@
-"""From a frame to ranked columns: the one place that knows dtypes, nulls and selectors."""
+"""Reads a call: from the user's table and arguments to checked, ranked columns."""

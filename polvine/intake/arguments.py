@@ -1,4 +1,4 @@
-"""Checks of single arguments."""
+"""Checks single arguments, with errors that name them."""
 
 from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral, Real

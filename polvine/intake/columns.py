@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 
 class Chosen(NamedTuple):
-    """A column of the frame, or one output of an expression."""
+    """A column that a call uses: one of the frame's, or an output of an expression."""
 
     name: str
     expression: pl.Expr | None = None
@@ -208,7 +208,6 @@ def _has_window(expression: pl.Expr) -> bool:
 def _hint(name: str, names: Sequence[str]) -> str:
     if tuples := [other for other in names if other.startswith("(") and repr(name) in other]:
         return f"A pandas column with several levels is named by its whole tuple: {tuples[0]!r}."
-    if cause := layout_hint(list(names)):
-        return f"It has {quoted(names)}.{cause}"
     close = difflib.get_close_matches(name, names, n=1)
-    return f"Did you mean {close[0]!r}?" if close else f"It has {quoted(names)}."
+    hint = f"Did you mean {close[0]!r}?" if close else f"It has {quoted(names)}."
+    return hint + layout_hint(list(names))

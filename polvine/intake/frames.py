@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -42,6 +42,19 @@ def as_eager(table: Table, argument: str) -> pl.DataFrame:
         return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
     except pl.exceptions.PolarsError as error:
         raise unreadable(error, argument) from error
+
+
+def check_values_are_kept(table: Any, series: Mapping[str, pl.Series]) -> None:
+    """Refuse the `series` that were converted to their ranks, for a verb that needs the values."""
+    names = [name for name, column in series.items() if column.dtype == pl.UInt64]
+    if isinstance(table, pl.DataFrame | pl.LazyFrame):
+        return
+    labels = as_polars(table, only=names, keys=names).schema
+    if wide := [name for name in names if labels.get(name) == pl.Enum]:
+        raise PolvineError(
+            f"Column {quoted(wide)} has decimals of over {_MOST_DIGITS} digits, which polars "
+            "cannot hold. Cast it to float64, or leave it out."
+        )
 
 
 def is_pandas(table: object) -> bool:

@@ -1,18 +1,21 @@
-"""Rows with a null or NaN."""
+"""Tells the user about rows with a null or NaN, and how to keep more of them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from polvine.errors import PolvineError, listed, quoted
+from polvine.intake.codec import Values
 from polvine.intake.options import Missing
-from polvine.intake.values import Values
 from polvine.notes import Note
 
+# Advice must be worth following: it has to keep a tenth more rows.
 _MANY_MORE = 1.1
 
 
-def missing_notes(columns: Mapping[str, Values], missing: Missing) -> list[Note]:
+def missing_notes(
+    columns: Mapping[str, Values], missing: Missing, given: Collection[str] = ()
+) -> list[Note]:
     """Count the incomplete rows, and name the columns that make them so."""
     masks = {name: values.missing for name, values in columns.items() if values.missing is not None}
     if not masks:
@@ -29,18 +32,21 @@ def missing_notes(columns: Mapping[str, Values], missing: Missing) -> list[Note]
         raise PolvineError(
             f"{rows} hold a null or NaN ({causes}). Fill or drop them, or pass missing='drop'."
         )
-    remedy = pairwise_advice(columns) or "To keep more rows, leave out or fill those columns."
+    remedy = pairwise_advice(columns, given) or "To keep more, leave out or fill those columns."
     message = f"Dropped {rows} for a null or NaN ({causes}). {remedy}"
     return [Note("missing", f"{message} To silence this, drop the rows first.")]
 
 
-def pairwise_advice(columns: Mapping[str, Values]) -> str:
-    """Names missing="pairwise", if a typical pair has many more rows than are complete."""
-    masks = [values.missing for values in columns.values() if values.missing is not None]
-    if len(columns) < 3 or not masks:
+def pairwise_advice(columns: Mapping[str, Values], given: Collection[str]) -> str:
+    """Names missing="pairwise", if a typical pair with the `given` columns has many more rows."""
+    masks = {name: values.missing for name, values in columns.items() if values.missing is not None}
+    if (free := len(columns) - len(given)) < 3 or not masks:
         return ""
-    n, complete = masks[0].size, int((~np.logical_or.reduce(masks)).sum())
-    typical = n * (1 - sum(mask.mean() for mask in masks) / len(columns)) ** 2
+    is_complete = ~np.logical_or.reduce(list(masks.values()))
+    is_lost = np.logical_or.reduce([is_complete & False, *(masks[k] for k in given if k in masks)])
+    n, complete = int((~is_lost).sum()), int(is_complete.sum())
+    gaps = sum(int((mask & ~is_lost).sum()) for mask in masks.values())
+    typical = n * (1 - gaps / (free * max(n, 1))) ** 2
     if typical <= _MANY_MORE * complete:
         return ""
     return f"With missing='pairwise', a typical pair keeps about {typical:,.0f} rows."

@@ -1,4 +1,4 @@
-"""Refusing, before any work, a request that cannot fit."""
+"""Refuses a call that has too many rows or columns, or would not fit in memory."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _ALWAYS_FITS = 2**26
 
 
 class MemoryCost(NamedTuple):
-    """Some of the memory that a call takes: what for, and how to need less."""
+    """Part of the memory that a call will take: its bytes, what for, and how to need less."""
 
     size: float
     cause: str

@@ -1,4 +1,4 @@
-"""From the values of some groups to a `Batch` of ranks."""
+"""Ranks the columns of some groups, after dropping their incomplete rows."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from polvine.arrays import Flags, Ints, Ranks, bounds_of
 from polvine.errors import quoted
+from polvine.intake.codec import Values
 from polvine.intake.gaps import pairwise_advice
-from polvine.intake.values import Values
 from polvine.kernels.ranks import max_ranks_by_group, refine_order, reorder_groups
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP
@@ -18,7 +18,7 @@ MIN_ROWS = 3
 
 
 class Rows(NamedTuple):
-    """Some groups' rows, laid end to end: group g has those from `bounds[g]` to `bounds[g + 1]`."""
+    """The rows of some groups, before ranking. Group g has `bounds[g]` to `bounds[g + 1]`."""
 
     columns: dict[str, Values]
     #: The time or the cluster of each row.
@@ -27,11 +27,13 @@ class Rows(NamedTuple):
     input_rows: Ints
     groups: Ints
     bounds: Ints
+    #: The columns that every edge uses.
+    given: frozenset[str] = frozenset()
 
     def take(self, rows: Ints, groups: Ints, bounds: Ints) -> "Rows":
         columns = {name: values.take(rows) for name, values in self.columns.items()}
         units = self.units and self.units.take(rows)
-        return Rows(columns, units, self.input_rows.take(rows), groups, bounds)
+        return Rows(columns, units, self.input_rows.take(rows), groups, bounds, self.given)
 
     def where(self, is_kept: Flags) -> "Rows":
         rows = np.flatnonzero(is_kept)
@@ -169,7 +171,7 @@ def _too_few(group: Rows, n: int) -> str:
     total, columns = group.input_rows.size, group.columns
     gaps = quoted(k for k, own in columns.items() if own.missing is not None and own.missing.any())
     cause = f", of {total} with the nulls or NaN in {gaps or 'time= or cluster='}" * (n < total)
-    advice = pairwise_advice(columns) if total else ""
+    advice = pairwise_advice(columns, group.given) if total else ""
     return f"At least {MIN_ROWS} complete rows are needed; found {n}{cause}. {advice}".strip()
 
 

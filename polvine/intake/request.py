@@ -10,6 +10,7 @@ import polars as pl
 
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
+from polvine.intake.codec import Codec
 from polvine.intake.columns import Chosen, read
 from polvine.intake.frames import is_pandas
 from polvine.intake.gaps import missing_notes
@@ -19,7 +20,6 @@ from polvine.intake.options import Columns, Conditioning, Missing, Options, Tabl
 from polvine.intake.ranking import Rows
 from polvine.intake.roles import UNITS, assign_roles
 from polvine.intake.structures import GivenVines
-from polvine.intake.values import category_values, is_category, ordered_values, unit_values
 from polvine.notes import Note, warn_of
 from polvine.tables.groups import Groups, split
 
@@ -61,11 +61,13 @@ def read_request(
     arguments: Mapping[str, Any],
     conditioning: Conditioning | None = None,
     also: Sequence[str] = (),
+    is_given_all: bool = False,
 ) -> Request:
     """Read the columns that a call uses, and no others.
 
     `conditioning` is the verb's default; if that comes to "direct", categories may stand in given=.
-    The columns in `also` are analysed whether or not the user has chosen them.
+    The columns in `also` are analysed whether or not the user has chosen them. If each pair
+    `is_given_all` the other columns, missing="pairwise" would keep no more rows.
     """
     options, notes = checked(arguments), list[Note]()
     takes_categories = (options.conditioning or conditioning) == "direct"
@@ -81,19 +83,24 @@ def read_request(
         if not keys:
             check_rows(height)
         given_names = None if given is None else [column.name for column in given]
-        values = {
-            name: category_values(own)
-            if takes_categories and name in (given_names or ()) and is_category(own)
-            else ordered_values(name, own)
-            for name, own in series.items()
-        }
+        labels = (given_names or ()) if takes_categories else ()
+        values = {name: Codec(name, own).encode(name in labels) for name, own in series.items()}
         if not columns and vines is None:
-            notes += numeric_notes({column.name: series[column.name] for column in chosen})
-    notes += missing_notes(values, options.missing)
+            numeric = [own.name for own in chosen if series[own.name].dtype.is_numeric()]
+            notes += numeric_notes({name: series[name] for name in numeric}) if numeric else []
     rows = Rows(values, None, np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
+    rows = rows._replace(given=frozenset(series if is_given_all else given_names or ()))
+    notes += missing_notes(values, options.missing, rows.given)
     for unit in units:
         argument, name = "cluster" if options.time is None else "time", unit.name[: -len(UNITS)]
-        rows = rows._replace(units=(own := unit_values(argument, name, found[unit.name])))
+        codec = Codec(name, found[unit.name])
+        if codec.is_category and argument == "time":
+            raise PolvineError(
+                f"time= needs dates or numbers, and {name!r} is text, whose order may not be that "
+                f"of time. Convert it, as with pl.col({name!r}).str.to_date()."
+            )
+        own = codec.encode(True)._replace(is_category=argument == "cluster")
+        rows = rows._replace(units=own)
         policy: Missing = "raise" if options.missing == "raise" else "drop"
         notes += [note._replace(kind=argument) for note in missing_notes({name: own}, policy)]
     groups = split({key.name: found[key.name] for key in keys}) if keys and height else None

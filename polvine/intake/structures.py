@@ -1,15 +1,16 @@
 """Reads the vines of a structure= argument: one for all groups, or one for each."""
 
-from collections.abc import Hashable
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
 
 from polvine.errors import PolvineError
+from polvine.intake.codec import matching_rows
 from polvine.structure.edges import Trees, variables_of
 from polvine.structure.rules import as_vine
-from polvine.tables import groups
 from polvine.tables.edge_tables import read_edges
+from polvine.tables.groups import split
 
 
 class GivenVine(NamedTuple):
@@ -23,19 +24,17 @@ class GivenVine(NamedTuple):
 class GivenVines(NamedTuple):
     """A structure= argument: its key columns, and its vine for each of their values."""
 
-    keys: list[str]
-    vines: dict[Hashable, GivenVine]
+    keys: pl.DataFrame
+    vines: list[GivenVine]
 
     @property
     def variables(self) -> list[str]:
-        return sorted({name for vine in self.vines.values() for name in variables_of(vine.trees)})
+        return sorted({name for vine in self.vines for name in variables_of(vine.trees)})
 
     def of_groups(self, keys: pl.DataFrame) -> list[GivenVine | None]:
         """None for a group that the structure has no rows for."""
-        if not self.keys:
-            return [self.vines[()]] * keys.height
-        rows = zip(*(keys.get_column(name) for name in self.keys), strict=True)
-        return [self.vines.get(groups.lookup_key(row)) for row in rows]
+        rows = matching_rows(self.keys, keys) if self.keys.width else [0] * keys.height
+        return [None if row is None else self.vines[row] for row in rows]
 
 
 def given_vines(table: pl.DataFrame, key_names: list[str]) -> GivenVines:
@@ -43,18 +42,13 @@ def given_vines(table: pl.DataFrame, key_names: list[str]) -> GivenVines:
     is_selected = "rho" in table.columns or "tau" in table.columns
     present, edges = [name for name in key_names if name in table.columns], read_edges(table)
     if not present or table.is_empty():
-        return GivenVines([], {(): GivenVine(as_vine(edges), is_selected)})
-    split = groups.split({name: table.get_column(name) for name in present})
-    vines: dict[Hashable, GivenVine] = {}
+        return GivenVines(pl.DataFrame(), [GivenVine(as_vine(edges), is_selected)])
+    groups, vines = split({name: table.get_column(name) for name in present}), []
     # Groups with one vine share one object, and so can be analysed together.
-    distinct: dict[Hashable, GivenVine] = {}
-    for group, rows in enumerate(split.row_sets()):
-        own = tuple(sorted(edges[row] for row in rows))
+    vine_of = cache(lambda own: GivenVine(as_vine(own), is_selected))
+    for group, rows in enumerate(groups.row_sets()):
         try:
-            vine = distinct.get(own) or distinct.setdefault(
-                own, GivenVine(as_vine(own), is_selected)
-            )
+            vines.append(vine_of(tuple(sorted(edges[row] for row in rows))))
         except PolvineError as error:
-            raise PolvineError(f"In group {split.label(group)}: {error}") from None
-        vines[groups.lookup_key(split.keys.row(group))] = vine
-    return GivenVines(present, vines)
+            raise PolvineError(f"In group {groups.label(group)}: {error}") from None
+    return GivenVines(groups.keys, vines)

@@ -9,8 +9,6 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from polvine.kernels.cache import SourceCache
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -20,7 +18,10 @@ def kernel(function: Function) -> Function:
     `parallel=True` is avoided: it aborts under concurrent callers and breaks forked children.
     """
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError, OSError):  # No folder is writable, or the sources are not shipped.
+    # No folder may be writable, or Numba may have changed the private classes behind the cache.
+    with suppress(Exception):
+        from polvine.kernels.cache import SourceCache
+
         compiled._cache = SourceCache(function)
     return cast(Function, compiled)
 

@@ -1,4 +1,4 @@
-"""New rows from a fitted vine, a block at a time."""
+"""Simulates new rows from a fitted vine, a block at a time."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from polvine.arrays import Floats
+from polvine.intake.codec import Located
 from polvine.model.sample import Sample
 from polvine.model.vine import Transport
 
@@ -17,7 +17,7 @@ def drawn_rows(
     sample: Sample,
     vine: Transport,
     n: int,
-    fixed: Mapping[str, Floats],
+    fixed: Mapping[str, Located],
     shown: Mapping[str, pl.Series],
     columns: Sequence[str],
     is_uniform: bool,
@@ -26,7 +26,7 @@ def drawn_rows(
 
     The result has the `shown` values for them, as the user gave those.
     """
-    known, scales = vine.names[: len(fixed)], sample.scales
+    known = vine.names[: len(fixed)]
     ranges = sample.located(fixed, known) if known else None
     size = max(_VALUES_A_BLOCK // len(vine.names), 1_024)
     if ranges is not None and ranges.is_wide:
@@ -44,12 +44,9 @@ def drawn_rows(
         by_name = dict(zip(vine.names, scores, strict=True))
         if is_uniform:
             return pl.DataFrame({name: ndtr(by_name[name], dtype=float) for name in columns})
-        return pl.DataFrame(
-            [
-                shown[k].new_from_index(0, count) if k in shown else scales[k].values_at(by_name[k])
-                for k in columns
-            ]
-        )
+        values = {k: sample.margins[k].quantiles(by_name[k]) for k in columns if k not in shown}
+        values |= {name: value.new_from_index(0, count) for name, value in shown.items()}
+        return pl.DataFrame({name: values[name] for name in columns})
 
     # The blocks stay chunks of the result, since joining them would take its memory twice.
     return pl.concat(sample.workers.map(block, range(0, max(n, 1), size), 10 * size), rechunk=False)

@@ -19,6 +19,8 @@ _MOST_PREDICTORS, _MOST_CURVED = 10, 2
 # A median is that of an odd number of draws: of so many fresh starts, and turns from each.
 _STARTS, _TURNS = 21, 3
 _TURNS_FOR_A_DRAW = 8
+#: The most edges in one column's own vine.
+EDGES_A_COLUMN = math.comb(_MOST_PREDICTORS + _MOST_CURVED + 1, 2)
 _ROWS_A_BLOCK = 2_048
 
 

@@ -1,4 +1,4 @@
-"""Scores for tied values and for gaps, drawn from what the rest of the row says.
+"""Draws normal scores for tied values and for gaps, given the rest of their row.
 
 A block of ties stands for a range of scores. Breaking it at random would cut the dependence
 within it, so that a vine would simulate too few days that are dry everywhere. Each such score is
@@ -14,17 +14,20 @@ from scipy.special import ndtri
 from polvine.arrays import Floats, Singles
 from polvine.kernels.jit import helper, kernel, summing
 from polvine.model.grid import normal_cdf, score_of
-from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
 
 #: Narrower blocks are broken at random, and left alone.
 WIDE_BLOCK = 0.01
+#: More sweeps take longer, and fewer leave tied rows closer to their random start.
 SWEEPS = 24
 _ROWS_A_TASK = 1_024
 
 
 class ShareRanges(NamedTuple):
-    """Each value's least and greatest share of its column, one row a row. A gap has 0 and 1."""
+    """Where each value lies in its column's distribution function: a range, if it is tied.
+
+    One row a row. A gap has the range from 0 to 1.
+    """
 
     low: Floats
     high: Floats
@@ -33,12 +36,12 @@ class ShareRanges(NamedTuple):
     def is_wide(self) -> bool:
         return bool((self.high - self.low > WIDE_BLOCK).any())
 
-    def take(self, rows: np.ndarray) -> "ShareRanges":
+    def take(self, rows: np.ndarray | slice) -> "ShareRanges":
         return ShareRanges(self.low[rows], self.high[rows])
 
 
 class Chain:
-    """The scores of some rows, one row a row, and the sweeps that move them."""
+    """A Gibbs sampler for the scores of some rows' tied and missing values. One row a row."""
 
     def __init__(
         self, ranges: ShareRanges, generator: np.random.Generator, workers: Workers
@@ -51,8 +54,7 @@ class Chain:
         self._limits = [np.where(is_wide, ndtri(own), np.nan).astype(np.float32) for own in ranges]
 
     def correlation(self) -> Floats:
-        with one_blas_thread():
-            products = self.scores.T @ self.scores + np.eye(self.scores.shape[1])
+        products = self.scores.T @ self.scores + np.eye(self.scores.shape[1])
         spreads = np.sqrt(products.diagonal())
         return np.asarray(products / spreads / spreads[:, None])
 
@@ -61,10 +63,7 @@ class Chain:
         (rows, d), (low, high) = self.scores.shape, self._limits
         blocks = [slice(start, start + _ROWS_A_TASK) for start in range(0, rows, _ROWS_A_TASK)]
         for _ in range(times):
-            with one_blas_thread():
-                precision = np.linalg.inv(
-                    self.correlation() if correlation is None else correlation
-                )
+            precision = np.linalg.inv(self.correlation() if correlation is None else correlation)
             draws = self._generator.random((rows, d))
 
             def move(own: slice, matrix: np.ndarray = precision, draws: Floats = draws) -> None:

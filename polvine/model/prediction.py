@@ -1,4 +1,4 @@
-"""The mean and the quantiles of a vine's last variable, given all the others."""
+"""Predicts a vine's last variable from all the others: its mean and its quantiles."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from polvine.arrays import Floats, Singles
+from polvine.intake.codec import Located
 from polvine.kernels.jit import kernel
 from polvine.model.grid import interpolated, normal_cdf
 from polvine.model.sample import Sample
@@ -23,22 +24,26 @@ _ROWS_A_BLOCK = 1_024
 
 
 def predicted(
-    sample: Sample, vine: Transport, new: Mapping[str, Floats], levels: Sequence[float]
+    sample: Sample, vine: Transport, new: Mapping[str, Located], levels: Sequence[float]
 ) -> tuple[Floats, Floats]:
     """Each new row's mean, and the normal scores of its quantiles, one level a row."""
     *known, target = vine.names
-    ranges, numbers = sample.located(new, known), sample.scales[target].numbers
+    ranges, numbers = sample.located(new, known), sample.margins[target].codec.numbers
+    # Rows that agree are neighbours here. They share their draws, and so their prediction.
+    is_first = np.r_[True, np.diff(ranges.low, axis=0).any(axis=1)][: len(ranges.low)]
+    ranges, distinct = ranges.take(is_first), is_first.cumsum() - 1
     if ranges.is_wide:
         sample.correlation  # noqa: B018  (once, before the threads start)
     rows, own_steps = len(ranges.low), vine.steps[vine.bounds[-2] :]
     # As in a regression, new rows scatter more than the fitted ones, by (n + p) / (n - p).
+    # p counts a mean, a spread and each edge's correlation, and 2 more for an edge with a shape.
     share = min((2 + len(own_steps) + 2 * (own_steps[:, TABLE] >= 0).sum()) / numbers.size, 0.5)
     widening = np.sqrt((1 + share) / (1 - share))
     means, quantiles = np.empty(rows), np.empty((rows, len(levels)))
 
     def block(start: int) -> None:
         own = slice(start, start + _ROWS_A_BLOCK)
-        located = ranges.take(np.arange(rows)[own])
+        located = ranges.take(own)
         chain, correlation = sample.settled_chain(located, known, sample.stream("new", start))
         if correlation is None:  # A narrow block of ties is as good as its middle.
             chain.scores = ndtri((located.low + located.high) / 2)
@@ -55,7 +60,7 @@ def predicted(
         _summarise(by_row, numbers, np.array(levels, float), means[own], quantiles[own])
 
     sample.workers.map(block, range(0, rows, _ROWS_A_BLOCK), 100 * _ROWS_A_BLOCK)
-    return means, quantiles.T
+    return means[distinct], quantiles[distinct].T
 
 
 @kernel

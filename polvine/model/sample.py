@@ -1,15 +1,15 @@
-"""One group's data as the model sees it: margins, and a normal score for every value."""
+"""Prepares one group's data for the model."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
 from polvine.arrays import Floats, Singles
+from polvine.intake.codec import Codec, Located
 from polvine.kernels.ranks import max_ranks
 from polvine.model.latent import SWEEPS, Chain, ShareRanges
-from polvine.model.scales import Scale
+from polvine.model.margin import Margin
 from polvine.ranked.batch import Batch
 from polvine.ranked.scores import normal_scores
 from polvine.runtime.randomness import stream
@@ -17,28 +17,22 @@ from polvine.runtime.workers import Workers
 
 
 class Sample:
-    """`series` are the whole input's columns. Rows are in the order of the `batch`."""
+    """What the model is fitted to: one group's margins, and a normal score for each of its values.
 
-    def __init__(
-        self, batch: Batch, series: Mapping[str, pl.Series], seed: int, workers: Workers
-    ) -> None:
+    Rows are in the order of the `batch`.
+    """
+
+    def __init__(self, batch: Batch, codecs: Sequence[Codec], seed: int, workers: Workers) -> None:
         self.batch, self.names, self.workers = batch, batch.names, workers
-        self._series, self._seed = series, seed << 32 | batch.fingerprint(0)
+        self._seed = seed << 32 | batch.fingerprint(0)
+        margins = workers.map(Margin, codecs, batch.input_rows.size)
+        self.margins = {margin.codec.name: margin for margin in margins}
         #: Each row's position in the input.
         self.input_rows = np.empty_like(batch.input_rows)
         self.input_rows[batch.places - 1] = batch.input_rows
 
     def stream(self, *purpose: int | str) -> np.random.Generator:
         return stream(self._seed, "model", *purpose)
-
-    @cached_property
-    def scales(self) -> dict[str, Scale]:
-        def scale(k: int) -> Scale:
-            rows = self.input_rows[self.batch.ranks[k] > 0].astype(np.uint32)
-            return Scale(self.names[k], self._series[self.names[k]][rows])
-
-        found = self.workers.map(scale, range(len(self.names)), self.input_rows.size)
-        return dict(zip(self.names, found, strict=True))
 
     @cached_property
     def ranges(self) -> ShareRanges:
@@ -74,9 +68,9 @@ class Sample:
             scores[name][rows] = (whole if n == whole.size else normal_scores(n))[own - 1]
         return scores
 
-    def located(self, numbers: Mapping[str, Floats], names: Sequence[str]) -> ShareRanges:
-        """New rows' places in some columns."""
-        low, high = zip(*(self.scales[name].ranges(numbers[name]) for name in names), strict=True)
+    def located(self, new: Mapping[str, Located], names: Sequence[str]) -> ShareRanges:
+        """The shares of the data's rows that new rows stand for, in some columns."""
+        low, high = zip(*(self.margins[name].shares(new[name]) for name in names), strict=True)
         return ShareRanges(np.column_stack(low), np.column_stack(high))
 
     def settled_chain(

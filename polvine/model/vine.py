@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Singles
+from polvine.intake.codec import Values
 from polvine.intake.ranking import Rows, ranked_batch
-from polvine.intake.values import Values
 from polvine.model.density import fit_density
 from polvine.model.grid import SIDE
 from polvine.model.order import drawing_order

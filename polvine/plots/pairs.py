@@ -1,4 +1,4 @@
-"""Each edge's two conditional ranks against each other, as points or as density contours."""
+"""Draws each edge's two conditional ranks against each other, as points or as contours."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -37,9 +37,12 @@ def pair_figure(
     trees: Sequence[int] | None,
     is_contour: bool,
     ax: object,
-) -> Figure:
-    """`table` has the columns trees (in the whole vine), n, rho and is_coarse; the lists u1 and u2;
-    and in the lists ties1 and ties2, the two ends of each wide block of ties."""
+) -> tuple[Figure, int]:
+    """The figure, and the highest tree in it.
+
+    `table` has the columns trees (in the whole vine), n, rho and is_coarse; the lists u1 and u2;
+    and in the lists ties1 and ties2, the two ends of each wide block of ties.
+    """
     groups, captions = read_groups(table, by, ["rho", "u1", "u2", "ties1", "ties2", "is_coarse"])
     room = _READABLE_PANELS if ax is None else axes_count(ax)
     shown, _ = choose_trees([r.edge for g in groups for r in g.rows], trees, DEFAULT_TREES, room)
@@ -76,7 +79,7 @@ def pair_figure(
         one.set_ylabel(wrapped(edge.var2, width), size=SMALL, labelpad=1, **AS_TYPED)
         one.tick_params(labelsize=7, length=2)
         one.set_box_aspect(1)
-    return key.attach(axes, is_callers=ax is not None)
+    return key.attach(axes, is_callers=ax is not None), max(row.edge.tree for _, row in panels)
 
 
 def _title(group: Group, row: Row) -> str:

@@ -1,4 +1,4 @@
-"""Modules that annotations name, and that are imported only when someone resolves those."""
+"""Lets type hints name matplotlib and pyvinecopulib without importing them."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,8 @@ __all__ = ["axes", "figure", "pyvinecopulib"]
 
 
 class _LazyModule:
+    """Stands for a module, and imports it when an attribute is asked for."""
+
     def __init__(self, name: str) -> None:
         self._name = name
 

@@ -1,4 +1,4 @@
-"""The processors and the memory that this process may really use."""
+"""Finds out how many processors and how much memory this process may really use."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""Random streams named by their purpose, so that no result depends on the order of the work."""
+"""Gives each purpose its own random stream, so that no result depends on the order of work."""
 
 import hashlib
 

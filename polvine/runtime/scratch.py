@@ -1,4 +1,4 @@
-"""Working memory that each thread reuses. Fresh pages cost more than the work done in them."""
+"""Gives each thread working memory to reuse, since fresh pages cost more than the work in them."""
 
 import threading
 
@@ -8,7 +8,7 @@ from polvine.arrays import Words
 
 
 class Scratch(threading.local):
-    """One buffer a thread, freed with this object."""
+    """Working memory: one buffer for each thread, freed with this object."""
 
     _buffer: Words = np.empty(0, np.uint64)
 

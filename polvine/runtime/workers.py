@@ -1,4 +1,4 @@
-"""Where work runs: inline, on this call's own threads, or on the caller's executor."""
+"""Runs work in parallel: on the threads of one call, or on the user's executor."""
 
 import operator
 import sys
@@ -30,7 +30,7 @@ _QUIET_SECONDS = 2.0
 
 
 class Workers:
-    """The threads, memory, executor and progress bar of one call. Results keep their order."""
+    """Shares out the work of one call, and shows its progress. Results keep their order."""
 
     def __init__(
         self,

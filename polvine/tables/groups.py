@@ -1,6 +1,6 @@
-"""Splitting rows by key columns."""
+"""Splits the rows of a table into the groups of by=."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from polvine.errors import PolvineError
 
 
 class Groups(NamedTuple):
-    """The distinct keys, sorted. Group g has the rows `rows[bounds[g] : bounds[g + 1]]`."""
+    """The groups of a table, sorted by key. Group g has `rows[bounds[g] : bounds[g + 1]]`."""
 
     keys: pl.DataFrame
     rows: Ints
@@ -45,8 +45,3 @@ def label_of(key: dict[str, Any]) -> str:
         f"{name}={value!r}" if isinstance(value, str) else f"{name}={value}"
         for name, value in key.items()
     )
-
-
-def lookup_key(values: Sequence[Any]) -> Hashable:
-    """Key values in a form that equals itself, NaN included."""
-    return tuple(("NaN",) if value != value else value for value in values)

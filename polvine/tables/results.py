@@ -57,7 +57,7 @@ _FEW_NAMES = 500
 
 
 class ResultRows(NamedTuple):
-    """Some rows of a result, and the group that each one belongs to."""
+    """Part of a verb's result: some rows, and the group that each one belongs to."""
 
     table: pl.DataFrame
     groups: Ints

@@ -12,15 +12,15 @@ from polvine.errors import PolvineError
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.homogeneity import homogeneity
 from polvine.intake.arguments import check_choice
+from polvine.intake.codec import Values
 from polvine.intake.limits import MemoryCost, check_memory
 from polvine.intake.options import (
     Columns,
     CorrelationOptions,
     Table,
 )
-from polvine.intake.request import Request
+from polvine.intake.request import Request, read_request
 from polvine.intake.structures import GivenVine, GivenVines
-from polvine.intake.values import Values
 from polvine.structure.rules import as_vine
 from polvine.tables.edge_tables import read_edges
 from polvine.tables.results import COMPARE, KEYS, ResultRows, build_table
@@ -71,10 +71,10 @@ def compare(
     """
     check_choice("adjust", adjust, get_args(Adjustment))
     own = EdgeVerb({}, _table, conditioning="direct")
-    request = own.read(data, columns, options)
+    request = read_request(data, columns, options, "direct")
     if request.groups is None or request.groups.keys.height < 2:
         raise PolvineError("compare() needs by=, with at least 2 groups, such as by='period'.")
-    if request.vines and len(set(map(id, request.vines.vines.values()))) > 1:
+    if request.vines and len(set(map(id, request.vines.vines))) > 1:
         raise PolvineError("compare() needs one vine for all groups; structure= holds several.")
     plan, is_direct = own.planned(request, WHOLE_VINE)
     if request.vines is None and request.given is None:
@@ -136,4 +136,4 @@ def _common_vine(request: Request) -> GivenVines:
     pooled = replace(request, rows=rows, groups=None, notes=[])
     pooled.options = pooled.options._replace(executor=None, progress=False)
     table = EdgeVerb({}, _table, takes_time=None).on_groups(pooled, WHOLE_VINE, False).table
-    return GivenVines([], {(): GivenVine(as_vine(read_edges(table)), False)})
+    return GivenVines(pl.DataFrame(), [GivenVine(as_vine(read_edges(table)), False)])

@@ -1,4 +1,4 @@
-"""Rows under the fitted model: their density, and their transform to independent uniforms."""
+"""Scoring rows under the model: their density, and their transform to independent uniforms."""
 
 from functools import partial
 from typing import Unpack
@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from polvine.arrays import Floats, Singles
 from polvine.calls.model_verbs import Fit, run_model
-from polvine.calls.new_rows import NewRows, new_rows, row_for_row
+from polvine.calls.new_rows import new_rows, row_for_row
 from polvine.calls.verb import verb
 from polvine.intake.limits import MemoryCost
 from polvine.intake.options import (
@@ -101,14 +101,18 @@ def _applied(
     rows = new_rows(request, new, list(request.series))
     size = rows.height * (60.0 + (40 if is_density else 70) * len(rows.series))
     cost = MemoryCost(size, f"the {rows.height:,} rows of new=", "Pass fewer rows at a time.")
-    return row_for_row(request, rows, run_model(request, partial(_apply, rows, is_density), cost))
+    return row_for_row(
+        request,
+        rows,
+        run_model(request, partial(_apply, list(rows.series), is_density), cost, rows),
+    )
 
 
-def _apply(new: NewRows, is_density: bool, fit: Fit) -> ResultRows:
+def _apply(columns: list[str], is_density: bool, fit: Fit) -> ResultRows:
     sample = fit.sample
-    rows, numbers = new.complete(fit, sample.names)
+    rows, located = fit.located(sample.names)
     vine = fitted_transport(sample.scores, fit.trees, (), sample.workers)
-    ranges = sample.located(numbers, vine.names)
+    ranges = sample.located(located, vine.names)
     if is_density:
         scores = ndtri((ranges.low + ranges.high) / 2)
     else:
@@ -127,7 +131,7 @@ def _apply(new: NewRows, is_density: bool, fit: Fit) -> ResultRows:
         zip(vine.names, ndtr(np.hstack([own for own, _ in blocks]), dtype=float), strict=True)
     )
     return ResultRows(
-        pl.DataFrame({name: shares[name] for name in new.series if name in shares}), rows
+        pl.DataFrame({name: shares[name] for name in columns if name in shares}), rows
     )
 
 

@@ -12,7 +12,7 @@ from polvine.calls.verb import verb
 from polvine.errors import PolvineError, quoted
 from polvine.intake.arguments import check_flag
 from polvine.intake.columns import resolve
-from polvine.intake.frames import as_eager
+from polvine.intake.frames import as_eager, as_polars
 from polvine.intake.limits import MemoryCost
 from polvine.intake.options import (
     Columns,
@@ -20,7 +20,7 @@ from polvine.intake.options import (
     Table,
 )
 from polvine.intake.request import read_request
-from polvine.model.filling import filled_scores
+from polvine.model.filling import EDGES_A_COLUMN, filled_scores
 
 
 @verb
@@ -68,22 +68,22 @@ def impute(
     named = [column.name for column in chosen]
     shared = {**options, "missing": "pairwise"}
     request = read_request(frame, named if len(named) > 1 else (), shared, also=named)
-    cost = MemoryCost(
-        70.0 * frame.height * len(request.series),
-        "the gaps of these columns",
-        "Fill fewer at a time.",
-    )
-    parts = run_model(request, partial(_fill, named or list(request.series), bool(draw)), cost)
-    columns_now = {name: frame.get_column(name) for name in frame.columns}
+    request.data, cells = data, frame.height * len(request.series)
+    cost = MemoryCost(70.0 * cells, "the gaps of these columns", "Fill fewer at a time.")
+    gappy = sum(values.missing is not None for values in request.rows.columns.values())
+    edges = np.inf if request.vines else gappy * EDGES_A_COLUMN
+    fill = partial(_fill, named or list(request.series), bool(draw))
+    parts = run_model(request, fill, cost, None, "keep their gaps", edges)
+    # Untouched columns of another library's table are converted for their labels, as keys are.
+    whole = frame if isinstance(data, pl.LazyFrame) else as_polars(data, keys=frame.columns)
+    result = {column.name: column for column in as_eager(whole, "data")}
     for name in request.series:
         if fills := [part[name] for _, part in parts if name in part]:
             rows, places = np.concatenate([own for own, _ in fills]), np.arange(frame.height)
             places[rows] = frame.height + np.arange(rows.size)
-            columns_now[name] = pl.concat([request.series[name], *(v.alias("") for _, v in fills)])[
-                places
-            ]
+            result[name] = pl.concat([request.series[name], *(own for _, own in fills)])[places]
     request.warn()
-    return pl.DataFrame(columns_now)
+    return pl.DataFrame(result)
 
 
 def _fill(wanted: list[str], draws: bool, fit: Fit) -> dict[str, tuple[Ints, pl.Series]]:
@@ -97,5 +97,5 @@ def _fill(wanted: list[str], draws: bool, fit: Fit) -> dict[str, tuple[Ints, pl.
     scores, fills = filled_scores(sample, fit.trees, list(gappy), draws), {}
     for name, k in gappy.items():
         is_gap = batch.ranks[k] == 0
-        fills[name] = sample.input_rows[is_gap], sample.scales[name].values_at(scores[k, is_gap])
+        fills[name] = sample.input_rows[is_gap], sample.margins[name].quantiles(scores[k, is_gap])
     return fills

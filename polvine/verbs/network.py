@@ -4,7 +4,7 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.calls.edge_verbs import finished
+from polvine.calls.edge_verbs import with_keys
 from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.inference.adjust import Adjustment
@@ -14,6 +14,7 @@ from polvine.intake.options import (
     NetworkOptions,
     Table,
 )
+from polvine.intake.request import read_request
 from polvine.verbs.indep_test import test_verb
 from polvine.walk.plans import every_pair
 
@@ -60,7 +61,8 @@ def network(
     [('a', 'b'), ('b', 'c')]
     """
     own = test_verb(confidence, None, adjust)
-    request = own.read(data, columns, {**options, "given": given})
+    arguments = {**options, "given": given}
+    request = read_request(data, columns, arguments, "direct", is_given_all=given is None)
     names = sorted(request.series)
     free = len(names) - len(request.given or ())
     if free < 2:
@@ -69,4 +71,6 @@ def network(
     conditioning = len(names) - 2 if given is None else len(names) - free
     cause, remedy = f"the {pairs:,} pairs of {free:,} columns", "Use fewer columns."
     check_memory([MemoryCost(pairs * (300.0 + 40 * conditioning), cause, remedy)])
-    return finished(request, own.on_groups(request, every_pair(names, request.given), True))
+    result = own.on_groups(request, every_pair(names, request.given), True)
+    request.warn()
+    return with_keys(request, result)

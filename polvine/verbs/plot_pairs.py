@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
+from polvine.calls.edge_verbs import EdgeVerb, with_keys
 from polvine.calls.memory import EdgeMemory
 from polvine.calls.verb import verb
 from polvine.inference.rho import influence_of
@@ -16,6 +16,8 @@ from polvine.intake.options import (
     EdgeOptions,
     Table,
 )
+from polvine.intake.request import read_request
+from polvine.notes import Note
 from polvine.ranked.pair import Pair, RankColumn
 from polvine.runtime import lazy
 from polvine.runtime.randomness import stream
@@ -26,6 +28,7 @@ from polvine.walk.walk import Walk
 
 PairKind = Literal["scatter", "contour"]
 
+# More points would only make a blot; a narrower block of ties would not show as a band.
 MOST_POINTS = 3_000
 _WIDE_BLOCK = 0.04
 _LISTS = dict.fromkeys(["u1", "u2", "ties1", "ties2"], pl.List(pl.Float64))
@@ -71,8 +74,21 @@ def plot_pairs(
     selection = Selection(truncate=DEFAULT_TREES if wanted is None else wanted[-1])
     memory = EdgeMemory(rows_an_edge=MOST_POINTS // 6, sized_by="trees")
     own = EdgeVerb(_SCHEMA, _table, memory, reads_ranks=True, takes_time=None)
-    table = own.run(data, columns, options, selection)
-    return pair_figure(table, table.columns[: -len(_SCHEMA)], wanted, kind == "contour", ax)
+    request = read_request(data, columns, options)
+    table = with_keys(request, own.on_groups(request, *own.planned(request, selection)))
+    figure, top = pair_figure(table, table.columns[: -len(_SCHEMA)], wanted, kind == "contour", ax)
+    request.notes = [_for_a_picture(note) for note in request.notes if note.tree <= top]
+    request.warn()
+    return figure
+
+
+def _for_a_picture(note: Note) -> Note:
+    """The other verbs warn of p-values, and advise arguments that this one lacks."""
+    message = (
+        f"From tree {note.tree} on, the errors of lower trees add up, so a panel may show "
+        f"dependence that is not there. To leave those out, pass trees={note.tree - 1}."
+    )
+    return note._replace(message=message) if note.kind in ("bias", "little left") else note
 
 
 def _table(walk: Walk) -> ResultRows:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from polvine.calls.model_verbs import Fit, run_model
-from polvine.calls.new_rows import NewRows, new_rows, row_for_row
+from polvine.calls.new_rows import new_rows, row_for_row
 from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.intake.arguments import fractions
@@ -81,20 +81,19 @@ def predict(
     cost = MemoryCost(
         size, f"the {rows.height:,} rows of new=", "Predict fewer rows or quantiles at a time."
     )
-    return row_for_row(
-        request, rows, run_model(request, partial(_predict, target, levels, rows), cost)
-    )
+    parts = run_model(request, partial(_predict, target, levels), cost, rows)
+    return row_for_row(request, rows, parts)
 
 
-def _predict(target: str, levels: tuple[float, ...], new: NewRows, fit: Fit) -> ResultRows:
+def _predict(target: str, levels: tuple[float, ...], fit: Fit) -> ResultRows:
     sample = fit.sample
     if target not in sample.names:
         raise PolvineError(f"The target {target!r} is not in this vine.")
-    known, scale = [name for name in sample.names if name != target], sample.scales[target]
-    rows, numbers = new.complete(fit, known)
+    known, margin = [name for name in sample.names if name != target], sample.margins[target]
+    rows, located = fit.located(known)
     vine = fitted_transport(sample.scores, fit.trees, known, sample.workers)
-    means, scores = predicted(sample, vine, numbers, levels)
-    has_mean = scale.sorted.dtype.is_numeric() or scale.sorted.dtype == pl.Boolean
+    means, scores = predicted(sample, vine, located, levels)
+    has_mean = margin.codec.dtype.is_numeric() or margin.codec.dtype == pl.Boolean
     columns = [pl.Series("mean", means if has_mean else means * np.nan, nan_to_null=True)]
-    columns += [scale.values_at(own).alias(f"q{q}") for q, own in zip(levels, scores, strict=True)]
+    columns += [margin.quantiles(own).alias(f"q{q}") for q, own in zip(levels, scores, strict=True)]
     return ResultRows(pl.DataFrame(columns), rows)

@@ -12,6 +12,7 @@ from polvine.calls.new_rows import range_notes
 from polvine.calls.verb import verb
 from polvine.errors import PolvineError, quoted
 from polvine.intake.arguments import check_choice, whole_number
+from polvine.intake.codec import Codec
 from polvine.intake.limits import MemoryCost
 from polvine.intake.options import (
     Columns,
@@ -80,22 +81,23 @@ def simulate(
             f"fixed= names {quoted(strangers)}, which is not among the chosen columns."
         )
     values = {name: _one_value(name, value) for name, value in scenario.items()}
-    groups, width = request.bounds.size - 1, len(request.series) + len(request.keys)
-    cost = MemoryCost(
-        8.5 * n * groups * width, f"n={n:,} rows of {width} columns", "Draw fewer at a time."
-    )
+    kept = [*request.series.values(), *(request.groups.keys if request.groups else ())]
+    # A group's keys are gathered through an index, and uniform shares are floats.
+    width = sum(max(Codec("", own).width, 8 * (scale == "uniform")) for own in kept)
+    size = n * (request.bounds.size - 1) * (1.06 * width + 4 * bool(request.keys))
+    cost = MemoryCost(size, f"n={n:,} rows of {len(kept)} columns", "Draw fewer at a time.")
     draw = partial(_draw, n, values, list(request.series), scale == "uniform")
     parts = run_model(request, draw, cost)
     request.warn()
     if request.groups is None:
         return parts[0][1]
-    keys = request.groups.keys[np.repeat([group for group, _ in parts], n).astype(np.uint32)]
+    keys = request.groups.keys[np.array([group for group, _ in parts], np.uint32).repeat(n)]
     return keys.hstack(pl.concat([part for _, part in parts], how="diagonal", rechunk=False))
 
 
 def _one_value(name: str, value: Any) -> pl.Series:
     try:
-        series = pl.Series([value.item() if isinstance(value, np.number | np.bool_) else value])
+        series = pl.Series(np.array([value]) if isinstance(value, np.generic) else [value])
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
         series = pl.Series([None])
     if series.dtype.is_nested() or series.dtype in (pl.Null, pl.Object) or value != value:
@@ -106,22 +108,22 @@ def _one_value(name: str, value: Any) -> pl.Series:
 def _draw(
     n: int, fixed: dict[str, pl.Series], columns: list[str], is_uniform: bool, fit: Fit
 ) -> pl.DataFrame:
-    sample, scales = fit.sample, fit.sample.scales
-    if absent := [name for name in fixed if name not in scales]:
+    sample, margins = fit.sample, fit.sample.margins
+    if absent := [name for name in fixed if name not in margins]:
         raise PolvineError(f"fixed= names {quoted(absent)}, which is not in this vine.")
-    numbers = {name: scales[name].numbers_of(value) for name, value in fixed.items()}
-    shown = (
-        {} if is_uniform else {k: _in_dtype(k, v, scales[k].sorted.dtype) for k, v in fixed.items()}
-    )
-    fit.notes.extend(range_notes(sample, numbers))
+    located = {name: margins[name].codec.locate(value) for name, value in fixed.items()}
+    shown = {k: _in_dtype(margins[k].codec, own) for k, own in fixed.items() if not is_uniform}
+    fit.notes.extend(range_notes(sample, located))
     vine = fitted_transport(sample.scores, fit.trees, list(fixed), sample.workers)
-    return drawn_rows(
-        sample, vine, n, numbers, shown, [k for k in columns if k in scales], is_uniform
-    )
+    drawn = [name for name in columns if name in margins]
+    return drawn_rows(sample, vine, n, located, shown, drawn, is_uniform)
 
 
-def _in_dtype(name: str, value: pl.Series, dtype: pl.DataType) -> pl.Series:
-    cast = value.cast(dtype, strict=False)
+def _in_dtype(codec: Codec, value: pl.Series) -> pl.Series:
+    (below,), (is_seen,), _ = codec.locate(value)
+    if is_seen:
+        return codec.sorted.slice(codec.bounds[below], 1)
+    dtype, cast = codec.dtype, codec.conformed(value).cast(codec.dtype, strict=False)
     if cast.null_count() or ((dtype.is_integer() or dtype == pl.Boolean) and cast[0] != value[0]):
-        raise PolvineError(f"fixed= gives {value[0]!r} for {name!r}, which holds {dtype} values.")
-    return cast.alias(name)
+        raise PolvineError(f"fixed= gives {value[0]!r} for {codec.name!r}, which holds {dtype}.")
+    return cast

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Unpack, get_args
+from typing import Literal, Unpack, get_args
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from polvine.calls.edge_verbs import EdgeVerb
 from polvine.calls.memory import EdgeMemory
 from polvine.calls.verb import verb
 from polvine.errors import PolvineError
+from polvine.inference.rho import influence_of
 from polvine.inference.tails import SIDES, Corner, Tails, is_inside_a_block, tail_size, tails_of
 from polvine.intake.arguments import choices, fraction, fractions
 from polvine.intake.options import (
@@ -24,6 +25,10 @@ from polvine.tables.results import TAIL_DEPENDENCE, ResultRows, build_table
 from polvine.walk.walk import Walk
 
 MOST_LEVELS = 1_000
+_SAME_SIDE: tuple[Corner, ...] = ("lower", "upper")
+_OPPOSITE: tuple[Corner, ...] = ("lower_upper", "upper_lower")
+# At this rho, a Gaussian copula has 8 times as many rows in an opposite 10% corner.
+_PLAINLY_NEGATIVE = -0.3
 
 
 @verb
@@ -31,7 +36,7 @@ def tail_dependence(
     data: Table,
     *columns: Columns,
     levels: float | Iterable[float] = (0.1, 0.05, 0.01),
-    corners: Corner | Iterable[Corner] = ("lower", "upper"),
+    corners: Corner | Iterable[Corner] | Literal["auto"] = _SAME_SIDE,
     confidence: float = 0.95,
     **options: Unpack[InferenceOptions],
 ) -> pl.DataFrame:
@@ -42,8 +47,9 @@ def tail_dependence(
     {data}
     levels : fractions
         The share of the rows in a tail, at most 0.5. Independent columns give probability = level.
-    corners : names
-        Of "lower", "upper", "lower_upper" and "upper_lower"; var1's side comes first.
+    corners : names, or "auto"
+        Of "lower", "upper", "lower_upper" and "upper_lower"; var1's side comes first. "auto" gives
+        each edge the two corners that the sign of its rho points to.
     {confidence}
     {options}
 
@@ -65,7 +71,10 @@ def tail_dependence(
     >>> tails["probability"].round(1).to_list()
     [0.5, 0.5]
     """
-    shares, sides = fractions("levels", levels, 0.05), choices("corners", corners, get_args(Corner))
+    shares = fractions("levels", levels, 0.05)
+    is_auto = isinstance(corners, str) and corners == "auto"
+    sides = _SAME_SIDE if is_auto else choices("corners", corners, get_args(Corner))
+    if_negative = _OPPOSITE if is_auto else None if corners is _SAME_SIDE else sides
     if max(shares) > 0.5:
         raise PolvineError(
             f"levels are shares of the rows in a tail, up to 0.5, not {max(shares)}. For the top "
@@ -73,7 +82,7 @@ def tail_dependence(
         )
     if len(shares) > MOST_LEVELS:
         raise PolvineError(f"levels has {len(shares):,} values; the limit is {MOST_LEVELS:,}.")
-    table = partial(_table, sides, shares, fraction("confidence", confidence, 0.95))
+    table = partial(_table, sides, if_negative, shares, fraction("confidence", confidence, 0.95))
     memory = EdgeMemory(48, len(sides) * len(shares), "levels")
     is_ordered = any(SIDES[side][0] != SIDES[side][1] for side in sides)
     own = EdgeVerb(TAIL_DEPENDENCE, table, memory, minds_order=lambda _: is_ordered)
@@ -81,20 +90,34 @@ def tail_dependence(
 
 
 def _table(
-    corners: tuple[Corner, ...], levels: tuple[float, ...], confidence: float, walk: Walk
+    corners: tuple[Corner, ...],
+    if_negative: tuple[Corner, ...] | None,
+    levels: tuple[float, ...],
+    confidence: float,
+    walk: Walk,
 ) -> ResultRows:
-    def estimate(pair: Pair) -> Tails:
-        walk.notes.extend(_notes(pair, corners, min(levels)))
-        return tails_of(pair, corners, levels, confidence)
+    """`if_negative` are the corners for a negative rho; None if the user has not thought of one."""
+
+    def estimate(pair: Pair) -> tuple[tuple[Corner, ...], Tails]:
+        rho = influence_of(pair, walk.estimator.tie_share)[0]
+        own = if_negative if rho < 0 and if_negative else corners
+        if not if_negative and rho < min(_PLAINLY_NEGATIVE, -3 / pair.n**0.5):
+            message = (
+                f"Edge ({pair.edge.brief()}) has rho {rho:.2f}, so its extremes come together in "
+                "the opposite corners, which this table leaves out. Pass corners='auto'."
+            )
+            walk.notes.append(Note("opposite corners", message, pair.group))
+        walk.notes.extend(_notes(pair, own, min(levels)))
+        return own, tails_of(pair, own, levels, confidence)
 
     edges, results = walk.each(estimate)
     size = len(corners) * len(levels)
-    values = np.concatenate([own or np.full((5, size), np.nan) for own in results], axis=1)
+    values = np.concatenate([own[1] if own else np.full((5, size), np.nan) for own in results], 1)
     return build_table(
         TAIL_DEPENDENCE,
         edges,
         size,
-        corner=[corner for corner in corners for _ in levels] * len(results),
+        corner=[c for own in results for c in (own[0] if own else corners) for _ in levels],
         level=np.tile(levels, len(corners) * len(results)),
         **dict(zip(Tails._fields, values, strict=True)),
     )

@@ -1,1 +1,1 @@
-"""The one walk up a vine, the two estimators it can use, and the plans that steer it."""
+"""Estimates a vine tree by tree: its edges, and the conditional ranks that each one joins."""

@@ -1,4 +1,4 @@
-"""The warning that conditioning tree by tree has gone too far for an edge."""
+"""Warns where the errors of lower trees add up to a bias that matters."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _LITTLE = 0.05
 
 
 def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints) -> Floats:
-    """The order of the bias that two columns' accuracy gives their rho."""
+    """The order of the bias that two columns' errors give their rho."""
     n = np.maximum(n, 1)
     shared = np.sqrt(first[:, SHARED] * second[:, SHARED])
     weakened = (
@@ -43,5 +43,5 @@ def bias_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> l
             "p-value too small. Pass conditioning='direct' to indep_test() or spearman(), or stop "
             f"lower, with select(truncate={edge.tree - 1})."
         )
-        notes.append(Note("drift", message, int(groups[k])))
+        notes.append(Note("bias", message, int(groups[k]), edge.tree))
     return notes

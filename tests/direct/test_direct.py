@@ -207,3 +207,10 @@ def test_a_step_that_the_basis_misses_is_warned_of_and_can_be_given():
     assert data.vine.indep_test("x", "y", given=["a", "b", "step"])["p_value"].item() > 0.001
     related = data.with_columns(x=a + e, y=b + 0.1 * e + f)
     assert related.vine.indep_test("x", "y", given=["a", "b"])["p_value"].item() < 1e-10
+
+
+def test_two_categories_of_very_many_levels_are_refused_at_once():
+    labels = np.random.default_rng(0).integers(20_000, size=(2, 100_000)).astype(str)
+    data = factors(100_000, 2).with_columns(g=labels[0], h=labels[1])
+    with pytest.raises(PolvineError, match="levels, and the limit is 2,000"):
+        data.vine.indep_test("v00", "v01", given=["g", "h"])

@@ -85,3 +85,13 @@ def test_the_warning_names_the_option_only_where_it_helps():
     with pytest.warns(PolvineWarning, match="Dropped") as caught:
         holed(factors(d=3), 0.01).vine.select()
     assert "pairwise" not in str(caught[0].message)
+
+
+def test_pairwise_is_not_advised_where_each_edge_needs_every_column():
+    data = holed(factors(600, 5), 0.05)
+    for options, is_advised in [({}, False), ({"given": []}, True)]:
+        with pytest.warns(PolvineWarning, match="Dropped") as caught:
+            data.vine.network(**options)
+        assert ("pairwise" in str(caught[0].message)) == is_advised
+    with pytest.warns(PolvineWarning, match="To keep more, leave out"):
+        data.vine.indep_test("v00", "v01", given=["v02", "v03", "v04"])

@@ -11,7 +11,7 @@ from samples import factors
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.intake import values
+from polvine.intake.codec import Codec
 
 CODES = pl.Series("x", np.random.default_rng(0).integers(0, 100, 300))
 OTHER = pl.Series("y", CODES.to_numpy() + np.random.default_rng(1).normal(0, 30, 300))
@@ -37,7 +37,7 @@ def test_every_kind_of_table():
 
 def test_a_plain_float_column_is_not_copied():
     column = factors()["v00"]
-    assert np.shares_memory(values.ordered_values("x", column).array, column.to_numpy())
+    assert np.shares_memory(Codec("x", column).encode().array, column.to_numpy())
 
 
 def test_a_lazy_frame_is_read_only_for_the_columns_used():
@@ -225,3 +225,8 @@ def test_nulls_in_other_dtypes(dtype):
 def test_a_named_column_in_a_header_that_was_not_split():
     with pytest.raises(PolvineError, match="separator=';'"):
         pl.read_csv(b"t;a;b\n1;2;3\n").vine.select(time="t")
+
+
+def test_a_near_name_and_an_unsplit_header_are_both_mentioned():
+    with pytest.raises(PolvineError, match=r"Did you mean 'v00'.*separator=';'"):
+        factors().rename({"v01": "a;b"}).vine.select("v000", "v02")

@@ -41,3 +41,8 @@ def test_a_damaged_cache_is_made_anew(run, tmp_path, suffix):
     file.write_bytes(b"")
     assert run().stdout.strip() == "16.0"
     assert "compiling" not in run().stderr
+
+
+def test_kernels_run_without_a_cache_if_numba_renames_its_classes():
+    script = "import numba.core.caching as own; del own.IndexDataCacheFile\n" + SCRIPT
+    assert run_python("-c", script).stdout.strip() == "16.0"

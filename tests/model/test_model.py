@@ -259,7 +259,7 @@ def test_values_that_the_model_cannot_take():
     with pytest.warns(PolvineWarning, match="outside the observed range: 1 in 'rain'"):
         assert data.vine.simulate(3, "rain", "count", fixed={"rain": 99})["rain"][0] == 99
     bad = [
-        ({"level": "top"}, "levels"),
+        ({"level": "top"}, "'low', 'middle', 'high'"),
         ({"count": 1.5}, "Int16"),
         ({"rain": "wet"}, "cannot take"),
     ]

@@ -1,8 +1,9 @@
 """Whether extremes come together."""
 
+import numpy as np
 import polars as pl
 import pytest
-from samples import factors
+from samples import bicop, factors, frame, ignore_warnings
 from scipy import stats
 
 from polvine import PolvineError, PolvineWarning
@@ -41,3 +42,28 @@ def test_tails_that_say_nothing_are_warned_of():
         factors(d=2).vine.tail_dependence(levels=0.001)
     with pytest.raises(PolvineError, match=r"levels=0.05 and corners='upper'"):
         factors().vine.tail_dependence(levels=0.95)
+
+
+def test_a_negative_pair_is_pointed_to_its_own_corners():
+    data = frame(bicop("gaussian", -0.8).sample(1_000, seeds=[0]))
+    with pytest.warns(PolvineWarning, match="corners='auto'"):
+        data.vine.tail_dependence()
+    data.vine.tail_dependence(corners=["lower", "upper"])  # Asked for, so no warning.
+    opposite = data.vine.tail_dependence(corners=["lower_upper", "upper_lower"])
+    assert data.vine.tail_dependence(corners="auto").equals(opposite)
+    flipped = data.with_columns(-pl.col("v00"))
+    assert flipped.vine.tail_dependence(corners="auto").equals(flipped.vine.tail_dependence())
+
+
+@ignore_warnings
+@pytest.mark.parametrize("argument", ["time", "cluster"])
+@pytest.mark.parametrize("count", [0, 1])
+def test_next_to_no_joint_extremes_have_the_interval_of_independent_rows(argument, count):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=4_800) * np.exp(2 * np.sin(np.arange(4_800) / 300))
+    y = np.where(x < np.sort(x)[count], x, -x)
+    data = pl.DataFrame({"x": x, "y": y + 1e-3 * rng.random(4_800), "t": np.arange(4_800) // 20})
+    row = data.vine.tail_dependence(levels=0.1, corners="lower", **{argument: "t"})
+    assert row["count"].item() == count
+    exact = stats.binomtest(count, 480).proportion_ci().high
+    assert row["ci_high"].item() == pytest.approx(exact, rel=0.01)

@@ -1,0 +1,161 @@
+"""The checks that every verb on data must pass. A new verb is found, and checked, by itself."""
+
+import inspect
+import random
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+
+import matplotlib
+import numpy as np
+import polars as pl
+import pytest
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the thread counts are read)
+from polars.testing import assert_frame_equal
+from samples import factors, ignore_warnings
+from threadpoolctl import threadpool_info
+
+import polvine
+
+VERBS = [
+    name
+    for name in polvine.__all__
+    if inspect.isfunction(verb := getattr(polvine, name))
+    and next(iter(inspect.signature(verb).parameters)) == "data"
+]
+# Only what a verb cannot do without, or needs in order to be quick.
+ARGUMENTS = {
+    "gof_test": {"families": "frank", "n_boot": 10},
+    "pair_copula": {"at": 2},
+    "predict": {"quantiles": [0.2, 0.5]},
+}
+NAMES, ROWS, LEVELS = ["a", "b", "c"], 240, 40
+pytestmark = [ignore_warnings, pytest.mark.parametrize("verb", VERBS)]
+
+
+def codes():
+    """Three dependent columns of whole numbers from 0, each with ties and a few gaps."""
+    ranks = factors(ROWS, 3).select(pl.all().rank("ordinal").cast(pl.Int64) - 1)
+    return pl.DataFrame(
+        {
+            name: (column * LEVELS // ROWS).scatter(range(k, ROWS, 40), None)
+            for k, (name, column) in enumerate(zip(NAMES, ranks, strict=True))
+        }
+        | {"half": np.arange(ROWS) % 2}
+    )
+
+
+def call(verb, data, names=NAMES, by=(), **options):
+    first = {"simulate": [50], "predict": [names[0]]}.get(verb, [])
+    by = [*by, "half"] if verb == "compare" else list(by)
+    options |= ARGUMENTS.get(verb, {}) | ({"by": by} if by else {})
+    result = getattr(polvine, verb)(data, *first, names, **options)
+    if isinstance(result, pl.DataFrame):
+        return result
+    points = [np.ravel(own.get_offsets()) for ax in result.axes for own in ax.collections]
+    return pl.DataFrame({"drawn": np.concatenate(points)})
+
+
+def recoded(table, levels):
+    return pl.DataFrame(
+        {own.name: levels.gather(own) if own.name in NAMES else own for own in table}
+    )
+
+
+STEPS = pl.Series(range(LEVELS))
+SAME_ORDER = {
+    "Float32": (STEPS / 10).cast(pl.Float32),
+    "infinite ends": STEPS.cast(pl.Float64).scatter([0, LEVELS - 1], [-np.inf, np.inf]),
+    "huge UInt64": pl.Series([2**63 + k for k in range(LEVELS)], dtype=pl.UInt64),
+    "huge Int64": STEPS - 2**62,
+    "Int128": pl.Series([2**100 + k for k in range(LEVELS)], dtype=pl.Int128),
+    "Decimal": pl.Series([Decimal(10**20) + Decimal(k) / 100 for k in range(LEVELS)]).cast(
+        pl.Decimal(30, 2)
+    ),
+    "nanoseconds": (STEPS + 1_700_000_000 * 10**9).cast(pl.Datetime("ns", "Asia/Tokyo")),
+    "Duration": (STEPS + 2**60).cast(pl.Duration("ns")),
+    "Date": STEPS.cast(pl.Int32).cast(pl.Date),
+    "Enum": pl.Series(labels := [f"{99 - k}" for k in range(LEVELS)], dtype=pl.Enum(labels)),
+}
+
+
+@pytest.mark.parametrize("dtype", SAME_ORDER)
+def test_only_the_order_of_a_columns_values_matters(verb, dtype):
+    levels = SAME_ORDER[dtype]
+    expected, result = call(verb, codes()), call(verb, recoded(codes(), levels))
+    for name in expected.drop("mean", strict=False).columns:  # A mean is no matter of order.
+        holds_values = expected[name].dtype == pl.Int64 and (name in NAMES or name[0] == "q")
+        own = levels.gather(expected[name]) if holds_values else expected[name]
+        assert result[name].equals(own, check_dtypes=True), name
+
+
+def test_the_order_of_rows_and_columns_does_not_matter(verb):
+    data = factors(ROWS, 3).rename(dict(zip(["v00", "v01", "v02"], NAMES, strict=True)))
+    data = data.with_columns(codes()["half"], pl.col("b").round(), codes()["c"])
+    order = np.random.default_rng(0).permutation(ROWS)
+    expected = call(verb, data, threads=1)
+    result = call(verb, data[order].select(data.columns[::-1]), ["a", "c", "b"], threads=3)
+    if "row" in result.columns:
+        result = result.with_columns(row=order[result["row"]]).sort("tree", "var1", "var2", "row")
+    elif result.height == ROWS:
+        result = result[np.argsort(order)]
+    assert_frame_equal(result, expected, check_exact=True, check_column_order=False)
+
+
+@pytest.mark.parametrize(
+    "names", [["", "*", "^a.*$"], ["given", "n", "tree"], ["$x$", "é", "日本"]]
+)
+def test_any_names_serve(verb, names):
+    """They sort as the plain ones do. Only resamples are seeded by names."""
+    plain = dict(zip(names, NAMES, strict=True))
+    data = pl.DataFrame(dict(zip([*names, "half"], codes(), strict=True)))
+    expected, result = call(verb, codes()), call(verb, data, names)
+    for own, other in zip(result, expected, strict=True):
+        assert other.name in (own.name, plain.get(own.name))
+        if other.name in ("var1", "var2"):
+            assert [plain[name] for name in own] == other.to_list()
+        elif other.name != "given" and (verb != "gof_test" or other.dtype != pl.Float64):
+            assert own.equals(other)
+
+
+def test_a_group_gets_what_it_would_get_alone(verb):
+    if verb == "compare":
+        pytest.skip("Its groups are what it compares.")
+    parts = codes().partition_by("half")
+    together, alone = call(verb, pl.concat(parts), by=["half"]), [call(verb, p) for p in parts]
+    alone = pl.concat(alone).drop("row", strict=False)  # That counts the rows of the whole input.
+    assert_frame_equal(together.select(alone.columns), alone, check_exact=True)
+
+
+def state_of_the_process():
+    return {
+        "BLAS": [library["num_threads"] for library in threadpool_info()],
+        "warning filters": list(warnings.filters),
+        "matplotlib": dict(dict.items(matplotlib.rcParams)),
+        "pyplot": "matplotlib.pyplot" in sys.modules
+        and sys.modules["matplotlib.pyplot"].get_fignums(),
+        "NumPy's random state": str(np.random.get_state()),  # noqa: NPY002
+        "Python's random state": random.getstate(),
+        "NumPy's errors": np.geterr(),
+        "polars": pl.Config.state(),
+        "threads": {thread for thread in threading.enumerate() if not thread.daemon},
+    }
+
+
+def test_the_process_is_left_as_it_was(verb):
+    """On rows enough for threads, from the main thread and from several others at once."""
+    data = factors(2_500, 6).with_columns(half=pl.int_range(2_500) % 2)
+    names = data.columns[: 6 if verb == "network" else 3]
+    data = data.with_columns(data["v01"].round().scatter([3, 4], None))
+    call(verb, data, names, threads=1)  # Imports may add warning filters of their own.
+    before = state_of_the_process()
+    for _ in range(2):
+        call(verb, data, names, threads=2)
+    with ThreadPoolExecutor(3) as pool:
+        # matplotlib itself is not safe on several threads.
+        list(
+            pool.map(lambda _: call(verb, data, names, threads=2), range(3 - 2 * ("plot" in verb)))
+        )
+    assert state_of_the_process() == before
