@@ -1,1 +1,1 @@
-"""Direct conditioning: a column on all of its conditioning columns at once, by regression."""
+"""Direct conditioning: takes all of an edge's conditioning columns out at once, by regression."""

@@ -12,8 +12,15 @@ from polvine.arrays import Floats, Ints
 from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_they_act
 from polvine.kernels.spanning import farthest_first
 
+# These numbers were chosen on the designs of examples/studies/conditional.py, with other draws.
+#: Time grows with the square of the terms.
 MOST_TERMS = 320
-_USUAL_KNOTS = 14
+# A test sees a bias of 1 / sqrt(n), so beyond the usual, knots grow with the cube root of n.
+_USUAL_KNOTS, _KNOTS_BY_CUBE_ROOT = 14, 1.4
+# In a distance, another level of a category counts as 2 standard deviations, squared. Each column
+# adds a little, which rounds off the tip of the cone.
+_OTHER_LEVEL, _ROUNDING = 4.0, 0.05
+# These rows are enough to tell which columns act.
 _MOST_SCREENED = 20_000
 # A chi-square on three degrees that noise seldom passes.
 _TELLING = 11.0
@@ -24,8 +31,11 @@ def term_budget(n: int) -> int:
 
 
 class Basis:
-    """`targets` has the scores of the columns to be conditioned, one a row. Where not every
-    interaction fits, they decide which do."""
+    """The regressors that stand for the conditioning columns.
+
+    `targets` has the scores of the columns to be conditioned, one a row. Where not every
+    interaction fits, they decide which do.
+    """
 
     def __init__(self, covariates: Sequence[Covariate], targets: Floats) -> None:
         n = covariates[0].codes.size
@@ -97,12 +107,12 @@ class Basis:
     def _distances(self, rows: slice, out: Floats) -> None:
         points = self.scores[self._close, rows]
         centres = self.scores[np.ix_(self._close, self._centres)]
-        rounding = 0.05 * len(points)
+        rounding = _ROUNDING * len(points)
         left = np.vstack([-2 * centres, (centres**2).sum(axis=0) + rounding, np.ones(len(out))])
         right = np.vstack([points, np.ones(out.shape[1]), (points**2).sum(axis=0)])
         np.matmul(left.T, right, out=out)
         for category in self._near:
-            out += 4.0 * (category.codes[rows] != category.codes[self._centres, None])
+            out += _OTHER_LEVEL * (category.codes[rows] != category.codes[self._centres, None])
         np.sqrt(out, out=out)
 
 
@@ -148,8 +158,7 @@ def _hinges(ordered: Sequence[Covariate], close: Ints, budget: int) -> tuple[Int
     shares = np.ones(len(ordered))
     shares[close] = 3.0
     counts = (max(budget - len(ordered), 0) * shares / shares.sum()).astype(int)
-    # A test sees a bias of 1 / sqrt(n), so more rows need finer knots.
-    most = max(int(1.4 * ordered[0].codes.size ** (1 / 3)), _USUAL_KNOTS)
+    most = max(int(_KNOTS_BY_CUBE_ROOT * ordered[0].codes.size ** (1 / 3)), _USUAL_KNOTS)
     most = most if len(ordered) > 1 else max(most, 3 * _USUAL_KNOTS)
     knots = []
     for (_, levels, scores), count in zip(ordered, counts, strict=True):
@@ -172,5 +181,5 @@ def _spread_rows(points: Floats, categories: Sequence[Covariate], count: int) ->
     squares = (own**2).sum(axis=0)
     apart = squares + squares[:, None] - 2 * own.T @ own
     for category in categories:
-        apart += 4.0 * (category.codes[pool] != category.codes[pool, None])
+        apart += _OTHER_LEVEL * (category.codes[pool] != category.codes[pool, None])
     return pool[farthest_first(apart.round(6), count)]

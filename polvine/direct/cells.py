@@ -10,6 +10,7 @@ from polvine.ranked.scores import mid_scores
 
 #: Up to this many values, an ordered column can be served by a mean for each.
 FEW_LEVELS = 12
+# With fewer rows for each, the means of cells or of codes would use up most of the data.
 _ROWS_A_CELL, _ROWS_A_CODE = 4, 8
 
 

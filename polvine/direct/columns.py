@@ -12,7 +12,9 @@ from polvine.kernels.cosines import FEATURES, cosine_features
 from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
 from polvine.ranked.scores import is_heavily_tied, mid_scores
 
-_SPREAD_COLUMNS = 6
+# The spread need only be roughly right, so its regression is small. A share of the mean size is
+# added before the log, or residuals near 0 would rule it.
+_SPREAD_COLUMNS, _ROWS_A_SPREAD_COLUMN, _ADDED_SIZE = 6, 100, 0.2
 
 
 class Residualised(NamedTuple):
@@ -62,10 +64,10 @@ def _spread(residuals: Floats, fitted: Floats, basis: Basis) -> Floats:
     """A small regression of the residuals' size. It is always positive, so ranks keep their order
     among rows that agree on the conditioning columns."""
     n = residuals.size
-    t = basis.scores[basis.ranking[: min(_SPREAD_COLUMNS, n // 100)]]
-    fitted = fitted if n >= 100 else fitted * 0
+    t = basis.scores[basis.ranking[: min(_SPREAD_COLUMNS, n // _ROWS_A_SPREAD_COLUMN)]]
+    fitted = fitted if n >= _ROWS_A_SPREAD_COLUMN else fitted * 0
     terms = np.vstack([np.ones(n), fitted, fitted**2, t, t * t])
     sizes = np.abs(residuals)
-    logs = np.log(sizes + 0.2 * sizes.mean() + 1e-12)
+    logs = np.log(sizes + _ADDED_SIZE * sizes.mean() + 1e-12)
     slopes = np.linalg.solve(terms @ terms.T + 1e-6 * n * np.eye(len(terms)), terms @ logs)
     return np.asarray(np.exp(slopes @ terms - logs.mean()) * (sizes.mean() + 1e-6))

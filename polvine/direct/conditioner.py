@@ -1,4 +1,4 @@
-"""The two columns of any edge, given all of its conditioning columns at once."""
+"""Conditions an edge's two columns on all of its conditioning columns at once, and warns."""
 
 import math
 from functools import partial
@@ -21,14 +21,18 @@ from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
 from polvine.structure.edges import Edge
 
+# The rows left beside the terms: to give any variance at all, and to give a steady one.
 _LEAST_FREE_ROWS, _ENOUGH_FREE_ROWS = 8, 30
+# With fewer terms for each, a column is little more than a straight line.
 _TERMS_A_COLUMN = 3
 # Scores that come from ranks are off by about 1 / sqrt(n). That error is the same in both columns,
 # and shows once the share of variance that is left falls to its order.
 _LEAST_SHARE_BY_ROOT_N = 0.3
 # A column of few values that is predicted this well jumps between two knots.
 _LEAST_DISCRETE_SHARE = 0.1
+# The correction for clusters may raise a row's variance at most fivefold.
 _LEAST_KEPT = 0.2
+# Above so many values, fits are not kept for other edges, to spare memory.
 _MOST_SHARED = 2**21
 # Time grows with the square of the terms: this many take about ten seconds on 100,000 rows.
 _MOST_DUMMIES = 2_000

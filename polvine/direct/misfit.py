@@ -12,6 +12,7 @@ from polvine.arrays import Floats
 
 # With fewer rows, or more columns that act, neighbours lie too far apart to tell.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 2_000, 200_000, 4
+# Chosen on the steps of examples/studies/conditional.py, as are the two z-values below.
 _NEIGHBOURS = 12
 _PLAIN, _TELLING = 1.5, 3.0
 

@@ -9,13 +9,17 @@ from polvine.direct.basis import Basis
 from polvine.kernels.products import sums_by_unit
 from polvine.runtime.workers import Workers
 
+# A block takes 32 MiB. Triangular products are taken in strips that still suit BLAS.
 _VALUES_A_BLOCK, _TERMS_AT_ONCE = 2**22, 64
 # Keeps the equations solvable where terms repeat each other, with no choice of which to drop.
 _RIDGE = 1e-10
 
 
 class Projection:
-    """A basis that fits in one block is kept. Any other is made anew for each use."""
+    """The least-squares fit on one basis, which gives residuals and leverages.
+
+    A basis that fits in one block is kept. Any other is made anew for each use.
+    """
 
     def __init__(self, basis: Basis, workers: Workers) -> None:
         from scipy.linalg import lapack

@@ -40,6 +40,8 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
 
 
 class Clayton(Family):
+    """The Clayton copula, for pairs whose low extremes come together."""
+
     name = "clayton"
     position = 3
     bounds = ((1e-8, 600.0),)

@@ -51,6 +51,8 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
 
 
 class Frank(Family):
+    """The Frank copula, for pairs that are related in the middle but not in the tails."""
+
     name = "frank"
     position = 5
     bounds = ((-1200.0, 1200.0),)

@@ -34,6 +34,8 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
 
 
 class Gaussian(Elliptical):
+    """The copula of two jointly normal variables."""
+
     name = "gaussian"
     position = 1
     bounds = ((-STRONGEST, STRONGEST),)

@@ -42,6 +42,8 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
 
 
 class Gumbel(Family):
+    """The Gumbel copula, for pairs whose high extremes come together."""
+
     name = "gumbel"
     position = 4
     bounds = ((1.0, 300.0),)

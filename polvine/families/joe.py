@@ -66,6 +66,8 @@ def _invert(x: Floats, w: Floats, theta: float) -> Floats:
 
 
 class Joe(Family):
+    """The Joe copula, for pairs that are related mainly in their high extremes."""
+
     name = "joe"
     position = 6
     bounds = ((1.0, 600.0),)

@@ -6,6 +6,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 
+# In line coordinates: the spacing of the differences, and the longest step that is trusted.
 _STENCIL = 1e-4
 # Newton's method squares the error, so the last step, which is still taken, may be this long.
 _LAST_STEP = 1e-3

@@ -15,7 +15,10 @@ def sign_of(rotation: int) -> int:
 
 
 class Rotated:
-    """`points` must be sorted and symmetric about 1/2; samples hold indices into them."""
+    """A family that can be fitted, evaluated and sampled in any of its four rotations.
+
+    `points` must be sorted and symmetric about 1/2; samples hold indices into them.
+    """
 
     def __init__(self, family: Family, points: Floats) -> None:
         self.family, self.points, self._table = family, points, family.table(points)

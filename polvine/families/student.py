@@ -100,6 +100,8 @@ def _cdf(table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
 
 
 class Student(Elliptical):
+    """Student's copula, for pairs whose extremes come together in both tails."""
+
     name = "student"
     position = 2
     bounds = ((-STRONGEST, STRONGEST), (_FEWEST, _MOST))

@@ -1,7 +1,8 @@
-"""The matrix of weights by which a tree is chosen."""
+"""Measures how strongly every two columns are related, so that a tree can be chosen."""
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -75,8 +76,5 @@ def _correlate(columns: Sequence[Ranks], matrix: Floats, workers: Workers) -> No
     work = size * size * n // (2 * PRODUCTS_A_ROW)
     # Short tasks keep Ctrl-C quick; small matrices are one task.
     tasks = 1 if work < 10_000 else min(size, max(workers.threads, work // 1_000_000))
-    workers.map(
-        lambda start: correlate(centred, moments, start, tasks, matrix),
-        range(tasks),
-        work // tasks if tasks > 1 else 0,
-    )
+    shares = [partial(correlate, centred, moments, k, tasks, matrix) for k in range(tasks)]
+    workers.run(shares, work if tasks > 1 else 0)

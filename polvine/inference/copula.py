@@ -9,7 +9,9 @@ from polvine.kernels.dominance import weighted_corners
 from polvine.kernels.ranks import refine_order, reorder
 from polvine.ranked.pair import Units
 
+# Below this count, the normal approximation to a binomial is poor.
 _FEW_ROWS = 10
+# Bounds the memory of the influence values.
 _VALUES_AT_ONCE = 2**20
 
 
@@ -37,7 +39,10 @@ class Corners:
 
 
 class EmpiricalCopula:
-    """C(u, v), dC/du and dC/dv at points. A derivative is NaN where its window is empty."""
+    """An edge's empirical copula at some points, with its partial derivatives and errors.
+
+    C(u, v), dC/du and dC/dv at points. A derivative is NaN where its window is empty.
+    """
 
     def __init__(self, first: Ranks, second: Ranks, u: Floats, v: Floats, h: float) -> None:
         self._n, self._u, self._v, self._ranks = first.size, u, v, (first, second)
@@ -75,12 +80,8 @@ class EmpiricalCopula:
     def error_components(self, units: Units) -> Components:
         """For rows that depend on each other. The points are taken a few at a time."""
         step = max(_VALUES_AT_ONCE // self._n, 1)
-        parts = [
-            components(
-                unit_sums(self._influence(slice(start, start + step)), units) / self._n, units
-            )
-            for start in range(0, self._u.size, step)
-        ]
+        blocks = (self._influence(slice(k, k + step)) for k in range(0, self._u.size, step))
+        parts = [components(unit_sums(own, units) / self._n, units) for own in blocks]
         most = max(len(part.values) for part in parts)
         values = [np.pad(part.values, ((0, most - len(part.values)), (0, 0))) for part in parts]
         return Components(np.hstack(values), np.concatenate([part.degrees for part in parts]))

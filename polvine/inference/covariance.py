@@ -14,13 +14,17 @@ from polvine.kernels.products import less_shares, levels_and_spreads, sums_by_un
 from polvine.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
 from polvine.ranked.pair import Pair, Units
 
+# With fewer frequencies, Student's quantile would make an interval too long to use.
 _LOWEST_CUTOFF = 6
 # A cutoff that is too high gives a wrong answer, and one that is too low only a cautious one.
 _FLAT_LEVEL = 0.005
 
 
 class Components(NamedTuple):
-    """`values.T @ values` is the covariance. Each column has its degrees of freedom."""
+    """The covariance of some estimates, as a few nearly independent contributions.
+
+    `values.T @ values` is the covariance. Each column has its degrees of freedom.
+    """
 
     values: Floats
     degrees: Floats
@@ -45,14 +49,9 @@ def with_spectra(pair: Pair, units: Units) -> Units:
     count = units.sizes.size
     if not units.is_serial or count < 3:
         return units
-    first, second = (
-        pair.residuals.centred
-        if pair.residuals
-        else (pair.first.correlated, pair.second.correlated)
-    )
-    sums = levels_and_spreads(
-        first.astype(float, copy=False), second.astype(float, copy=False), units.codes, units.sizes
-    )
+    ranks = (column.correlated.astype(float) for column in (pair.first, pair.second))
+    first, second = pair.residuals.centred if pair.residuals else ranks
+    sums = levels_and_spreads(first, second, units.codes, units.sizes)
     factors, cutoff = spectral_summary(_cosine_transform(sums), pair.n, _cutoffs(count))
     return units._replace(factors=factors, cutoff=cutoff)
 
@@ -64,9 +63,8 @@ def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
         return Components(centred * np.nan, np.full(sums.shape[1], np.nan))
     if not units.is_serial:
         return _of_clusters(centred, units.sizes[:, None] / units.sizes.sum(), jointly)
-    return Components(
-        *low_frequencies(_cosine_transform(centred), jointly, units.cutoff, _cutoffs(len(sums)))
-    )
+    coefficients = _cosine_transform(centred)
+    return Components(*low_frequencies(coefficients, jointly, units.cutoff, _cutoffs(len(sums))))
 
 
 def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:

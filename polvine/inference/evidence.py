@@ -11,7 +11,10 @@ MONOTONE_SHARE = 0.7
 
 
 class Evidence(NamedTuple):
-    """Without a null of its own, `comparable` meets the tabulated one of n untied rows."""
+    """One edge's test statistic, and its p-value or the means to find it.
+
+    Without a null of its own, `comparable` meets the tabulated one of n untied rows.
+    """
 
     statistic: float
     comparable: float

@@ -1,4 +1,8 @@
-"""The independence test on four features of each column, whose null comes from their products."""
+"""Tests independence by the correlations between four cosines of each rank column.
+
+This form of the test serves where no table of the null applies: under direct conditioning, for
+heavy ties, and for rows that depend on each other.
+"""
 
 import math
 from functools import lru_cache
@@ -14,6 +18,7 @@ from polvine.kernels.cosines import FEATURES, cosine_features, remove_tie_noise
 from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
 from polvine.ranked.pair import Pair, RankColumn
 
+# The features of more rows than these take too much memory to keep.
 _MOST_REMEMBERED = 2**17
 # Dependence at other lags can double Bartlett's variance, since a cross-spectrum is no larger than
 # its two spectra. The other 2 is for the noise of those, and for series that are not linear.
@@ -23,7 +28,7 @@ _KINDS = np.array([2 * (j % 2) + k % 2 for j in range(FEATURES) for k in range(F
 
 
 class _Products(NamedTuple):
-    """Of two columns' features."""
+    """The sums of the products of two columns' features, and what their variance comes from."""
 
     sums: Floats
     #: The sums' covariance for independent rows: from the products, and from each column alone.
@@ -68,11 +73,7 @@ def _products(pair: Pair) -> _Products:
     if pair.residuals is not None:
         (first, second), corrections = pair.residuals.features, pair.residuals.corrections
     elif units is None or any(m.heavy_ties or m.mid_ranks is not None for m in columns):
-        first, second, corrections = (
-            _features(pair.first),
-            _features(pair.second),
-            np.full(n, scale),
-        )
+        (first, second), corrections = map(_features, columns), np.full(n, scale)
     else:
         by_rank, apart = _untied_features(n)
         by_unit = untied_products_by_unit(
@@ -81,11 +82,8 @@ def _products(pair: Pair) -> _Products:
         apart = apart * scale**2
         return _Products(np.einsum("up->p", by_unit), apart, apart, by_unit * scale)
     moments = product_moments(first, second, corrections, units is None or units.is_serial)
-    if units is None:
-        return _Products(*moments)
-    return _Products(
-        *moments, products_by_unit(first, second, corrections, units.codes, units.sizes.size)
-    )
+    sums = units and products_by_unit(first, second, corrections, units.codes, units.sizes.size)
+    return _Products(*moments, sums)
 
 
 def _untied_features(n: int) -> tuple[Floats, Floats]:

@@ -22,11 +22,13 @@ from polvine.runtime.workers import Workers
 
 # Past this tau, a rotation of the opposite sign cannot have the best likelihood.
 _CLEAR_SIGN = 0.25
-_BIAS_ROUNDS, _BIAS_SAMPLES = 8, 48
+# The bias of ties is simulated in rounds, until it moves by a twentieth of a standard error. Each
+# sample is fitted with ties and without, so few are enough.
+_BIAS_ROUNDS, _BIAS_SAMPLES, _SETTLED = 8, 48, 0.05
 
 
 class Fits(NamedTuple):
-    """One entry, or one row of parameters, for each sample."""
+    """A family's fit to each of several samples, one sample an entry or a row."""
 
     rotation: Ints
     parameters: Floats
@@ -180,7 +182,7 @@ def _tie_shift(
             for draw in draws
         )
         before, shift = shift, (without - with_ties).mean(axis=0)
-        if np.abs(shift - before).max() < 0.05 / np.sqrt(n):
+        if np.abs(shift - before).max() < _SETTLED / np.sqrt(n):
             break
     return shift
 

@@ -1,4 +1,4 @@
-"""From influence values to an interval, by the paper's three methods."""
+"""Confidence intervals from each row's influence, by the paper's three methods."""
 
 from functools import partial
 from typing import Literal, NamedTuple
@@ -12,6 +12,8 @@ from polvine.inference.resampling import Draw
 from polvine.ranked.pair import Pair
 
 Method = Literal["plugin", "percentile", "symmetric"]
+# At 95%, Student's quantile squared is about 1 + this / degrees times the normal one's.
+_STUDENT_EXCESS = 2.5
 
 
 class Spread(NamedTuple):
@@ -37,10 +39,10 @@ def error_components(influence: Floats, pair: Pair) -> Components:
         values, degrees = components(unit_sums(scaled, pair.units), pair.units)
         if pair.units.is_serial:
             # The variance for two wholly independent series is nearly free of noise. It stands
-            # where its interval is the longer: Student's quantile squared is 1 + 2.5 / degrees.
+            # where its interval is the longer.
             least = pair.units.inflation * np.einsum("pr,pr->p", scaled, scaled)
             ratio = least / ((values**2).sum(axis=0) + 1e-300)
-            is_longer = ratio > 1 + 2.5 / degrees
+            is_longer = ratio > 1 + _STUDENT_EXCESS / degrees
             values *= np.where(is_longer, np.sqrt(ratio), 1.0)
             swings = pair.units.sizes.size / max(pair.units.inflation, 1.0)
             degrees = np.where(is_longer, np.maximum(swings / 2, degrees), degrees)

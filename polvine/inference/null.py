@@ -20,7 +20,9 @@ from polvine.kernels.dominance import permutation_statistics
 
 Statistic = Literal["centred", "classic"]
 
+# 8 rows have 40,320 orders, which are counted in an instant.
 MOST_COUNTED_ROWS = 8
+# Close to the smallest float, so that no p-value is 0.
 SMALLEST_P = 1e-300
 STATISTICS: dict[Statistic, Callable[[Ranks], Floats]] = {
     "centred": centred_statistics,

@@ -1,4 +1,4 @@
-"""The law of a sum of squares of nearly normal sums: the one way from features to a p-value."""
+"""Gives the p-value of a sum of squares of nearly normal sums, from their covariance."""
 
 import math
 from typing import NamedTuple

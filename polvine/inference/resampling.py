@@ -13,6 +13,7 @@ from polvine.structure.edges import Edge
 Draw = Callable[[np.random.Generator, int], Floats]
 Purpose = tuple[int | str, ...]
 
+# A batch stays in cache.
 _VALUES_A_BATCH = 2**16
 
 

@@ -20,7 +20,9 @@ from polvine.inference.quadratic import law_of_units
 from polvine.kernels.ranks import mid_ranks_doubled
 from polvine.ranked.pair import Pair, Units
 
+# The fastest cosine gets 8 bins a half-wave, and a bin has rows enough for a steady mean.
 MOST_BINS, ROWS_A_BIN = 64, 15
+# Slow changes are the usual ones, so they get blocks of their own, with few degrees of freedom.
 SMOOTH_COSINES, ALL_COSINES = 2, 8
 # The features and the cosines of each block.
 _BLOCKS = [

@@ -10,19 +10,14 @@ import numpy as np
 from scipy.special import gammaln
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.inference.null import (
-    MOST_COUNTED_ROWS,
-    SMALLEST_P,
-    all_orders,
-    counted_p,
-    tabulated_p,
-)
+from polvine.inference.null import MOST_COUNTED_ROWS, SMALLEST_P, all_orders, counted_p, tabulated_p
 from polvine.inference.quadratic import QuadraticLaw
 from polvine.kernels.centred import centred_with_ties
 from polvine.kernels.chisquare import deviance
 
 #: Blocks up to this share of the rows leave the null's shape as it is without ties.
 _LIGHT_BLOCK = 0.05
+# Eigenvalues fall as 1 / j^2, so a few modes on a few bins hold nearly all of the null's variance.
 _BINS_A_SIDE, _MOST_MODES, _CHECKED_MODES = 16, 8, 3
 
 

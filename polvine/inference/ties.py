@@ -1,4 +1,4 @@
-"""Tied ranks in a goodness-of-fit test. They are indexed on a grid of half-ranks."""
+"""Lets a goodness-of-fit test allow for ties. Tied ranks are indexed on a grid of half-ranks."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Translates between a column's own values and their order. Only this module knows dtypes.
+"""Translates between a column's own values and their order.
 
 Ranking needs the way in. The model also needs to place new values among the old, and the way back.
 """

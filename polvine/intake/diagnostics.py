@@ -1,4 +1,4 @@
-"""Features of a sample that would make its results mislead."""
+"""Warns of features of a sample that would make its results mislead."""
 
 import math
 from collections import defaultdict
@@ -18,6 +18,8 @@ from polvine.structure.layers import Reported
 
 # Two columns are called copies only if chance would make any two of them agree this seldom.
 _COINCIDENCE = 1e-4
+# With fewer rows, tests grow very cautious; see examples/studies/calibration.py.
+_ROWS_A_TREE, _ROWS_TO_CONDITION = 10, 20
 
 
 def copy_notes(batch: Batch) -> list[Note]:
@@ -77,7 +79,7 @@ def bandwidth_notes(batch: Batch, bandwidth: float | None) -> list[Note]:
 
 def rows_needed(tree: int) -> int:
     """The fewest rows for which results in this tree are close to their stated levels."""
-    return 10 if tree == 1 else 20 + 10 * tree
+    return _ROWS_A_TREE * tree + _ROWS_TO_CONDITION * (tree > 1)
 
 
 def size_notes(batch: Batch, edges: Reported, is_direct: bool) -> list[Note]:
@@ -85,7 +87,8 @@ def size_notes(batch: Batch, edges: Reported, is_direct: bool) -> list[Note]:
     if edges.n.min() >= rows_needed(edges.layers[-1].tree):
         return []
     trees, groups, notes = edges.joined("tree"), edges.joined("group"), []
-    is_short = edges.n < np.where(trees == 1, rows_needed(1), (20 + 10 * trees) * (not is_direct))
+    by_vine = _ROWS_A_TREE * trees + _ROWS_TO_CONDITION
+    is_short = edges.n < np.where(trees == 1, rows_needed(1), by_vine * (not is_direct))
     is_short &= (edges.n >= LEAST_OVERLAP) | (edges.n == batch.sizes[groups])
     short = np.flatnonzero(is_short)
     for k in short[np.unique(groups[short], return_index=True)[1]].tolist():

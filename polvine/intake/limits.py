@@ -9,6 +9,7 @@ from polvine.runtime.machine import memory_left
 # Twice a rank must fit in 32 bits.
 MAX_ROWS = 2**30 - 1
 MOST_COLUMNS = 50_000
+# Asking the system for its memory would cost more than a call this small.
 _ALWAYS_FITS = 2**26
 
 

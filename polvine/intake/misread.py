@@ -1,4 +1,4 @@
-"""Signs that a file was misread, which the default choice of columns would otherwise hide."""
+"""Warns of signs that a file was misread, such as numbers that came in as text."""
 
 import math
 import re
@@ -9,6 +9,7 @@ import polars as pl
 from polvine.errors import listed, quoted
 from polvine.notes import Note
 
+# So many values, evenly spaced, stand for a column of text.
 _MOST_INSPECTED = 1_000
 _MINUS = "\N{MINUS SIGN}"
 _GAPS = "\\s'\N{RIGHT SINGLE QUOTATION MARK}"

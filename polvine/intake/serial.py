@@ -1,4 +1,4 @@
-"""Rows that depend on each other: in calls that do not allow for it, and beyond any allowance."""
+"""Warns of rows that depend on each other, where the call does not or cannot allow for it."""
 
 import math
 import re
@@ -21,12 +21,23 @@ from polvine.ranked.pair import units_of
 
 #: With a variance this many times too small, a test at 5% rejects about 9%.
 HARMFUL_INFLATION = 1.3
+#: With fewer clusters or times, the variance between them is itself too noisy to rely on.
 ENOUGH_UNITS = 20
+# An inflation this large is what prices and other levels give, and their changes do not.
 _LIKE_LEVELS = 15
+# The share of calls on independent rows that may pass the first, quick screening.
 _FALSE_ALARMS = 0.002
+# Fewer rows tell nothing of autocorrelation, and more than a segment's add only time.
 _FEWEST_ROWS, _SEGMENT_ROWS = 30, 5_000
-_MOST_GROUPS, _MOST_COLUMNS, _MOST_GLIMPSED = 25, 6, 100_000
-_FAR, _TREND_DEGREE, _LOW_FREQUENCIES = 5, 5, 8
+# These bound the time that a warning may cost.
+_MOST_GROUPS, _MOST_COLUMNS, _MOST_GLIMPSED, _MOST_LAGS = 25, 6, 100_000, 60
+# These tell a series from independent rows that were sorted: the lag that neighbours are compared
+# with, the trend that sorting may leave, the share of steps that a sorting column may take back,
+# and the share by which neighbours must be smoother. examples/studies/records.py measures them.
+_FAR, _TREND_DEGREE, _STEPS_BACK, _SMOOTHER = 5, 5, 0.1, 0.08
+# A random walk has about 90% of its variance in its slowest 8 cosines. A column is called
+# persistent from 60%, plus this part of the share that noise would have there.
+_LOW_FREQUENCIES, _SLOW_SHARE, _OF_CHANCE = 8, 0.6, 0.7
 _CLOCK = re.compile(r"(^|[_\W])(t|date|time|timestamp|day|week|month|quarter|year)($|[_\W])")
 
 
@@ -77,7 +88,7 @@ def _largest_inflation(series: Floats) -> tuple[float, tuple[int, int]]:
 
     A smooth trend is taken out first: that is what sorting independent rows leaves.
     """
-    n, lags = series.shape[1], min(max(series.shape[1] // 10, 5), 60)
+    n, lags = series.shape[1], min(max(series.shape[1] // 10, 5), _MOST_LAGS)
     trends = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), _TREND_DEGREE if n > 99 else 2)
     trends = np.linalg.qr(trends)[0]
     left = series - series @ trends @ trends.T
@@ -99,7 +110,7 @@ def _wanders(series: Floats) -> bool:
     if series[1:] @ series[:-1] < 0:
         return True  # No sorting makes neighbours alternate.
     steps = np.diff(series)
-    if min((steps < 0).sum(), (steps > 0).sum()) <= 0.1 * np.count_nonzero(steps):
+    if min((steps < 0).sum(), (steps > 0).sum()) <= _STEPS_BACK * np.count_nonzero(steps):
         return False  # A sorting column itself, perhaps within the levels of another.
     middle = series[_FAR:-_FAR]
     near = np.abs(series[_FAR - 1 : -_FAR - 1] + series[_FAR + 1 : 1 - _FAR] - 2 * middle)
@@ -107,7 +118,7 @@ def _wanders(series: Floats) -> bool:
     unequal = np.abs(far - near) > 0.5
     count = int(unequal.sum())
     excess = 2 * int((far > near)[unequal].sum()) - count
-    return excess > max(0.08 * count, 3.0 * math.sqrt(count))
+    return excess > max(_SMOOTHER * count, 3.0 * math.sqrt(count))
 
 
 def serial_notes(
@@ -194,18 +205,17 @@ def unit_notes(batch: Batch) -> list[Note]:
 
 
 def _slow_columns(batch: Batch, group: int, codes: np.ndarray) -> list[str]:
-    """Those with most of their variance in the slowest few cosine cosines."""
+    """Those with most of their variance in the slowest few cosines."""
     codes, slow = codes.astype(np.intp), []
     sizes = np.bincount(codes)
     angles = np.pi * (np.arange(sizes.size) + 0.5) / sizes.size
-    cosines = np.cos(np.outer(np.arange(1, _LOW_FREQUENCIES + 1), angles)) * math.sqrt(
-        2 / sizes.size
-    )
+    frequencies = np.arange(1, _LOW_FREQUENCIES + 1)
+    cosines = np.cos(np.outer(frequencies, angles)) * math.sqrt(2 / sizes.size)
     for name, ranks in zip(batch.names, batch.ranks[:, batch.rows(group)], strict=True):
         counts = sizes if ranks.all() else np.bincount(codes, ranks > 0)
         sums = np.bincount(codes, ranks)
         sums -= counts * (sums.sum() / max(counts.sum(), 1))
         by_chance = _LOW_FREQUENCIES / sizes.size
-        if np.sum((cosines @ sums) ** 2) > (0.6 + 0.7 * by_chance) * np.sum(sums**2):
+        if np.sum((cosines @ sums) ** 2) > (_SLOW_SHARE + _OF_CHANCE * by_chance) * np.sum(sums**2):
             slow.append(name)
     return [name for name in slow if name not in batch.categories]

@@ -1,4 +1,4 @@
-"""Tail probabilities by the saddlepoint."""
+"""Tail probabilities of weighted sums of chi-squares, by the saddlepoint approximation."""
 
 import math
 

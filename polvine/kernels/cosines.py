@@ -1,4 +1,4 @@
-"""The features of a rank U: sqrt(2) cos(j pi U) / (j pi), for j from 1 to `FEATURES`.
+"""Computes the features of a rank U: sqrt(2) cos(j pi U) / (j pi), for j up to `FEATURES`.
 
 With all j, the squared sums of two columns' products would add up to the centred statistic.
 """
@@ -10,7 +10,9 @@ import numpy as np
 from polvine.arrays import Floats, Ranks
 from polvine.kernels.jit import helper, kernel
 
+# These hold 87% of a column's share of the statistic: the sum of 1 / j^2, over pi^2 / 6.
 FEATURES = 4
+# Each control costs a block of ties one degree of freedom, so it may have one for every ten rows.
 _MOST_CONTROLS, _ROWS_A_CONTROL = 8, 10
 
 

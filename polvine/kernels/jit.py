@@ -28,25 +28,26 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile `function` for calls from kernels only, which spares building a Python wrapper."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
+    return _for_kernels(function)
 
 
 def inner(function: Function) -> Function:
     """Like `helper`, for the body of a hot loop: no allocation, so no reference counting."""
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
-    return cast(Function, numba.extending.register_jitable(**options)(function))
+    return _for_kernels(function, _nrt=False, forceinline=True)
 
 
 def arithmetic(function: Function) -> Function:
     """Like `inner`, and a product may be added without being rounded first."""
-    options = {"error_model": "numpy", "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
-    return cast(Function, numba.extending.register_jitable(**options)(function))
+    return _for_kernels(function, _nrt=False, forceinline=True, fastmath={"contract"})
 
 
 def summing(function: Function) -> Function:
     """Like `arithmetic`, and sums may be regrouped, so that they compile to vector code."""
-    options = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(Function, numba.extending.register_jitable(**options)(function))
+    return _for_kernels(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
+
+
+def _for_kernels(function: Function, **flags: Any) -> Function:
+    return cast(Function, numba.extending.register_jitable(error_model="numpy", **flags)(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

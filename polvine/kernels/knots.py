@@ -10,11 +10,12 @@ from polvine.arrays import Floats, Ints
 from polvine.kernels.elementary import log
 from polvine.kernels.jit import helper, inner
 
-MIN_JUDGED_ROWS = 5
-MIN_CELL_ROWS = 2
-SPREAD_PENALTY = 10.0
-TREND_PENALTY = 8.0
-RISE_BUDGET = 0.8
+# A line needs 2 rows, and a few more before its residuals can be judged.
+MIN_JUDGED_ROWS, MIN_CELL_ROWS = 5, 2
+# These were chosen on the models of examples/studies/calibration.py, with other draws: the finest
+# cells for each root of n, what one more piece must gain, and how steep a cell may stay.
+LEAVES_BY_ROOT, SPREAD_PENALTY, TREND_PENALTY, RISE_BUDGET = 6, 10.0, 8.0, 0.8
+# Keeps the weight of an exact fit finite.
 VARIANCE_FLOOR = 1e-12
 
 # Columns of the table of sums, with t the conditioning score and y the conditioned one.
@@ -25,7 +26,7 @@ START, COUNT, WEIGHT, T, TT, Y, TY, YY = range(8)
 def cell_sums(t: Floats, y: Floats) -> Floats:
     """The sums of every cell. Leaves narrow towards both ends, where scores lie far apart."""
     rows, leaves = t.size, 1
-    while 2 * leaves < rows and leaves * leaves < 36 * rows:
+    while 2 * leaves < rows and leaves * leaves < LEAVES_BY_ROOT**2 * rows:
         leaves *= 2
     sums = np.zeros((8, 2 * leaves)).T  # By columns, so that loops over cells are vectorised.
     start = 0

@@ -1,10 +1,11 @@
-"""Autocorrelation of ranks."""
+"""Screens columns for autocorrelation, so that serially dependent rows can be warned of."""
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.kernels.jit import kernel, summing
 
+# Only a first screening; intake/serial.py looks further where it finds something.
 _LAGS = 3
 
 

@@ -7,6 +7,7 @@ from polvine.kernels.cosines import FEATURES
 from polvine.kernels.jit import inner, kernel, summing
 
 _PRODUCTS = FEATURES * FEATURES
+# The products of so many rows stay in the fastest cache.
 _BLOCK = 200
 
 
@@ -32,32 +33,29 @@ def product_moments(
                 a[j, row], b[j, row] = first[place, j], second[place, j]
         for j in range(FEATURES):
             for k in range(FEATURES):
-                sums[j * FEATURES + k] += _dot(a[j], b[k], size)
+                sums[j * FEATURES + k] += dot(a[j, :size], b[k])
                 if k <= j:
-                    own_a[j, k] = own_a[k, j] = own_a[j, k] + _dot(a[j], a[k], size)
-                    own_b[j, k] = own_b[k, j] = own_b[j, k] + _dot(b[j], b[k], size)
+                    own_a[j, k] = own_a[k, j] = own_a[j, k] + dot(a[j, :size], a[k])
+                    own_b[j, k] = own_b[k, j] = own_b[j, k] + dot(b[j, :size], b[k])
         for p in range(_PRODUCTS if wants_joint else 0):
+            j, k = divmod(p, FEATURES)
             for row in range(size):
-                products[p, row] = (
-                    a[p // FEATURES, row]
-                    * b[p % FEATURES, row]
-                    * corrections[np.uint64(start + row)]
-                )
+                products[p, row] = a[j, row] * b[k, row] * corrections[np.uint64(start + row)]
             for q in range(p + 1):
-                joint[p, q] = joint[q, p] = joint[p, q] + _dot(products[p], products[q], size)
+                joint[p, q] = joint[q, p] = joint[p, q] + dot(products[p, :size], products[q])
     apart = np.zeros((_PRODUCTS, _PRODUCTS))
     for p in range(_PRODUCTS):
+        j, k = divmod(p, FEATURES)
         for q in range(_PRODUCTS):
-            apart[p, q] = (
-                own_a[p // FEATURES, q // FEATURES] * own_b[p % FEATURES, q % FEATURES] / freedom
-            )
+            apart[p, q] = own_a[j, q // FEATURES] * own_b[k, q % FEATURES] / freedom
     return sums, joint, apart
 
 
 @summing
-def _dot(first: Floats, second: Floats, size: int) -> float:
+def dot(first: Floats, second: Floats) -> float:
+    """Over the length of `first`."""
     total = 0.0
-    for row in range(size):
+    for row in range(first.size):
         total += first[row] * second[row]
     return total
 

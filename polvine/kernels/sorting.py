@@ -1,4 +1,4 @@
-"""Sorting words whose upper half is a key, and whose lower half is a row number."""
+"""Sorts rows for ranking, as words whose upper half is a key and whose lower is a row number."""
 
 import numpy as np
 

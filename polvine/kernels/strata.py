@@ -1,4 +1,4 @@
-"""Laying rows out by their discrete conditioning values."""
+"""Sorts rows into the strata of their discrete conditioning columns."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The bookkeeping between one tree and the next. walk/columns.py describes the columns' arrays."""
+"""Finds which edges the next tree may have. walk/columns.py describes the arrays."""
 
 import numpy as np
 

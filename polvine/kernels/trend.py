@@ -24,6 +24,7 @@ from polvine.kernels.knots import (
 
 # Ties the two ends of a cell together, so that a cell of tied scores leaves the fit determined.
 STIFFNESS = 1e-9
+# Keeps the residuals of an exact fit finite.
 SPREAD_FLOOR = 1e-6
 
 

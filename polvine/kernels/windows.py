@@ -19,6 +19,7 @@ from polvine.kernels.sorting import (
 )
 from polvine.kernels.trend import standardize
 
+# A narrower window would hold too few rows to give a share.
 MIN_HALF_WINDOW = 4
 # The share of a window's sampling noise that is left once the trend is gone.
 NOISE_SHARE = 0.55

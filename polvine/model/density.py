@@ -17,10 +17,12 @@ from polvine.model.moments import match_moments
 from polvine.model.smoothing import correction
 from polvine.model.start import GAUSSIAN, STRONGEST, best_start, log_start, scores_at
 
+# Fewer rows tell nothing of a correlation, or of a shape beyond it.
 _FEWEST_ROWS, _FEWEST_FOR_SHAPE = 8, 30
 # Akaike's criterion: a correlation that is less plain than this predicts worse than none.
 _LEAST_Z_SQUARED = 2.0
-_LEAST_RISE = 1e-4
+# These keep a table strictly rising and a density above 0, so that both can be inverted.
+_LEAST_RISE, _LEAST_LOG = 1e-4, -200.0
 
 
 @kernel
@@ -50,15 +52,14 @@ def fit_density(first: Singles, second: Singles, tables: Singles) -> tuple[float
     for row in range(first.size):
         if not math.isnan(first[row] + second[row]):
             along, across = _whitened(first[row], second[row], whitening)
-            counts[
-                np.uint32((along + REACH) / STEP + 0.5), np.uint32((across + REACH) / STEP + 0.5)
-            ] += 1.0
+            i, j = int((along + REACH) / STEP + 0.5), int((across + REACH) / STEP + 0.5)
+            counts[np.uint32(i), np.uint32(j)] += 1.0
     rho, kind = best_start(counts, whitening)
     total = 0.0
     for i in range(SIDE):
         for j in range(SIDE):
             x, y = scores_at(i, j, whitening)
-            expected[i, j] = exp(max(log_start(x, y, rho, kind), -200.0))
+            expected[i, j] = exp(max(log_start(x, y, rho, kind), _LEAST_LOG))
             total += expected[i, j]
     for i in range(SIDE):
         for j in range(SIDE):
@@ -98,7 +99,7 @@ def _tabulate(logs: Floats, whitening: float, rho: float, kind: int, tables: Sin
                     own = moved[side, index] + beyond * slope
                     x, y = (other, own) if side else (own, other)
                     value = log_start(x, y, rho, kind) + _between(logs, x, y, whitening)
-                    masses[j] = slope * exp(max(value, -200.0))
+                    masses[j] = slope * exp(max(value, _LEAST_LOG))
                     totals[i] += masses[j]
                 if is_final:
                     _cumulate(masses, scores)
@@ -142,11 +143,6 @@ def _invert(scores: Floats, inverse: Floats) -> None:
         while index < SIDE - 2 and scores[index + 1] < NODES[node]:
             index += 1
         rise, gap = scores[index + 1] - scores[index], NODES[node] - scores[index]
-        beyond = (
-            gap / rise
-            if 0.0 <= gap <= rise
-            else gap / STEP
-            if gap < 0.0
-            else 1.0 + (gap - rise) / STEP
-        )
+        outside = gap / STEP if gap < 0.0 else 1.0 + (gap - rise) / STEP
+        beyond = gap / rise if 0.0 <= gap <= rise else outside
         inverse[node] = interpolated(NODES, index + beyond)

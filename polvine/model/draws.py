@@ -10,6 +10,7 @@ from polvine.intake.codec import Located
 from polvine.model.sample import Sample
 from polvine.model.vine import Transport
 
+# A block of scores takes 1 MiB, and stays in cache.
 _VALUES_A_BLOCK = 2**18
 
 

@@ -1,4 +1,4 @@
-"""Filling gaps of any pattern.
+"""Fills a table's gaps from the model, whichever columns each row lacks.
 
 One vine can be conditioned on few sets of its columns. So each column gets a small vine of its own,
 in which it comes last, and a row's gaps are drawn in turn, each given all the rest.
@@ -15,9 +15,12 @@ from polvine.ranked.scores import normal_scores
 from polvine.runtime.workers import Workers
 from polvine.structure.edges import Trees
 
-_MOST_PREDICTORS, _MOST_CURVED = 10, 2
+# A column's vine costs the square of its predictors. A few more may join for a U shape, if its
+# squared z-value is so plain that hundreds of columns of noise would not reach it.
+_MOST_PREDICTORS, _MOST_CURVED, _PLAIN_CURVE = 10, 2, 25
 # A median is that of an odd number of draws: of so many fresh starts, and turns from each.
 _STARTS, _TURNS = 21, 3
+# A single draw has no others to average with, so it goes further from its Gaussian start.
 _TURNS_FOR_A_DRAW = 8
 #: The most edges in one column's own vine.
 EDGES_A_COLUMN = math.comb(_MOST_PREDICTORS + _MOST_CURVED + 1, 2)
@@ -124,7 +127,8 @@ def _predictors(correlation: Floats, centred: Singles, squares: Singles, target:
     )
     curves = curves / (2 * n * n) - correlation[target] ** 2
     curves[[target, *chosen]] = -1.0
-    return chosen + [int(k) for k in np.argsort(-curves)[:_MOST_CURVED] if n * curves[k] > 25]
+    curved = np.argsort(-curves)[:_MOST_CURVED]
+    return chosen + [int(k) for k in curved if n * curves[k] > _PLAIN_CURVE]
 
 
 def _fill_by_one_vine(sample: Sample, vine: Vine, scores: Singles, draws: bool) -> None:

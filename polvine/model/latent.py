@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from polvine.arrays import Floats, Singles
-from polvine.kernels.jit import helper, kernel, summing
+from polvine.kernels.jit import helper, kernel
+from polvine.kernels.products import dot
 from polvine.model.grid import normal_cdf, score_of
 from polvine.runtime.workers import Workers
 
@@ -85,7 +86,7 @@ def _sweep(scores: Floats, low: Singles, high: Singles, precision: Floats, draws
                 count += 1
             elif not math.isnan(low[row, k]):
                 spread = 1.0 / math.sqrt(precision[k, k])
-                mean = own[k] - _dot(precision[k], own) * spread * spread
+                mean = own[k] - dot(precision[k], own) * spread * spread
                 a, b = (low[row, k] - mean) / spread, (high[row, k] - mean) / spread
                 own[k] = mean + spread * _truncated(a, b, draws[row, k])
         for i in range(count):
@@ -93,11 +94,10 @@ def _sweep(scores: Floats, low: Singles, high: Singles, precision: Floats, draws
         # With the gaps' precision as L L', solve L y = -(pull of the rest), then L' x = y + noise.
         for i in range(count):
             for j in range(i + 1):
-                rest = precision[gaps[i], gaps[j]] - _dot(factor[i, :j], factor[j, :j])
+                rest = precision[gaps[i], gaps[j]] - dot(factor[i, :j], factor[j, :j])
                 factor[i, j] = rest / factor[j, j] if j < i else math.sqrt(max(rest, 1e-12))
-            pulls[i] = (-_dot(precision[gaps[i]], own) - _dot(factor[i, :i], pulls[:i])) / factor[
-                i, i
-            ]
+            pull = -dot(precision[gaps[i]], own) - dot(factor[i, :i], pulls[:i])
+            pulls[i] = pull / factor[i, i]
         for i in range(count - 1, -1, -1):
             value = pulls[i] + score_of(draws[row, gaps[i]], 1.0 - draws[row, gaps[i]])
             for j in range(i + 1, count):
@@ -112,11 +112,3 @@ def _truncated(low: float, high: float, draw: float) -> float:
     low, high = min(sign * low, sign * high), max(sign * low, sign * high)
     share = normal_cdf(low) * (1.0 - draw) + normal_cdf(high) * draw
     return sign * min(max(score_of(share, 1.0 - share), low), high)
-
-
-@summing
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for k in range(first.size):
-        total += first[k] * second[k]
-    return total

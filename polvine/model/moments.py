@@ -1,4 +1,4 @@
-"""Tilting a smoothed density until it has the sample's rank correlation.
+"""Adjusts a smoothed density until it has the sample's rank correlation.
 
 Smoothing moves mass off a narrow ridge, and with it the correlation. The remedy is that of Efron
 and Tibshirani's specially designed exponential families.

@@ -1,4 +1,4 @@
-"""Correcting a start by the data, with as much smoothing as leave-one-out likelihood asks for."""
+"""Corrects a parametric density by the data, smoothed as leave-one-out likelihood asks."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Where an edge's density starts: the likeliest of a few copulas, since smoothing blurs extremes.
+"""Chooses the parametric copula that an edge's density starts from, as smoothing blurs tails.
 
 Points are normal scores (x, y). The grid lies on their sum and difference, each of variance 1.
 """
@@ -23,6 +23,9 @@ STRONGEST = 0.99995
 _LEAST_GAIN = 2.5
 # Below this squared z-value of the correlation, no corner can be told from another.
 _PLAIN = 25.0
+# One Newton step tunes the log odds of tau: from points this far apart, and at most this long.
+_PROBE, _LONGEST_STEP = 0.1, 0.4
+# The tables below have so many points a unit of score.
 _A_UNIT = 32
 _SCORES = np.arange(-LARGEST_SCORE * _A_UNIT, LARGEST_SCORE * _A_UNIT + 1) / _A_UNIT
 _QUANTILES = -np.sign(_SCORES) * stdtrit(DEGREES[:, None], ndtr(-np.abs(_SCORES)))
@@ -136,9 +139,10 @@ def _best_archimedean(points: Floats, size: int, whitening: float) -> tuple[floa
             value = _log_likelihood(points, size, _theta(odds, family), family + turn)
             if value > best:
                 best, best_kind = value, family + turn
-    below = _log_likelihood(points, size, _theta(odds * exp(-0.1), best_kind), best_kind)
-    above = _log_likelihood(points, size, _theta(odds * exp(0.1), best_kind), best_kind)
-    step = bounded(0.05 * (above - below) / max(2.0 * best - above - below, 1e-9), 0.4)
+    below = _log_likelihood(points, size, _theta(odds * exp(-_PROBE), best_kind), best_kind)
+    above = _log_likelihood(points, size, _theta(odds * exp(_PROBE), best_kind), best_kind)
+    bend = max(2.0 * best - above - below, 1e-9)
+    step = bounded(0.5 * _PROBE * (above - below) / bend, _LONGEST_STEP)
     theta = _theta(odds * exp(step), best_kind)
     return _log_likelihood(points, size, theta, best_kind), theta, best_kind
 

@@ -1,4 +1,4 @@
-"""Between a vine's scores and independent ones: Rosenblatt's transform, and its inverse."""
+"""Rosenblatt's transform and its inverse: from a vine's scores to independent ones, and back."""
 
 import math
 

@@ -25,7 +25,10 @@ _GRID_COST = 15_000
 
 
 class Density(NamedTuple):
-    """A Gaussian copula if it has no tables; independence if rho is 0 too."""
+    """One edge's fitted copula density.
+
+    A Gaussian copula if it has no tables; independence if rho is 0 too.
+    """
 
     rho: float = 0.0
     tables: Singles = _NO_TABLES
@@ -70,7 +73,7 @@ def selected_trees(
 
 
 class Vine:
-    """Each tree is fitted to the columns that the densities below it give."""
+    """A fitted vine: each tree's densities, fitted to the columns that those below it give."""
 
     def __init__(self, scores: Mapping[str, Singles], trees: Trees, workers: Workers) -> None:
         self._densities: dict[Edge, Density] = {}

@@ -23,7 +23,7 @@ PAGE = 11.0
 
 
 class OwnFigure(Figure):
-    """Needs no pyplot, until it is asked to show itself."""
+    """A figure that polvine has made. It needs no pyplot, until it is asked to show itself."""
 
     #: Called after the size has changed, so that the key can be laid out anew.
     on_resize: Callable[[], None] | None = None

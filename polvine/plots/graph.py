@@ -11,7 +11,7 @@ from polvine.plots.layered import Layout, Point, forest_layout
 from polvine.plots.links import Pen
 from polvine.plots.ordering import clustered_order
 from polvine.plots.panels import Row
-from polvine.plots.style import AS_TYPED, FONT_SIZE, INK, edge_label, joined, signed, text_size
+from polvine.plots.style import FONT_SIZE, ON_TOP, edge_label, joined, signed, text_size
 from polvine.plots.unrooted import circle_layout, excess, unrooted_layout
 
 MOST_NODES = 500
@@ -21,7 +21,7 @@ _LEGIBLE = 0.62
 
 
 class GraphPanel:
-    """`links` has the two nodes of each of the `rows`."""
+    """One graph in a figure, laid out to fit. `links` has the two nodes of each of the `rows`."""
 
     def __init__(
         self, rows: Sequence[Row], labels: list[str], links: list[tuple[int, int]], is_forest: bool
@@ -66,13 +66,12 @@ class GraphPanel:
             xlim=(-spare_x, size[0] + spare_x), ylim=(size[1] + spare_y + foot / scale, -spare_y)
         )
         ax.set_axis_off()
-        words = {"ha": "center", "va": "center", "color": INK, "zorder": 4, **AS_TYPED}
         for row, (start, end) in zip(self.rows, self._layout.segments, strict=True):
             pen.draw(ax, row, start, end, min(scale, 1.0))
             if self._has_values and row.estimate is not None:
                 patch = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0}
                 x, y = np.add(start, end) / 2
-                ax.text(x, y, signed(row.estimate), size=7.5 * scale, bbox=patch, **words)
+                ax.text(x, y, signed(row.estimate), size=7.5 * scale, bbox=patch, **ON_TOP)
         boxes = zip(self._labels, self._layout.centres, self._layout.boxes, strict=True)
         for label, (x, y), (width, height) in boxes:
             box = FancyBboxPatch(
@@ -87,7 +86,7 @@ class GraphPanel:
                 clip_on=False,
             )
             ax.add_patch(box)
-            ax.text(x, y, label, size=FONT_SIZE * scale, **words)
+            ax.text(x, y, label, size=FONT_SIZE * scale, **ON_TOP)
         return float(scale)
 
     def _fallback(self) -> Layout:

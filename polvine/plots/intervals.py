@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -127,16 +128,8 @@ def _draw(ax: Axes, edges: Sequence[Edge], groups: Sequence[Group], is_callers: 
             ax.plot(
                 [row.values["ci_low"], row.values["ci_high"]], [y, y], color=colour, lw=size / 3
             )
-            ax.plot(
-                row.estimate,
-                y,
-                "o",
-                color=colour,
-                mfc=face,
-                ms=size,
-                mew=size / 4,
-                gid=str(row.edge),
-            )
+            look: dict[str, Any] = {"color": colour, "mfc": face, "ms": size, "mew": size / 4}
+            ax.plot(row.estimate, y, "o", gid=str(row.edge), **look)
     ax.axvline(0, color=MUTED, linewidth=0.8, zorder=1)
     width, height = inches_of(ax)
     font = min(SMALL, 0.7 * 72 * height / len(edges)) if is_callers else SMALL

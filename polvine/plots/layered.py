@@ -16,7 +16,7 @@ _SLOT_GAP, _LAYER_GAP = 0.1, 0.42
 
 
 class Layout(NamedTuple):
-    """Each node's box by centre and size, each link's two ends, and the size of the whole."""
+    """Where a graph's parts go: each node's box, each link's two ends, and the size of it all."""
 
     centres: list[Point]
     boxes: list[Point]

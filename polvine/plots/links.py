@@ -16,7 +16,10 @@ _THINNEST, _THICKEST = 0.6, 5.0
 
 
 class Pen:
-    """Width by the size of the estimate: from 0 to 1, or over the range of the `rows`."""
+    """Draws edges, with widths that show the size of their estimates.
+
+    The widths span the sizes from 0 to 1, or with `fits_range` those of the `rows`.
+    """
 
     def __init__(self, rows: Sequence[Row], fits_range: bool, level: float = LEVEL) -> None:
         self._rows, self._level = rows, level

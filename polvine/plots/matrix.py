@@ -11,25 +11,16 @@ from matplotlib.lines import Line2D
 
 from polvine.arrays import Floats
 from polvine.errors import PolvineError
+from polvine.plots import style
 from polvine.plots.figures import Key, grid_axes, inches_of
 from polvine.plots.ordering import clustered_order
 from polvine.plots.panels import LEVEL, Group, measure_of, read_groups, require
-from polvine.plots.style import (
-    AS_TYPED,
-    INK,
-    MEASURES,
-    NEGATIVE,
-    POSITIVE,
-    SMALL,
-    signed,
-    text_size,
-)
+from polvine.plots.style import AS_TYPED, INK, SMALL, text_size
 
 MOST_MATRIX_COLUMNS = 2_000
 _MOST_DOTTED = 30
-_COLOURS = LinearSegmentedColormap.from_list("signs", [NEGATIVE, "white", POSITIVE]).with_extremes(
-    bad="#E3E3E3"
-)
+_SIGNS = [style.NEGATIVE, "white", style.POSITIVE]
+_COLOURS = LinearSegmentedColormap.from_list("signs", _SIGNS).with_extremes(bad="#E3E3E3")
 _ROOM_FOR_A_VALUE, _SMALLEST_FONT = 0.33, 4.0
 
 
@@ -50,9 +41,8 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     if np.isnan(matrices[:, 0]).sum() > len(groups) * len(names):
         captions.append("Grey pairs have no estimate.")
     label = f"adjusted p < {LEVEL:g}"
-    if (
-        len(names) > _MOST_DOTTED and "p_adjusted" in table and np.nanmean(matrices[:, 1]) > 0.5
-    ):  # Dots would hide the colours.
+    # Dots on most of many cells would hide the colours.
+    if len(names) > _MOST_DOTTED and "p_adjusted" in table and np.nanmean(matrices[:, 1]) > 0.5:
         matrices[:, 1], label = 1 - matrices[:, 1], "not significant"
     dot = Line2D([], [], color=INK, marker="o", ms=3, ls="", label=label)
     key = Key([dot] * ("p_adjusted" in table.columns), captions)
@@ -64,19 +54,13 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     )
     limit = max(np.nan_to_num(np.abs(matrices[:, 0])).max(), 0.1)
     for one, group, (values, marks) in zip(axes, groups, matrices, strict=True):
-        _draw(
-            one,
-            values,
-            marks,
-            names,
-            limit,
-            side if ax is None else max(min(inches_of(one)) - min(margin, 1.2), 0.5),
-        )
+        room = side if ax is None else max(min(inches_of(one)) - min(margin, 1.2), 0.5)
+        _draw(one, values, marks, names, limit, room)
         one.set_title(group.title, size=10, weight="bold", **AS_TYPED)
     bar = axes[-1].figure.colorbar(
         axes[-1].images[-1], cax=axes[-1].inset_axes((1.04, 0.15, 0.04, 0.7))
     )
-    bar.set_label(MEASURES[measure], size=SMALL)
+    bar.set_label(style.MEASURES[measure], size=SMALL)
     bar.ax.tick_params(labelsize=SMALL - 1)
     return key.attach(axes, is_callers=ax is not None)
 
@@ -113,7 +97,9 @@ def _draw(
     size = min(72 * cell / 3.5, 3.0) ** 2
     ax.scatter(columns, rows + 0.3 * has_values, s=size, c=inks[rows, columns], linewidths=0)
     for i, j in np.argwhere(~np.isnan(values)) if has_values else ():
-        ax.text(j, i, signed(values[i, j]), ha="center", va="center", size=7, color=inks[i, j])
+        ax.text(
+            j, i, style.signed(values[i, j]), ha="center", va="center", size=7, color=inks[i, j]
+        )
     # Where the names would overlap, only every so many are written.
     ticks = range(0, len(names), int(np.ceil(font / (72 * cell) - 0.05)))
     labels = [names[k] for k in ticks]

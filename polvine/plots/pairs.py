@@ -11,19 +11,10 @@ from matplotlib.patches import Patch, Rectangle
 from scipy.special import ndtri
 
 from polvine.arrays import Floats
+from polvine.plots import style
 from polvine.plots.figures import Key, axes_count, grid_axes, inches_of
 from polvine.plots.panels import Group, Row, choose_trees, partial_caption, read_groups, title_of
-from polvine.plots.style import (
-    AS_TYPED,
-    INK,
-    SMALL,
-    SYMBOLS,
-    colour_of,
-    joined,
-    signed,
-    text_size,
-    wrapped,
-)
+from polvine.plots.style import AS_TYPED, INK, SMALL, text_size, wrapped
 
 DEFAULT_TREES = 3
 _READABLE_PANELS, _MOST_PANELS, _SIDE = 25, 120, 1.65
@@ -83,9 +74,9 @@ def pair_figure(
 
 
 def _title(group: Group, row: Row) -> str:
-    rho = "" if row.estimate is None else f", {SYMBOLS['rho']} = {signed(row.estimate)}"
+    rho = "" if row.estimate is None else f", {style.SYMBOLS['rho']} = {style.signed(row.estimate)}"
     title = title_of(group, row.edge.tree) + (", pruned" if row.edge.pruned else rho)
-    return f"{title}\ngiven {joined(row.edge.given)}" if row.edge.given else title
+    return f"{title}\ngiven {style.joined(row.edge.given)}" if row.edge.given else title
 
 
 def _blocks(row: Row) -> list[Floats]:
@@ -95,7 +86,7 @@ def _blocks(row: Row) -> list[Floats]:
 def _points(ax: Axes, row: Row, side: float) -> None:
     u, v = np.array(row.values["u1"]), np.array(row.values["u2"])
     size, is_free = min(12.0, max(1.5, 1500 * side / max(u.size, 1))), np.ones(u.size, bool)
-    colour = colour_of(row.estimate, row.edge.pruned)
+    colour = style.colour_of(row.estimate, row.edge.pruned)
     # Rows that are tied in both columns are one point, however many: a box with their share.
     for (left, right), (bottom, top) in product(*_blocks(row)):
         is_inside = (left < u) & (u < right) & (bottom < v) & (v < top)
@@ -127,7 +118,7 @@ def _contours(ax: Axes, row: Row, side: float) -> None:
         falling[np.searchsorted(np.cumsum(falling), falling.sum() * np.array(_MASSES))]
     )
     a, b = np.meshgrid(*((edges[1:] - 0.05) * spread for spread in spreads), indexing="ij")
-    colour = colour_of(row.estimate, row.edge.pruned)
+    colour = style.colour_of(row.estimate, row.edge.pruned)
     ax.contour((a + b) / 2, (a - b) / 2, density, levels, colors=colour, linewidths=1.1)
 
 

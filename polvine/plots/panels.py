@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The rows under one title, which is empty for a table without groups."""
+    """One group's edges and its title, which is empty for a table without groups."""
 
     title: str
     rows: list[Row]

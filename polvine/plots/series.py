@@ -11,18 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from polvine.errors import PolvineError, quoted
+from polvine.plots import style
 from polvine.plots.figures import Key, axes_count, given_axes, grid_axes, inches_of
 from polvine.plots.panels import distinct, identity, measure_of, read_rows, require, strongest_edges
-from polvine.plots.style import (
-    AS_TYPED,
-    MEASURES,
-    MUTED,
-    SMALL,
-    colours_for,
-    short_label,
-    text_size,
-    wrapped,
-)
+from polvine.plots.style import AS_TYPED, MUTED, SMALL, text_size, wrapped
 from polvine.tables import groups
 from polvine.tables.edge_tables import key_columns
 
@@ -31,12 +23,8 @@ _MOST_PANELS, _MOST_LINES, _PANEL = 12, 6, (3.3, 1.6)
 
 def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
     measure = measure_of(table)
-    require(
-        table,
-        "plot_series",
-        [measure, "ci_low", "ci_high"],
-        "spearman(), kendall() or indep_test()",
-    )
+    needed = [measure, "ci_low", "ci_high"]
+    require(table, "plot_series", needed, "spearman(), kendall() or indep_test()")
     keys = key_columns(table) if by is None else by
     if len(keys) != 1:
         found = f"{quoted(keys)}; filter the table to one value of the others" if keys else "none"
@@ -51,7 +39,7 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     is_overlaid = ax is not None and axes_count(ax) == 1
     most = _MOST_LINES if is_overlaid else _MOST_PANELS if ax is None else axes_count(ax)
     edges, fewer = strongest_edges(rows, most)
-    labels = [short_label(edge) for edge in edges]
+    labels = [style.short_label(edge) for edge in edges]
     if is_overlaid:  # The legend may take a third of the height.
         width, height = inches_of(given_axes(ax, 1)[0])
         labels = [wrapped(label, width) for label in labels]
@@ -68,37 +56,31 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     if np.isnan(values[:, 0]).any():
         captions.append("A line breaks where the table lacks its edge.")
 
-    colours = colours_for(len(edges)) if is_overlaid else colours_for(1) * len(edges)
+    colours = style.colours_for(len(edges)) if is_overlaid else style.colours_for(1) * len(edges)
     handles = [Line2D([], [], color=c, label=k) for k, c in zip(labels, colours, strict=False)]
     key = Key(handles if is_overlaid else (), captions + fewer)
     width, height = _PANEL if len(edges) > 1 else (5.5, 2.8)
     size = width, height + max(text_size(wrapped(label, 0.8 * width), SMALL)[1] for label in labels)
     axes = grid_axes(ax, 1 if is_overlaid else len(edges), size, key)
-    for k, (edge, colour, (estimate, low, high)) in enumerate(
-        zip(edges, colours, values, strict=True)
-    ):
-        one = axes[0 if is_overlaid else k]
+    for k, (estimate, low, high) in enumerate(values):
+        one, edge, colour = axes[0 if is_overlaid else k], edges[k], colours[k]
         x = _places(one, split.keys.to_series())
         one.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-        is_alone = np.isnan(np.append(np.nan, estimate[:-1])) & np.isnan(
-            np.append(estimate[1:], np.nan)
-        )
+        is_gap = np.isnan(np.r_[np.nan, estimate, np.nan])
+        is_alone = is_gap[:-2] & is_gap[2:]
         one.vlines(x[is_alone], low[is_alone], high[is_alone], color=colour, alpha=0.4)
         marked = (is_alone | (x.size <= 40)).tolist()
         one.plot(
             x, estimate, color=colour, marker="o", ms=2.5, markevery=marked, lw=1.2, gid=str(edge)
         )
         if not is_overlaid:
-            one.set_title(
-                wrapped(labels[k], 0.8 * width if ax is None else inches_of(one)[0]),
-                size=SMALL,
-                **AS_TYPED,
-            )
+            title = wrapped(labels[k], 0.8 * width if ax is None else inches_of(one)[0])
+            one.set_title(title, size=SMALL, **AS_TYPED)
     for one in axes:
         one.axhline(0, color=MUTED, linewidth=0.8, zorder=0)
         one.tick_params(labelsize=SMALL)
         one.set_xlabel(name, size=SMALL, **AS_TYPED)
-        one.set_ylabel(MEASURES[measure], size=SMALL)
+        one.set_ylabel(style.MEASURES[measure], size=SMALL)
         one.spines[["top", "right"]].set_visible(False)
         if ax is None and one is not axes[0]:
             one.sharey(axes[0])

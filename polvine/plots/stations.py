@@ -1,6 +1,7 @@
 """A tree or a network at positions that the user gives, such as stations on a map."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,17 +12,23 @@ from polvine.plots.graph import MOST_NODES
 from polvine.plots.layered import Point
 from polvine.plots.links import Pen
 from polvine.plots.panels import Row
-from polvine.plots.style import AS_TYPED, INK, MUTED, text_size
+from polvine.plots.style import INK, MUTED, ON_TOP, text_size
 
 _DOT = 0.04
 # Labels may cover this share of a map. Labels that must be tiny for that are left out.
 _MOST_COVERED, _SMALLEST_FONT = 0.2, 4.0
 _ANGLES = np.pi / 2 + np.pi / 4 * np.array([0, 4, 6, 2, 7, 1, 5, 3])
 _REACHES = (0.07, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5)
+_POINTER = {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5}
+_PATCH = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
+_LABEL: dict[str, Any] = ON_TOP | {"textcoords": "offset points", "bbox": _PATCH}
 
 
 class StationPanel:
-    """Each of `rows` joins its var1 and var2; above tree 1 the conditioning is not shown."""
+    """One map in a figure.
+
+    Each of `rows` joins its var1 and var2; above tree 1 the conditioning is not shown.
+    """
 
     def __init__(
         self, rows: Sequence[Row], names: list[str], positions: Mapping[str, Point]
@@ -70,24 +77,11 @@ class StationPanel:
         ends = [[self._names.index(name) for name in row.edge[:2]] for row in self.rows]
         links = inches[np.array(ends, np.int64).reshape(-1, 2)]
         offsets = _label_offsets(inches, self._sizes, links, ax.bbox.get_points() / ax.figure.dpi)
+        look: dict[str, Any] = _LABEL | {"size": self._font}
         for name, size, offset in zip(self._names, self._sizes, offsets, strict=True):
             is_far = (np.abs(offset) - size / 2).max() > 0.12
-            ax.annotate(
-                name,
-                self._positions[name],
-                tuple(72 * offset),
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                size=self._font,
-                color=INK,
-                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
-                arrowprops={"arrowstyle": "-", "color": MUTED, "linewidth": 0.5}
-                if is_far
-                else None,
-                zorder=4,
-                **AS_TYPED,
-            )
+            look["arrowprops"] = _POINTER if is_far else None
+            ax.annotate(name, self._positions[name], tuple(72 * offset), **look)
         return 1.0
 
 

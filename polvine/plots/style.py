@@ -17,6 +17,8 @@ _DISTINCT = (POSITIVE, NEGATIVE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 FONT_SIZE, SMALL = 9.0, 8.0
 #: Keeps matplotlib from reading "$" in a user's name as mathematics.
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: Centred text in front of the lines of a graph.
+ON_TOP: dict[str, Any] = AS_TYPED | {"ha": "center", "va": "center", "color": INK, "zorder": 4}
 SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}", "tau": "\N{GREEK SMALL LETTER TAU}"}
 MEASURES = {"rho": f"Spearman's {SYMBOLS['rho']}", "tau": f"Kendall's {SYMBOLS['tau']}"}
 

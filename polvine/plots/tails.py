@@ -11,18 +11,10 @@ from matplotlib.lines import Line2D
 from scipy.special import ndtri, owens_t
 
 from polvine.arrays import Floats
+from polvine.plots import style
 from polvine.plots.figures import Key, axes_count, grid_axes, inches_of
 from polvine.plots.panels import Row, read_groups, require
-from polvine.plots.style import (
-    AS_TYPED,
-    INK,
-    MUTED,
-    SMALL,
-    colours_for,
-    short_label,
-    text_size,
-    wrapped,
-)
+from polvine.plots.style import AS_TYPED, INK, MUTED, SMALL, text_size, wrapped
 from polvine.structure.edges import Edge
 
 _COLUMNS = ("corner", "level", "probability", "ci_low", "ci_high")
@@ -43,7 +35,7 @@ def tails_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> F
     if len(order) > most:
         captions.append(f"The first {most} of {len(order)} panels.")
     corners = [corner for corner in _CORNERS if corner in table["corner"]]
-    colours = dict(zip(_CORNERS, colours_for(4), strict=True))
+    colours = dict(zip(_CORNERS, style.colours_for(4), strict=True))
     handles = [
         Line2D([], [], color=colours[c], marker="o", ms=4, label=c.replace("_", ", "))
         for c in corners
@@ -55,7 +47,9 @@ def tails_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> F
     handles.append(Line2D([], [], color=MUTED, lw=1, ls=":", label="independence"))
     key = Key(handles, captions)
     order, (width, height) = order[:most], _PANEL if len(order) > 1 else (4.2, 3.0)
-    titles = ["\n".join(filter(None, [groups[k].title, short_label(edge)])) for edge, k in order]
+    titles = [
+        "\n".join(filter(None, [groups[k].title, style.short_label(edge)])) for edge, k in order
+    ]
     height += max(text_size(wrapped(title, 0.85 * width), SMALL)[1] for title in titles)
     axes = grid_axes(ax, len(order), (width, height), key)
     for one, title, (edge, k) in zip(axes, titles, order, strict=True):
@@ -95,15 +89,7 @@ def _draw(ax: Axes, rows: Sequence[Row], colours: dict[str, str]) -> None:
         level, probability, low, high = np.array(points, float).T
         x = level * 1.06 ** (k - (len(colours) - 1) / 2)  # Side by side, so that no interval hides.
         ax.vlines(x, low, high, color=colour, linewidth=1.1, alpha=0.7)
-        ax.plot(
-            x,
-            probability,
-            color=colour,
-            marker="o",
-            ms=3.5,
-            lw=1.2,
-            gid=f"{rows[0].edge}: {corner}",
-        )
+        ax.plot(x, probability, "o-", color=colour, ms=3.5, lw=1.2, gid=f"{rows[0].edge}: {corner}")
     ax.set(xscale="log", ylim=(-0.02, 1.02))
     ax.minorticks_off()
     ticks = levels if len(levels) <= 4 else [levels[0], levels[len(levels) // 2], levels[-1]]

@@ -104,12 +104,8 @@ def _figure(
         if ax is not None and isinstance(panel, GraphPanel):
             fill_figure(one)
         width, height = inches_of(one)
-        one.set_title(
-            title if ax is None else wrapped(title, width / 1.2, 10),
-            size=10,
-            weight="bold",
-            **AS_TYPED,
-        )
+        shown = title if ax is None else wrapped(title, width / 1.2, 10)
+        one.set_title(shown, size=10, weight="bold", **AS_TYPED)
         # In the caller's last axes, the key stands inside: only there is it sure to be seen.
         is_inside = ax is not None and one is axes[-1] and isinstance(panel, GraphPanel)
         foot = min(key.height(width), height / 2) * is_inside

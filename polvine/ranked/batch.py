@@ -11,7 +11,10 @@ from polvine.arrays import Flags, Ints, Ranks
 
 @dataclass(frozen=True)
 class Batch:
-    """Names are sorted, and each group's rows are sorted by their ranks."""
+    """The ranked data of one or more groups.
+
+    Names are sorted, and each group's rows are sorted by their ranks.
+    """
 
     names: list[str]
     #: Highest ranks within each group, one variable a row. A gap is 0.

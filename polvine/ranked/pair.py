@@ -9,13 +9,17 @@ from polvine.structure.edges import Edge
 
 #: With gaps, an edge with fewer rows than this has no estimates.
 LEAST_OVERLAP = 10
+# Fewer clusters or times than these give no usable variance.
 FEWEST_UNITS = 5
 # A long series is summed over so many periods, since only its low frequencies are needed.
 _MOST_PERIODS = 1_024
 
 
 class Cells(NamedTuple):
-    """A partition of the rows. Label 0 collects rows whose cell would be too small."""
+    """A partition of the rows by their discrete conditioning values.
+
+    Label 0 collects the rows whose cell would be too small.
+    """
 
     labels: Ranks
     #: For each label, whether its rows agree exactly on every column behind the partition.

@@ -1,4 +1,4 @@
-"""Functions of ranks that several layers use."""
+"""Normal scores of ranks, the test for heavy ties, and the default bandwidth."""
 
 from functools import lru_cache
 
@@ -10,6 +10,7 @@ from polvine.kernels.ranks import mid_ranks_doubled
 
 #: A column is heavily tied if two rows taken at random tie more often than this.
 HEAVY_TIES = 0.05
+# Longer tables of scores take too much memory to keep.
 _MOST_REMEMBERED, _MOST_TABULATED = 10_000, 100_000
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from polvine.arrays import Floats, Ints
 from polvine.structure.spanning import Links
 
+# The exact search takes 2^nodes steps. Beyond it, a local search is tried from several starts.
 MOST_EXACT_NODES = 12
 _STARTS = 16
 _NO_GAIN = 1e-12

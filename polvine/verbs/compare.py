@@ -14,11 +14,7 @@ from polvine.inference.homogeneity import homogeneity
 from polvine.intake.arguments import check_choice
 from polvine.intake.codec import Values
 from polvine.intake.limits import MemoryCost, check_memory
-from polvine.intake.options import (
-    Columns,
-    CorrelationOptions,
-    Table,
-)
+from polvine.intake.options import Columns, CorrelationOptions, Table
 from polvine.intake.request import Request, read_request
 from polvine.intake.structures import GivenVine, GivenVines
 from polvine.structure.rules import as_vine

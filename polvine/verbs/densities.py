@@ -7,18 +7,13 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
-from polvine.arrays import Floats, Singles
 from polvine.calls.model_verbs import Fit, run_model
 from polvine.calls.new_rows import new_rows, row_for_row
 from polvine.calls.verb import verb
 from polvine.intake.limits import MemoryCost
-from polvine.intake.options import (
-    Columns,
-    ModelOptions,
-    Table,
-)
+from polvine.intake.options import Columns, ModelOptions, Table
 from polvine.intake.request import read_request
-from polvine.model.vine import Transport, fitted_transport
+from polvine.model.vine import fitted_transport
 from polvine.tables.results import ResultRows
 
 _ROWS_A_BLOCK = 4_096
@@ -101,41 +96,28 @@ def _applied(
     rows = new_rows(request, new, list(request.series))
     size = rows.height * (60.0 + (40 if is_density else 70) * len(rows.series))
     cost = MemoryCost(size, f"the {rows.height:,} rows of new=", "Pass fewer rows at a time.")
-    return row_for_row(
-        request,
-        rows,
-        run_model(request, partial(_apply, list(rows.series), is_density), cost, rows),
-    )
+    parts = run_model(request, partial(_apply, list(rows.series), is_density), cost, rows)
+    return row_for_row(request, rows, parts)
 
 
 def _apply(columns: list[str], is_density: bool, fit: Fit) -> ResultRows:
     sample = fit.sample
     rows, located = fit.located(sample.names)
     vine = fitted_transport(sample.scores, fit.trees, (), sample.workers)
-    ranges = sample.located(located, vine.names)
+    ranges, logs = sample.located(located, vine.names), np.zeros(rows.size * is_density)
     if is_density:
         scores = ndtri((ranges.low + ranges.high) / 2)
     else:
         scores = sample.settled_chain(ranges, vine.names, sample.stream("new"))[0].scores
-    starts = range(0, max(rows.size, 1), _ROWS_A_BLOCK)
-    blocks = sample.workers.map(
-        lambda start: _forward(vine, scores[start : start + _ROWS_A_BLOCK], is_density),
-        starts,
-        10 * _ROWS_A_BLOCK,
-    )
+
+    def transform(start: int) -> None:
+        block = slice(start, start + _ROWS_A_BLOCK)
+        values = np.ascontiguousarray(scores[block].T, np.float32)
+        vine.apply(values, len(values), logs[block])
+        scores[block] = values.T
+
+    sample.workers.map(transform, range(0, rows.size, _ROWS_A_BLOCK), 10 * _ROWS_A_BLOCK)
     if is_density:
-        return ResultRows(
-            pl.DataFrame({"log_density": np.concatenate([logs for _, logs in blocks])}), rows
-        )
-    shares = dict(
-        zip(vine.names, ndtr(np.hstack([own for own, _ in blocks]), dtype=float), strict=True)
-    )
-    return ResultRows(
-        pl.DataFrame({name: shares[name] for name in columns if name in shares}), rows
-    )
-
-
-def _forward(vine: Transport, scores: Floats, is_density: bool) -> tuple[Singles, Floats]:
-    values, logs = np.ascontiguousarray(scores.T, np.float32), np.zeros(len(scores) * is_density)
-    vine.apply(values, len(values), logs)
-    return values, logs
+        return ResultRows(pl.DataFrame({"log_density": logs}), rows)
+    shares = dict(zip(vine.names, ndtr(scores.T, order="C"), strict=True))
+    return ResultRows(pl.DataFrame({k: shares[k] for k in columns if k in shares}), rows)

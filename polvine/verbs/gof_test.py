@@ -16,11 +16,7 @@ from polvine.inference.gof import Procedure, gof_outcome
 from polvine.inference.resampling import purpose_of
 from polvine.inference.ties import Ties
 from polvine.intake.arguments import check_choice, choices, resample_count
-from polvine.intake.options import (
-    Columns,
-    EdgeOptions,
-    Table,
-)
+from polvine.intake.options import Columns, EdgeOptions, Table
 from polvine.notes import Note
 from polvine.ranked.pair import Pair
 from polvine.tables.results import GOF_TEST, ResultRows, build_table

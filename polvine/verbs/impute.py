@@ -14,11 +14,7 @@ from polvine.intake.arguments import check_flag
 from polvine.intake.columns import resolve
 from polvine.intake.frames import as_eager, as_polars
 from polvine.intake.limits import MemoryCost
-from polvine.intake.options import (
-    Columns,
-    FillOptions,
-    Table,
-)
+from polvine.intake.options import Columns, FillOptions, Table
 from polvine.intake.request import read_request
 from polvine.model.filling import EDGES_A_COLUMN, filled_scores
 

@@ -10,11 +10,7 @@ from polvine.calls.memory import EdgeMemory
 from polvine.calls.verb import verb
 from polvine.inference.tau import plugin_tau
 from polvine.intake.arguments import fraction
-from polvine.intake.options import (
-    Columns,
-    CorrelationOptions,
-    Table,
-)
+from polvine.intake.options import Columns, CorrelationOptions, Table
 from polvine.tables.results import KENDALL, ResultRows, build_table
 from polvine.walk.measures import Measure
 from polvine.walk.walk import Walk

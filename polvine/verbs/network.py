@@ -9,11 +9,7 @@ from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.inference.adjust import Adjustment
 from polvine.intake.limits import MemoryCost, check_memory
-from polvine.intake.options import (
-    Columns,
-    NetworkOptions,
-    Table,
-)
+from polvine.intake.options import Columns, NetworkOptions, Table
 from polvine.intake.request import read_request
 from polvine.verbs.indep_test import test_verb
 from polvine.walk.plans import every_pair

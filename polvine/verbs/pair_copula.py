@@ -18,11 +18,7 @@ from polvine.inference.intervals import Method, bootstrap_spread, multiplier_dra
 from polvine.inference.resampling import purpose_of, resample
 from polvine.intake.arguments import check_choice, fraction, resample_count, whole_number
 from polvine.intake.limits import MemoryCost
-from polvine.intake.options import (
-    Columns,
-    InferenceOptions,
-    Table,
-)
+from polvine.intake.options import Columns, InferenceOptions, Table
 from polvine.ranked.pair import Pair
 from polvine.tables.results import PAIR_COPULA, ResultRows, build_table
 from polvine.walk.walk import Walk

@@ -15,6 +15,7 @@ from polvine.intake.limits import MOST_COLUMNS
 from polvine.intake.options import Columns, Table
 from polvine.runtime import lazy
 
+AxesChoice: TypeAlias = "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None"
 TreeChoice: TypeAlias = int | Iterable[int] | None
 Positions: TypeAlias = Mapping[str, Sequence[float]] | Table
 
@@ -22,7 +23,7 @@ Positions: TypeAlias = Mapping[str, Sequence[float]] | Table
 def plot(
     edges: Table,
     trees: TreeChoice = None,
-    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    ax: AxesChoice = None,
     positions: Positions | None = None,
     *,
     by: Columns | None = None,
@@ -62,11 +63,7 @@ def plot(
 
 
 def plot_intervals(
-    edges: Table,
-    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
-    *,
-    trees: TreeChoice = None,
-    by: Columns | None = None,
+    edges: Table, ax: AxesChoice = None, *, trees: TreeChoice = None, by: Columns | None = None
 ) -> "lazy.figure.Figure":
     """Draw each edge's rho or tau with its interval. The arguments are as for `plot`.
 
@@ -90,7 +87,7 @@ def plot_network(
     edges: Table,
     level: float = 0.05,
     positions: Positions | None = None,
-    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
+    ax: AxesChoice = None,
     *,
     by: Columns | None = None,
 ) -> "lazy.figure.Figure":
@@ -113,10 +110,7 @@ def plot_network(
 
 
 def plot_matrix(
-    edges: Table,
-    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
-    *,
-    by: Columns | None = None,
+    edges: Table, ax: AxesChoice = None, *, by: Columns | None = None
 ) -> "lazy.figure.Figure":
     """Draw each pair's rho or tau as a heat map, with related columns side by side.
 
@@ -136,10 +130,7 @@ def plot_matrix(
 
 
 def plot_series(
-    edges: Table,
-    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
-    *,
-    by: Columns | None = None,
+    edges: Table, ax: AxesChoice = None, *, by: Columns | None = None
 ) -> "lazy.figure.Figure":
     """Draw each edge's rho or tau, with its interval, against an ordered key such as a date.
 
@@ -161,10 +152,7 @@ def plot_series(
 
 
 def plot_tails(
-    tails: Table,
-    ax: "lazy.axes.Axes | Iterable[lazy.axes.Axes] | None" = None,
-    *,
-    by: Columns | None = None,
+    tails: Table, ax: AxesChoice = None, *, by: Columns | None = None
 ) -> "lazy.figure.Figure":
     """Draw the result of `tail_dependence`: probability against level, a panel for each edge.
 

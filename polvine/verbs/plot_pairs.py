@@ -11,11 +11,7 @@ from polvine.calls.memory import EdgeMemory
 from polvine.calls.verb import verb
 from polvine.inference.rho import influence_of
 from polvine.intake.arguments import check_choice
-from polvine.intake.options import (
-    Columns,
-    EdgeOptions,
-    Table,
-)
+from polvine.intake.options import Columns, EdgeOptions, Table
 from polvine.intake.request import read_request
 from polvine.notes import Note
 from polvine.ranked.pair import Pair, RankColumn
@@ -94,9 +90,8 @@ def _for_a_picture(note: Note) -> Note:
 def _table(walk: Walk) -> ResultRows:
     def points(pair: Pair) -> tuple[Any, ...]:
         n, columns = pair.n, (pair.first, pair.second)
-        rows = stream(walk.seed_of(pair.group), "plot").choice(
-            n, min(n, MOST_POINTS), replace=False
-        )
+        generator = stream(walk.seed_of(pair.group), "plot")
+        rows = generator.choice(n, min(n, MOST_POINTS), replace=False)
         return (
             influence_of(pair, walk.estimator.tie_share)[0],
             any(column.depth and column.heavy_ties for column in columns),
@@ -106,9 +101,8 @@ def _table(walk: Walk) -> ResultRows:
 
     edges, results = walk.each(points)
     nothing = (None, False, *[pl.Series(dtype=pl.Float64)] * len(_LISTS))
-    columns = zip(
-        _OWN, map(list, zip(*(own or nothing for own in results), strict=True)), strict=True
-    )
+    values = zip(*(own or nothing for own in results), strict=True)
+    columns = zip(_OWN, map(list, values), strict=True)
     is_cut_short = walk.plan.given_trees() is None and edges.layers[0].tree == 1
     total = len(walk.batch.names) - 1 if is_cut_short else len(edges.layers)
     return build_table(_SCHEMA, edges, trees=[total] * len(results), **dict(columns))

@@ -13,11 +13,7 @@ from polvine.calls.verb import verb
 from polvine.errors import PolvineError
 from polvine.intake.arguments import fractions
 from polvine.intake.limits import MemoryCost
-from polvine.intake.options import (
-    Columns,
-    ModelOptions,
-    Table,
-)
+from polvine.intake.options import Columns, ModelOptions, Table
 from polvine.intake.request import read_request
 from polvine.model.prediction import predicted
 from polvine.model.vine import fitted_transport

@@ -9,11 +9,7 @@ from polvine.arrays import Floats, Ints
 from polvine.calls.edge_verbs import EdgeVerb
 from polvine.calls.memory import EdgeMemory
 from polvine.calls.verb import verb
-from polvine.intake.options import (
-    Columns,
-    RankOptions,
-    Table,
-)
+from polvine.intake.options import Columns, RankOptions, Table
 from polvine.ranked.pair import Pair
 from polvine.tables.results import PSEUDO_OBS, ResultRows, build_table
 from polvine.walk.walk import Walk
@@ -58,10 +54,8 @@ def _table(walk: Walk) -> ResultRows:
             place_on_edge[pair.rows] = np.arange(pair.n)
             places = place_on_edge[places]
             rows, places = rows[places >= 0], places[places >= 0]
-        first, second = (
-            column.ranks[places] / (pair.n + 1) for column in (pair.first, pair.second)
-        )
-        return rows, first, second
+        first, second = pair.first.ranks[places], pair.second.ranks[places]
+        return rows, first / (pair.n + 1), second / (pair.n + 1)
 
     edges, results = walk.each(in_input_order)
     counts = np.array([0 if own is None else own[0].size for own in results])

@@ -9,11 +9,7 @@ from polvine.calls.edge_verbs import EdgeVerb
 from polvine.calls.verb import verb
 from polvine.inference.association import Criterion
 from polvine.intake.arguments import check_choice, fraction, whole_number
-from polvine.intake.options import (
-    Columns,
-    SelectOptions,
-    Table,
-)
+from polvine.intake.options import Columns, SelectOptions, Table
 from polvine.tables.results import EDGES
 from polvine.verbs.spearman import plugin_table
 from polvine.walk.selection import Kind, Selection

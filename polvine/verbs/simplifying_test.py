@@ -13,11 +13,7 @@ from polvine.calls.verb import verb
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.simplifying import Direction, direction_of, simplifying_statistic
 from polvine.intake.arguments import check_choice
-from polvine.intake.options import (
-    Columns,
-    InferenceOptions,
-    Table,
-)
+from polvine.intake.options import Columns, InferenceOptions, Table
 from polvine.kernels.ranks import restricted
 from polvine.ranked.pair import Pair
 from polvine.tables.results import SIMPLIFYING_TEST, ResultRows, build_table

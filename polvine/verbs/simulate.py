@@ -14,11 +14,7 @@ from polvine.errors import PolvineError, quoted
 from polvine.intake.arguments import check_choice, whole_number
 from polvine.intake.codec import Codec
 from polvine.intake.limits import MemoryCost
-from polvine.intake.options import (
-    Columns,
-    ModelOptions,
-    Table,
-)
+from polvine.intake.options import Columns, ModelOptions, Table
 from polvine.intake.request import read_request
 from polvine.model.draws import drawn_rows
 from polvine.model.vine import fitted_transport
@@ -38,7 +34,7 @@ def simulate(
 ) -> pl.DataFrame:
     """Draw new rows from a vine that is fitted to the data, with no family chosen.
 
-    TreeColumns are empirical, so no draw lies outside the observed range of its column.
+    Margins are empirical, so no draw lies outside the observed range of its column.
 
     Parameters
     ----------

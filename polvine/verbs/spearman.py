@@ -10,20 +10,11 @@ import polars as pl
 from polvine.calls.edge_verbs import EdgeVerb
 from polvine.calls.memory import EdgeMemory, resample_cost
 from polvine.calls.verb import verb
-from polvine.inference.intervals import (
-    Method,
-    bootstrap_spread,
-    error_components,
-    multiplier_draw,
-)
+from polvine.inference.intervals import Method, bootstrap_spread, error_components, multiplier_draw
 from polvine.inference.resampling import purpose_of, resample
 from polvine.inference.rho import influence_of
 from polvine.intake.arguments import check_choice, fraction, resample_count
-from polvine.intake.options import (
-    Columns,
-    CorrelationOptions,
-    Table,
-)
+from polvine.intake.options import Columns, CorrelationOptions, Table
 from polvine.ranked.pair import Pair
 from polvine.tables.results import EDGES, ResultRows, build_table
 from polvine.walk.walk import Walk

@@ -70,12 +70,13 @@ def summary(edges: Table, digits: int = 3) -> pl.DataFrame:
     def numbers(name: str) -> list[str | None]:
         return [None if v is None or v != v else f"{v + 0.0:z.{digits}f}" for v in table[name]]
 
+    def words(name: str) -> list[str | None]:
+        return [None if value is None else str(value) for value in table.get_column(name)]
+
     columns: dict[str, list[Any]] = {"edge": _labels(found)}
-    columns |= {
-        k: [None if v is None else str(v) for v in table[k]] for k in _DETAILS if k in table
-    }
+    columns |= {name: words(name) for name in _DETAILS if name in table}
     if len(set(table["n"].to_list() if "n" in table else ())) > 1:
-        columns["n"] = table["n"].cast(pl.String).to_list()
+        columns["n"] = words("n")
     columns |= {name: numbers(name) for name in _ESTIMATES if name in table}
     if "ci_low" in table and "ci_high" in table:
         limits = zip(numbers("ci_low"), numbers("ci_high"), strict=True)
@@ -84,15 +85,8 @@ def summary(edges: Table, digits: int = 3) -> pl.DataFrame:
         columns[name] = [_p_text(p, digits) for p in table[name]]
     if any(edge.pruned for edge in found):
         columns["pruned"] = ["yes" if edge.pruned else "no" for edge in found]
-    keys = {
-        f"{key} (by)" if key in columns else key: [
-            None if v is None else str(v) for v in table.get_column(key)
-        ]
-        for key in key_columns(table)
-    }
-    return Summary(
-        {name: pl.Series(values, dtype=pl.String) for name, values in (keys | columns).items()}
-    )
+    keys = {f"{key} (by)" if key in columns else key: words(key) for key in key_columns(table)}
+    return Summary({k: pl.Series(own, dtype=pl.String) for k, own in (keys | columns).items()})
 
 
 def _labels(edges: list[Edge]) -> list[str]:

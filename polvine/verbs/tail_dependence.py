@@ -14,11 +14,7 @@ from polvine.errors import PolvineError
 from polvine.inference.rho import influence_of
 from polvine.inference.tails import SIDES, Corner, Tails, is_inside_a_block, tail_size, tails_of
 from polvine.intake.arguments import choices, fraction, fractions
-from polvine.intake.options import (
-    Columns,
-    InferenceOptions,
-    Table,
-)
+from polvine.intake.options import Columns, InferenceOptions, Table
 from polvine.notes import Note
 from polvine.ranked.pair import Pair
 from polvine.tables.results import TAIL_DEPENDENCE, ResultRows, build_table

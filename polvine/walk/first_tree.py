@@ -108,23 +108,18 @@ class FirstTree:
         variable, traits = int(columns.variable[index]), int(columns.traits[index])
         depth, cells = int(columns.depth[index]), columns.cells.get(index)
         data = variable, self.batch.rows(columns.group[index])
-        mid_ranks = None
+        mid_ranks = heavy_ties = None
         if traits & TIED and not traits & KEEPS_TIES:
             mid_ranks = self.correlated[data]
             mid_ranks = mid_ranks if rows is None else mid_ranks_doubled(on_rows(mid_ranks))
         is_tied = (traits & TIED and not self._breaks_ties) or (depth and traits & KEEPS_TIES)
-        return RankColumn(
-            self.batch.names[variable],
-            on_rows(self.ranks_of(columns, index)),
-            depth,
-            not is_tied,
-            mid_ranks,
-            float(columns.accuracy[index, FREEDOM]),
-            cells if cells is None or rows is None else Cells(cells.labels[rows], cells.is_flat),
-            (on_rows(self.batch.ranks[data]), on_rows(self.ranks[data]))
-            if traits & COARSE
-            else None,
-        )
+        if cells is not None and rows is not None:
+            cells = Cells(cells.labels[rows], cells.is_flat)
+        if traits & COARSE:
+            heavy_ties = on_rows(self.batch.ranks[data]), on_rows(self.ranks[data])
+        name, ranks = self.batch.names[variable], on_rows(self.ranks_of(columns, index))
+        freedom = float(columns.accuracy[index, FREEDOM])
+        return RankColumn(name, ranks, depth, not is_tied, mid_ranks, freedom, cells, heavy_ties)
 
     def _untie(self, place: list[int]) -> None:
         group, variable = place

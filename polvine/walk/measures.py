@@ -11,7 +11,7 @@ from polvine.runtime.scratch import Scratch
 
 
 class Measure(NamedTuple):
-    """A statistic of an edge, as `width` numbers, of which a correlation comes first.
+    """A statistic that a verb takes of each edge: `width` numbers, a correlation first.
 
     An edge with too few rows gets NaN.
     """

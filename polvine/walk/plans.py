@@ -104,11 +104,7 @@ class Fixed(Plan):
         columns = {Conditional(name, frozenset()): k for k, name in enumerate(names)}
         for tree, above in zip(self.trees, [*self.trees[1:], []], strict=True):
             first, second = np.array([[columns[own] for own in edge.inputs()] for edge in tree]).T
-            outputs = {
-                output: (side, k)
-                for k, e in enumerate(tree)
-                for side, output in enumerate(e.outputs())
-            }
+            outputs = {e.outputs()[side]: (side, k) for k, e in enumerate(tree) for side in (0, 1)}
             needed = dict.fromkeys(own for edge in above for own in edge.inputs())
             columns = {own: k for k, own in enumerate(needed)}
             wanted = np.array([outputs[own] for own in needed], np.int64).reshape(-1, 2).T

@@ -41,12 +41,9 @@ class Reader:
         rows = self.first_tree.shared_rows(columns, first, second)
         if not self._suffice(tree, index, rows, n):
             return None
-        edge, group = (
-            tree.layer.edge(index, self.first_tree.batch.names),
-            int(tree.layer.group[index]),
-        )
+        edge = tree.layer.edge(index, self.first_tree.batch.names)
         a, b = (self.first_tree.rank_column(columns, own, rows) for own in (first, second))
-        return self._with_units(Pair(edge, a, b, group, rows))
+        return self._with_units(Pair(edge, a, b, int(tree.layer.group[index]), rows))
 
     def is_plain(self, tree: Tree, measure: Measure) -> Flags | bool:
         """Which edges a kernel can measure together; a bool speaks for all."""

@@ -1,4 +1,4 @@
-"""Discrete conditioning columns: rows that differ in one must not share a window."""
+"""Splits rows by their discrete conditioning values, so that no window mixes two of those."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from polvine.arrays import Ranks
 from polvine.kernels.strata import cross_labels
 from polvine.ranked.pair import Cells
 
+# A smaller stratum would not fill the narrowest window.
 MIN_STRATUM_ROWS = 8
 
 

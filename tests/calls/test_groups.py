@@ -85,7 +85,7 @@ def test_hundreds_of_small_groups_warn_once():
 
 def test_a_group_that_fails_is_named_and_the_rest_go_on():
     data = grouped(("good", "flat", "empty")).with_columns(
-        v00=pl.when(g="flat").then(1.0).when(g="good").then("v00"),
+        v00=pl.when(g="flat").then(1.0).when(g="good").then("v00")
     )
     data = pl.concat([data, data.head(1).with_columns(g=pl.lit("short"))])
     with pytest.warns(PolvineWarning) as caught:
