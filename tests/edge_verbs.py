@@ -20,6 +20,6 @@ QUICK = {
     "indep_test": {"n_sim": 50},
     "pair_copula": {"at": 2, "method": "symmetric", "n_boot": 40},
     "gof_test": {"families": ["frank"], "n_boot": 20},
-    "tail_dependence": {"levels": 0.2},
+    "tail_dependence": {"levels": 0.2, "corners": "auto"},
 }
 VERBS = {name: partial(getattr(polvine, name), **QUICK.get(name, {})) for name in COLUMNS}

@@ -121,7 +121,7 @@ def row_for_row(
     rows = np.concatenate([part.groups for _, part in parts])
     places = np.full(new.height, table.height)
     places[rows] = np.arange(rows.size)
-    padded = {own.name: pl.concat([own, own.clear(1)]).alias("") for own in table}
+    padded = {own.name: own.alias("").extend_constant(None, 1) for own in table}
     table = pl.DataFrame({name: own[places] for name, own in padded.items()})
     request.warn()
     return new.keys.hstack(table) if new.keys.width else table

@@ -12,7 +12,7 @@ from scipy.special import fdtri
 from polvine.arrays import Floats
 from polvine.kernels.products import less_shares, levels_and_spreads, sums_by_unit
 from polvine.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
-from polvine.ranked.pair import Pair, Units
+from polvine.ranked.pair import Units
 
 # With fewer frequencies, Student's quantile would make an interval too long to use.
 _LOWEST_CUTOFF = 6
@@ -39,8 +39,8 @@ def unit_sums(values: Floats, units: Units) -> Floats:
     return sums_by_unit(np.ascontiguousarray(values, float), units.codes, units.sizes.size)
 
 
-def with_spectra(pair: Pair, units: Units) -> Units:
-    """Add to `units` what each of an edge's two series says about the variance of their product.
+def with_spectra(first: Floats, second: Floats, units: Units) -> Units:
+    """Add to `units` what each of two series says about the variance of their product.
 
     A weak, slow trend is easy to miss in the product of two series, so each series is looked at by
     itself too. A slow level gives Bartlett's factor. A slow spread lets the correlation itself
@@ -49,11 +49,20 @@ def with_spectra(pair: Pair, units: Units) -> Units:
     count = units.sizes.size
     if not units.is_serial or count < 3:
         return units
-    ranks = (column.correlated.astype(float) for column in (pair.first, pair.second))
-    first, second = pair.residuals.centred if pair.residuals else ranks
     sums = levels_and_spreads(first, second, units.codes, units.sizes)
-    factors, cutoff = spectral_summary(_cosine_transform(sums), pair.n, _cutoffs(count))
+    factors, cutoff = spectral_summary(_cosine_transform(sums), first.size, _cutoffs(count))
     return units._replace(factors=factors, cutoff=cutoff)
+
+
+def unrelated_inflation(first: Floats, second: Floats, units: Units) -> float:
+    """How much the units would raise the variance of two columns' product, were those unrelated."""
+    if units.is_serial:
+        return max(with_spectra(first, second, units).inflation, 1.0)
+    both, partners = np.array([first, second]), units.sizes @ (units.sizes - 1) / first.size
+    between = (less_shares(unit_sums(both, units), units.sizes) ** 2).sum(axis=0)
+    # Each column's excess is its correlation within clusters, times a row's number of partners.
+    excess = np.maximum(between / (first.size * both.var(axis=1) + 1e-300) - 1, 0.0)
+    return 1 + float(excess.prod() / max(partners, 1.0))
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from polvine.arrays import Floats, Ranks
-from polvine.inference.covariance import components, unit_sums
+from polvine.inference.covariance import components, unit_sums, unrelated_inflation
 from polvine.inference.intervals import binomial_limits
 from polvine.ranked.pair import Pair, Units
 
@@ -40,9 +40,13 @@ def tails_of(
             size = tail_size(level, pair.n)
             first, second = map(_membership, columns, SIDES[corner], (size, size))
             count = float(np.sum(first * second))
-            effect = _design_effect(first, second, count / size, pair.units, confidence)
-            # At worst all the rows of the rarer outcome come together, and count as one.
-            effect = min(effect, max(min(count, size - count), 1.0))
+            effect = 1.0
+            if pair.units is not None:
+                effect = _design_effect(first, second, count / size, pair.units, confidence)
+                # At worst all the rows of the rarer outcome count as one. But even unrelated
+                # tails meet in runs, and a record may have missed those by chance.
+                rarer = max(min(count, size - count), 1.0)
+                effect = max(min(effect, rarer), unrelated_inflation(first, second, pair.units))
             found.append((count, size, size * pair.freedom / effect))
     counts, sizes, trials = np.array(found).T
     chance, smoothed = counts / sizes, (counts + 0.5) / (sizes + 1)
@@ -68,11 +72,9 @@ def _membership(ranks: Ranks, is_upper: bool, size: int) -> Floats:
 
 
 def _design_effect(
-    first: Floats, second: Floats, chance: float, units: Units | None, confidence: float
+    first: Floats, second: Floats, chance: float, units: Units, confidence: float
 ) -> float:
     """How many rows of a tail are worth one independent one, after Korn and Graubard (1998)."""
-    if units is None:
-        return 1.0
     influence = first * second - chance / 2 * (first + second)
     parts = components(unit_sums(influence[None], units), units)
     ratio = parts.standard_deviations[0] ** 2 / max(influence.var() * influence.size, 1e-300)

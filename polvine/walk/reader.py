@@ -135,7 +135,9 @@ class Reader:
             units = self._units[pair.group]
         else:
             units = self._units[pair.group] = units_of(ranks, batch.is_serial)
-        return pair._replace(units=with_spectra(pair, units))
+        ranked = (column.correlated.astype(float) for column in (pair.first, pair.second))
+        first, second = pair.residuals.centred if pair.residuals else ranked
+        return pair._replace(units=with_spectra(first, second, units))
 
 
 class DirectReader(Reader):

@@ -98,9 +98,9 @@ def test_tie_noise_is_removed_by_least_squares():
     rng = np.random.default_rng(0)
     data, features = rng.random(200) < 0.05, rng.normal(size=(200, 4))
     broken = stats.rankdata(data + rng.random(200) / 2).astype(np.int32)
-    cosines = np.cos(np.pi * np.outer((broken[~data] - 0.5) / np.sum(~data), np.arange(1, 9)))
+    controls = np.cos(np.pi * np.outer((broken[~data] - 0.5) / np.sum(~data), np.arange(1, 9)))
     expected = features.copy()
-    expected[~data] -= cosines @ np.linalg.lstsq(cosines, features[~data])[0]
+    expected[~data] -= controls @ np.linalg.lstsq(controls, features[~data])[0]
     cosines.remove_tie_noise(features, naive.ranks(data).astype(np.int32), broken)
     np.testing.assert_allclose(features, expected, atol=1e-10)
 

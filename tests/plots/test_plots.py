@@ -111,7 +111,7 @@ def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
         lambda data: data.vine.plot_pairs(),
         lambda data: data.vine.network().vine.plot_network(),
         lambda data: data.vine.network().vine.plot_matrix(),
-        lambda data: data.vine.tail_dependence().vine.plot_tails(),
+        lambda data: data.vine.tail_dependence(corners="auto").vine.plot_tails(),
         lambda data: data.with_columns(g=pl.lit(r"$\bad{$")).vine.select(by="g").vine.plot(),
     ],
 )
@@ -323,7 +323,7 @@ def test_a_block_of_zeros_is_explained():
         lambda ax: factors(d=9).vine.network(given=[]).vine.plot_matrix(ax=ax),
         lambda ax: by_year(20).vine.plot_intervals(ax=ax),
         lambda ax: by_year().vine.plot_series(ax=ax),
-        lambda ax: factors().vine.tail_dependence().vine.plot_tails(ax=ax),
+        lambda ax: factors().vine.tail_dependence(corners="auto").vine.plot_tails(ax=ax),
         lambda ax: factors().vine.plot_pairs(kind="contour", ax=ax),
     ],
 )

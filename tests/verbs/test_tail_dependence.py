@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 import pytest
-from samples import bicop, factors, frame, ignore_warnings
-from scipy import stats
+from samples import ROOT, bicop, factors, frame, ignore_warnings
+from scipy import signal, stats
 
 from polvine import PolvineError, PolvineWarning
 
@@ -58,12 +58,24 @@ def test_a_negative_pair_is_pointed_to_its_own_corners():
 @ignore_warnings
 @pytest.mark.parametrize("argument", ["time", "cluster"])
 @pytest.mark.parametrize("count", [0, 1])
-def test_next_to_no_joint_extremes_have_the_interval_of_independent_rows(argument, count):
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=4_800) * np.exp(2 * np.sin(np.arange(4_800) / 300))
+def test_next_to_no_joint_extremes_have_about_the_interval_of_independent_rows(argument, count):
+    """On real returns, whose volatility clusters."""
+    x = pl.read_parquet(ROOT / "data" / "ecb_rates.parquet")["AUD"].log().diff().drop_nulls()
+    x = x.to_numpy()[-4_800:]
     y = np.where(x < np.sort(x)[count], x, -x)
-    data = pl.DataFrame({"x": x, "y": y + 1e-3 * rng.random(4_800), "t": np.arange(4_800) // 20})
+    data = pl.DataFrame({"x": x, "y": y, "t": np.arange(x.size) // 20})
     row = data.vine.tail_dependence(levels=0.1, corners="lower", **{argument: "t"})
     assert row["count"].item() == count
-    exact = stats.binomtest(count, 480).proportion_ci().high
-    assert row["ci_high"].item() == pytest.approx(exact, rel=0.01)
+    exact = stats.binomtest(count, round(x.size / 10)).proportion_ci().high
+    assert exact <= row["ci_high"].item() < 2 * exact
+
+
+@ignore_warnings
+@pytest.mark.parametrize("option", [{"time": "t"}, {"cluster": pl.col("t") // 50}])
+def test_slow_series_that_never_met_by_chance_keep_a_wide_interval(option):
+    shocks = np.random.default_rng(0).normal(size=(2, 150, 1_300))
+    x, y = signal.lfilter([1], [1, -0.98], shocks)[..., 300:].reshape(2, -1)
+    sample, t = np.divmod(np.arange(x.size), 1_000)
+    data = pl.DataFrame({"x": x, "y": y, "t": t, "sample": sample})
+    found = data.vine.tail_dependence("x", "y", by="sample", levels=0.1, corners="lower", **option)
+    assert ((found["ci_low"] <= 0.1) & (found["ci_high"] >= 0.1)).mean() > 0.92
