@@ -94,8 +94,8 @@ def _analyse(
         raise PolvineError(f"Column {name!r} has too few values to model. Leave it out.")
     if present.min() < _FEW_ROWS:
         message = (
-            f"Column {name!r} has only {present.min()} values. Below {_FEW_ROWS}, edges are "
-            "Gaussian or independent, and the margins are rough."
+            f"Column {name!r} has values in only {present.min()} rows. Below {_FEW_ROWS}, edges "
+            "are Gaussian or independent, and the margins are rough."
         )
         notes.append(Note("few rows", message, 0))
     codecs = [Codec(k, own.source) for k, own in rows.columns.items() if own.source is not None]

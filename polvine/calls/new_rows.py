@@ -9,8 +9,8 @@ import polars as pl
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, listed, quoted
 from polvine.intake.codec import Located, matching_rows
-from polvine.intake.columns import names_read, read, resolve
-from polvine.intake.frames import as_polars, check_values_are_kept
+from polvine.intake.columns import Chosen, names_read, read, resolve
+from polvine.intake.frames import as_polars, check_values_are_kept, first_rows
 from polvine.intake.options import Table
 from polvine.intake.request import Request
 from polvine.model.sample import Sample
@@ -20,6 +20,8 @@ from polvine.tables.results import ResultRows
 
 # The share of ordinary holdout samples that may be warned of values outside the range.
 _FALSE_ALARMS = 0.005
+# So many rows show whether an expression looks beyond its own row.
+_ROWS_COMPARED = 1_000
 
 
 class NewRows(NamedTuple):
@@ -100,6 +102,7 @@ def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRo
         raise PolvineError(f"new= lacks what the model needs. {error}") from None
     keys = {name: series.pop(name) for name in key_names}
     check_values_are_kept(new, series)
+    request.notes += _whole_column_notes(request, [c for c in chosen if c.expression is not None])
     everything = np.arange(series[names[0]].len())
     if split is None or not everything.size:
         return NewRows(series, pl.DataFrame(keys), {0: everything})
@@ -110,6 +113,21 @@ def new_rows(request: Request, new: Table | None, names: Sequence[str]) -> NewRo
         request.notes.append(Note("unknown groups", message))
     rows = {k: own for k, own in zip(numbers_of, own.row_sets(), strict=True) if k is not None}
     return NewRows(series, pl.DataFrame(keys), rows)
+
+
+def _whole_column_notes(request: Request, derived: Sequence[Chosen]) -> list[Note]:
+    """A note on expressions, such as a rank or a z-score, that mean something else on new rows."""
+    if not derived:
+        return []
+    part = first_rows(request.data, min(request.rows.input_rows.size // 2, _ROWS_COMPARED))
+    again = read(part, part.columns, derived, request.keys, [key.name for key in request.keys])
+    before = {c.name: request.series[c.name].head(part.height) for c in derived}
+    unstable = [name for name, own in before.items() if not own.equals(again[name])]
+    message = (
+        f"The expression for {quoted(unstable)} depends on the other rows of its table, so in new= "
+        "it is on another scale, and the results may be far off. Add it to both tables as a column."
+    )
+    return [Note("whole column", message)] if unstable else []
 
 
 def row_for_row(

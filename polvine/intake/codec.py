@@ -54,7 +54,7 @@ class Codec:
     """Encodes one column for ranking, looks new values up in it, and turns numbers back into it."""
 
     def __init__(self, name: str, column: pl.Series) -> None:
-        self.name, self.column, self.dtype = name, column, column.dtype
+        self.name, self.column, self.dtype = name, column.alias(""), column.dtype
         self.is_category = self.dtype in (pl.String, pl.Categorical, pl.Binary)
 
     def encode(self, may_be_category: bool = False) -> Values:
@@ -109,13 +109,15 @@ class Codec:
         """`new` as values of this column's kind, with none of their precision lost."""
         dtype = self.sorted.dtype
         try:
+            if dtype == pl.Enum:  # The levels of a pandas category may have been numbers.
+                return new.cast(pl.String).cast(dtype)
             if new.dtype != pl.Null and _is_number(dtype) != _is_number(new.dtype):
                 raise TypeError
             if _is_number(new.dtype) or pl.Duration == new.dtype == dtype.base_type():
                 return new
             if isinstance(dtype, pl.Datetime):
                 return _on_the_clock_of(dtype, new)
-            return (new.cast(pl.String) if dtype == pl.Enum else new).cast(dtype)
+            return new.cast(dtype)
         except (TypeError, pl.exceptions.PolarsError):
             raise PolvineError(
                 f"Column {self.name!r} is {dtype}, and cannot take values such as "
@@ -125,12 +127,13 @@ class Codec:
     def decode(self, numbers: Floats) -> pl.Series:
         """Values of a float column, rounded as its own are."""
         rounded = numbers if self.decimals is None else numbers.round(self.decimals)
-        return pl.Series(rounded).cast(self.dtype)
+        return pl.Series(rounded.clip(*self.numbers[[0, -1]])).cast(self.dtype)
 
     def _is_rounded(self, numbers: Floats, places: int) -> bool:
+        """To the last bit or two: a division by 100, or a time as Float32, leaves that much."""
         with np.errstate(over="ignore", invalid="ignore"):
-            rounded = pl.Series(numbers.round(places)).cast(self.dtype)
-        return bool((_as_floats(rounded) == numbers).all())
+            precision = np.float32 if (numbers.astype(np.float32) == numbers).all() else np.float64
+            return np.allclose(numbers.round(places), numbers, 2 * np.finfo(precision).eps, 0)
 
     def _remedy(self) -> str:
         if not self.is_category:

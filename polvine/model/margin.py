@@ -43,8 +43,9 @@ class Margin:
         # How far is judged by Hill's Pareto tail, which overstates the reach of any lighter one.
         for sign, tail in ((1, old[-k - 1 :]), (-1, old[k::-1])):
             with np.errstate(all="ignore"):
-                start, farthest = sign * (tail[0] - middle), (sign * (outside - middle)).max()
-                excess = np.log(farthest / start) / np.log(sign * (tail - middle) / start).sum()
+                reaches = np.maximum(sign * (tail - middle), np.spacing(abs(middle)))
+                farthest = (sign * (outside - middle)).max()
+                excess = np.log(farthest / reaches[0]) / np.log(reaches / reaches[0]).sum()
                 chances.append(m * k / n * (1 + excess) ** -k if excess > 0 else 1.0)
         return float(np.nanmin(chances))
 

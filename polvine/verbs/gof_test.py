@@ -104,15 +104,10 @@ def _table(
         is_untied = all(m.is_untied and m.mid_ranks is None for m in sides)
         ties, rows = None if is_untied else Ties(first, second), []
         for family in families:
+            procedure = Procedure(family, pair.n, by_likelihood, rotations, ties)
+            seed, purpose = walk.seed_of(pair.group), purpose_of(family, pair.edge)
             rotation, parameters, loglik, statistic, p_value = gof_outcome(
-                Procedure(family, pair.n, by_likelihood, rotations, ties),
-                first,
-                second,
-                n_boot,
-                walk.seed_of(pair.group),
-                purpose_of(family, pair.edge),
-                walk.workers,
-                edges=1 / len(families),
+                procedure, first, second, n_boot, seed, purpose, walk.workers, 1 / len(families)
             )
             par, par2 = [*parameters.tolist(), None][:2]
             aic = 2 * parameters.size - 2 * loglik

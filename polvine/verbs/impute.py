@@ -38,7 +38,7 @@ def impute(
     Returns
     -------
     polars.DataFrame
-        The whole input, with nothing changed but those gaps.
+        The whole input, as a polars frame, with those gaps filled.
 
     References
     ----------

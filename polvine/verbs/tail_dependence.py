@@ -130,10 +130,10 @@ def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[No
         ranks = column.heavy_ties[0] if column.heavy_ties else column.highest
         for is_upper in {SIDES[corner][side] for corner in corners}:
             if is_inside_a_block(ranks, is_upper, tail_size(level, pair.n)):
-                end, other = ("upper", "lower") if is_upper else ("lower", "upper")
+                end = "upper" if is_upper else "lower"
                 message = (
                     f"The {end} tail of {column.variable!r} at level {level:g} lies inside one "
                     "block of ties, so its probability describes that block and no extreme. Use "
-                    f"larger levels, or corners={other!r}."
+                    "larger levels, or leave the corners with that tail out of corners=."
                 )
                 yield Note("tied tail", message, pair.group)

@@ -179,3 +179,36 @@ def test_a_failed_group_is_described_truly():
         assert data.vine.impute(by="g").height == 1_000
     with pytest.warns(PolvineWarning, match="could not be analysed, and give null rows"):
         assert data.drop_nulls().vine.predict("y", by="g").height == 970
+
+
+def linked(n=400):
+    x, noise = np.random.default_rng(0).normal(size=(2, n))
+    return pl.DataFrame({"x": x, "y": x + 0.3 * noise})
+
+
+@pytest.mark.parametrize("whole", [pl.col("x").rank(), pl.col("x") - pl.col("x").mean()])
+def test_an_expression_that_uses_other_rows_is_warned_of_with_new(whole):
+    data = linked()
+    with pytest.warns(PolvineWarning, match="'x' depends on the other rows"):
+        data.vine.predict("y", whole, new=data.head(50))
+    data.vine.predict("y", pl.col("x").exp() / 100, new=data.head(50))
+
+
+@pytest.mark.parametrize(
+    "cents", [(pl.col("x") * 1e4).round() / 100, (pl.col("x") * 100).round(2).cast(pl.Float32)]
+)
+def test_decimals_are_seen_through_rounding_errors(cents):
+    drawn = linked().with_columns(cents.cast(pl.Float64)).vine.simulate(500)["x"].to_numpy()
+    np.testing.assert_allclose(drawn, drawn.round(2), atol=1e-4, rtol=0)
+
+
+def test_a_far_value_is_warned_of_where_floats_cannot_tell_the_data_apart():
+    data = linked().with_columns(pl.col("x").rank("ordinal").cast(pl.Int64) + 2**62)
+    with pytest.warns(PolvineWarning, match="outside the observed range"):
+        data.vine.predict("y", new=pl.DataFrame({"x": [2**62 + 10**9]}))
+
+
+def test_an_ordered_category_of_numbers_takes_its_own_values():
+    data = linked().to_pandas()
+    data["x"] = pd.Categorical((data["x"] > 0) + 1, ordered=True)
+    assert polvine.simulate(data, 500, "x", "y", fixed={"x": 2})["y"].mean() > 0.6

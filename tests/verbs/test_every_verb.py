@@ -120,6 +120,13 @@ def test_any_names_serve(verb, names):
             assert own.equals(other)
 
 
+@pytest.mark.parametrize("key", ["", "^h.*$"])
+def test_any_name_serves_as_a_key(verb, key):
+    data = pl.DataFrame(codes().to_dict() | {key: np.arange(ROWS) // 120})
+    expected = call(verb, codes().with_columns(g=np.arange(ROWS) // 120), by=["g"])
+    assert call(verb, data, by=[key]).rows() == expected.rows()
+
+
 def test_a_group_gets_what_it_would_get_alone(verb):
     if verb == "compare":
         pytest.skip("Its groups are what it compares.")
