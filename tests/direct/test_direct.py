@@ -214,3 +214,32 @@ def test_two_categories_of_very_many_levels_are_refused_at_once():
     data = factors(100_000, 2).with_columns(g=labels[0], h=labels[1])
     with pytest.raises(PolvineError, match="levels, and the limit is 2,000"):
         data.vine.indep_test("v00", "v01", given=["g", "h"])
+
+
+def test_direct_ranks_are_freed_of_a_changing_spread():
+    a, b, e, f = np.random.default_rng(0).normal(size=(4, 5_000))
+    data = pl.DataFrame({"x": np.exp(a / 2) * e, "y": f, "a": a, "b": b})
+    found = data.vine.pseudo_obs("x", "y", given=["a", "b"], conditioning="direct")
+    plain = data.vine.pseudo_obs("x", "y")
+    left, whole = (np.corrcoef(np.abs(own["u1"] - 0.5), a)[0, 1] for own in (found, plain))
+    assert abs(left) < whole / 3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_basis_holds_a_fold_along_either_diagonal(sign):
+    values = np.random.default_rng(0).normal(size=(4, 300))
+    covariates = [covariate_of(max_ranks(column)[0], False) for column in values[:2]]
+    design = np.vstack([np.ones(300), Basis(covariates, values[2:]).block(slice(None))]).T
+    fold = np.abs(covariates[0].scores + sign * covariates[1].scores)
+    np.testing.assert_allclose(design @ np.linalg.lstsq(design, fold)[0], fold, atol=1e-6)
+
+
+def test_the_interval_allows_for_what_the_fit_takes_of_each_cluster():
+    """Conditioning columns that are nearly constant in a cluster fit much of its mean away."""
+    rng, samples = np.random.default_rng(0), 200
+    shared = rng.normal(size=(4, 60 * samples)).repeat(8, axis=1)
+    x, y, a, b = shared + [[0.5], [0.5], [0.5], [0.5]] * rng.normal(size=shared.shape)
+    rows = np.arange(x.size)
+    data = pl.DataFrame({"x": x, "y": y, "a": a, "b": b, "site": rows // 8, "sample": rows // 480})
+    found = data.vine.spearman("x", "y", given=["a", "b"], cluster="site", by="sample")
+    assert (found["se"] ** 2).mean() ** 0.5 == pytest.approx(found["rho"].std(), rel=0.1)

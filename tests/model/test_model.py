@@ -13,8 +13,11 @@ from scipy.special import ndtr, ndtri
 
 import polvine
 from polvine import PolvineError, PolvineWarning
+from polvine.intake.codec import Codec
 from polvine.model import grid, smoothing, start
+from polvine.model.density import fit_density
 from polvine.model.latent import Chain, ShareRanges
+from polvine.model.margin import Margin
 from polvine.model.vine import fitted_transport
 from polvine.runtime.workers import Workers
 
@@ -315,3 +318,31 @@ def test_a_selector_that_finds_less_in_the_new_rows():
     data = factors(100, 3)
     with pytest.raises(PolvineError, match=r"new= lacks.*'v02'"):
         data.vine.log_density(pl.selectors.float() * 2, new=data.cast({"v02": pl.Int64}))
+
+
+def test_predictions_from_few_rows_allow_for_the_error_of_the_fit():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(60):
+        values = rng.normal(size=(440, 1)) + rng.normal(size=(440, 8))
+        data, new = (
+            frame(values[:40]),
+            frame(values[40:].clip(values[:40].min(0), values[:40].max(0))),
+        )
+        found = data.vine.predict("v00", new=new, quantiles=[0.1, 0.9])
+        covered += [(found["q0.1"] <= values[40:, 0]) & (found["q0.9"] >= values[40:, 0])]
+    assert np.mean(covered) > 0.75
+
+
+def test_a_margins_quantiles_are_hazens():
+    values, levels = np.random.default_rng(0).normal(size=20), np.linspace(0.01, 0.99, 30)
+    found = Margin(Codec("x", pl.Series(values))).quantiles(ndtri(levels))
+    np.testing.assert_allclose(found, np.quantile(values, levels, method="hazen"))
+
+
+def test_a_faint_correlation_is_shrunk():
+    x, y = np.random.default_rng(0).normal(size=(2, 25))
+    x, y = (stats.zscore(own).astype(np.float32) for own in (x, x + 2 * y))
+    z = np.arctanh(np.corrcoef(x, y)[0, 1])
+    rho, has_tables = fit_density(x, y, np.empty((2, grid.SIDE, grid.SIDE), np.float32))
+    assert not has_tables and 25 * z**2 > 2
+    assert rho == pytest.approx(np.tanh(z - 1 / (25 * z)), rel=1e-4)
