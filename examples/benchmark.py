@@ -13,6 +13,7 @@ import pyvinecopulib as pv
 import rcopula
 from matplotlib.figure import Figure
 from studies.harness import Settings, main, markdown
+from studies.real_tables import real_table
 from timing import (
     PEERS,
     THREADS,
@@ -167,6 +168,15 @@ def pipelines(settings: Settings) -> str:
         threads=THREADS,
     )
     rows.append(["`network()`, 3,000 x 25", shown(once(network)), "", ""])
+
+    long = frame(three_factors(100_000 // scale, 7))
+    (seconds,) = timed(
+        partial(indep_test, long, long.columns[:2], given=long.columns[2:]), rounds=5
+    )
+    rows.append(["one direct test, 100,000 rows, given 5", shown(seconds), "", ""])
+    diamonds = real_table("diamonds").select(pl.selectors.numeric()).gather_every(scale)
+    seconds = once(partial(polvine.network, diamonds, threads=THREADS))
+    rows.append(["`network()` on diamonds, 53,940 x 7", shown(seconds), "", ""])
 
     values, draws = three_factors(10_000 // scale, 20), 100_000 // scale
     fit, both = timed(

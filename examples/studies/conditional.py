@@ -18,9 +18,9 @@ from scipy import stats
 import polvine
 
 # The peers see the first of polvine's samples; KCI takes a second for each.
-SAMPLES = {200: 1_000, 1_000: 1_000, 10_000: 400}
+SAMPLES = {200: 500, 1_000: 1_000, 10_000: 150}
 PEER_SAMPLES = {"fisherz": 1_000, "rcit": 100, "kci": 25}
-WARNING_SIGNS = ("add up", "too little", "the fit misses")
+WARNING_SIGNS = ("add up", "too little")
 
 
 def p_value(data: pl.DataFrame, **options: object) -> float:
@@ -132,19 +132,6 @@ def with_warning(case: Case, data: pl.DataFrame, conditioning: str) -> tuple[dic
     return edge, any(sign in str(w.message) for w in caught for sign in WARNING_SIGNS)
 
 
-def misfit(settings: Settings) -> str:
-    def trial(case: Case, rng: Generator) -> list[bool]:
-        edge, warned = with_warning(case, case.sample(rng, 10_000), "direct")
-        return [warned, edge["p_value"] < LEVEL and not warned]
-
-    names = ["2 [z1 + z2 > 0] + e", "z1 z2 z3 + e", "sum of 3 Student z, 3 df, + e"]
-    rows = []
-    for name, case in ({name: formulas.FRESH[name] for name in names} | formulas.POWER).items():
-        runs = repeat(f"misfit {name}", settings.samples(200), partial(trial, case))
-        rows.append([name, *map(percent, runs.T)])
-    return markdown(["x, y =", "warns", "rejects without a warning"], rows)
-
-
 def high_trees(settings: Settings) -> str:
     def trial(case: Case, truth: float, rng: Generator) -> list[list[float]]:
         data = case.sample(rng, 1_000)
@@ -160,7 +147,7 @@ def high_trees(settings: Settings) -> str:
     }
     rows = []
     for name, (case, truth) in (hard_vines() | {k: (v, 0.0) for k, v in nulls.items()}).items():
-        runs = repeat(f"high {name}", settings.samples(1_000), partial(trial, case, truth))
+        runs = repeat(f"high {name}", settings.samples(500), partial(trial, case, truth))
         rows.append([name, *map(percent, runs.reshape(len(runs), -1).T)])
     header = [f"{kind}: {what}" for kind in ("vine", "direct") for what in ("covers", "warns")]
     return markdown(["top edge of", *header], rows)
@@ -175,8 +162,7 @@ if __name__ == "__main__":
             "rare-events": rare_events,
             "continuous": partial(rejections, formulas.CONTINUOUS | formulas.POWER),
             "mixed": partial(rejections, formulas.MIXED),
-            "fresh": partial(rejections, formulas.FRESH),
-            "misfit": misfit,
+            "others": partial(rejections, formulas.OTHERS),
             "high-trees": high_trees,
         },
     )

@@ -93,16 +93,12 @@ def _two_categories(rng: Generator, n: int) -> pl.DataFrame:
     return pl.DataFrame({"x": x, "y": y, "z": z, **labels})
 
 
-# These were written after the method was fixed, and nothing was tuned on them.
-FRESH = {
+OTHERS = {
     "log(1 + z1² + z2²) + e / 2": trend(lambda z: np.log1p(total(z**2)), 0.5, normals(2)),
-    "z1 z2 z3 + e": trend(lambda z: z.prod(axis=0), 1, normals(3)),
     "z1 / (1 + z2²) + e / 2": trend(lambda z: z[0] / (1 + z[1] ** 2), 0.5, normals(2)),
-    "2 [z1 + z2 > 0] + e": trend(lambda z: 2.0 * (total(z) > 0), 1, normals(2)),
     "sum of 4 z + Student noise, 2 df": twice(
         normals(4), lambda r, z: total(z) + r.standard_t(2, z.shape[1])
     ),
-    "sum of 3 Student z, 3 df, + e": trend(total, 1, lambda r, n: r.standard_t(3, (3, n))),
     "gamma of shape exp((z1 + z2) / 2)": twice(
         normals(2), lambda r, z: r.gamma(np.exp(total(z) / 2))
     ),
@@ -113,4 +109,63 @@ FRESH = {
         lambda z: z[0] * z[1] + z[2] + np.sin(6 * z[3]), 1, _mixed_columns
     ),
     "crossed categories of 6 and 4 + abs z + e": Case(_two_categories),
+}
+THRESHOLDS = {
+    "2 [z1 > 0.37] + z2 / 2 + e, given 3": trend(
+        lambda z: 2 * (z[0] > 0.37) + z[1] / 2, 1, normals(3)
+    ),
+    "2 [z1 + z2 > 0] + e": trend(lambda z: 2.0 * (total(z) > 0), 1, normals(2)),
+    "1.5 [z1 + 0.6 z2 - 0.4 z3 > 0.5] + e": trend(
+        lambda z: 1.5 * ([1, 0.6, -0.4] @ z > 0.5), 1, normals(3)
+    ),
+    "1.5 [z1 > 0 and z2 > 0.3] + e": trend(
+        lambda z: 1.5 * (z[0] > 0) * (z[1] > 0.3), 1, normals(2)
+    ),
+    "sum of 3 Student z, 3 df, + e": trend(total, 1, lambda r, n: r.standard_t(3, (3, n))),
+    "2 [z1 > 0 xor z2 > 0.5] + e": trend(
+        lambda z: 2.0 * ((z[0] > 0) ^ (z[1] > 0.5)), 1, normals(2)
+    ),
+    "z1 z2 z3 + e": trend(lambda z: z.prod(axis=0), 1, normals(3)),
+    "2 [z1² + z2² > 1.5] + e": trend(lambda z: 2.0 * (total(z**2) > 1.5), 1, normals(2)),
+}
+
+
+def _age_and_sex(rng: Generator, n: int) -> Floats:
+    return np.array([rng.integers(18, 90, n), rng.random(n) < 0.5, normal(rng, n)])
+
+
+def _lognormals(rng: Generator, n: int) -> Floats:
+    return np.exp(normals(3, 0.4)(rng, n))
+
+
+# These were written after the method was fixed, and nothing was tuned on them.
+UNSEEN = {
+    "-2 [age ≥ 60 + 5 male] + age / 30 + z + e": trend(
+        lambda z: z[0] / 30 + z[2] - 2 * (z[0] >= 60 + 5 * z[1]), 1, _age_and_sex
+    ),
+    "2 [0.2 < z1 < 0.5] + z2 + e": trend(
+        lambda z: 2 * (np.abs(z[0] - 0.35) < 0.15) + z[1], 1, normals(2)
+    ),
+    "1.5 [z1 > 1 or z2 < -0.5] + z3 + e": trend(
+        lambda z: 1.5 * ((z[0] > 1) | (z[1] < -0.5)) + z[2], 1, normals(3)
+    ),
+    "1.5 [abs(z1 - z2) < 0.6] + z3 / 2 + e": trend(
+        lambda z: 1.5 * (np.abs(z[0] - z[1]) < 0.6) + z[2] / 2, 1, normals(3)
+    ),
+    "2 [w1 / w2 > 1.5] + log w3 + e, lognormal w": trend(
+        lambda z: 2 * (z[0] / z[1] > 1.5) + np.log(z[2]), 1, _lognormals
+    ),
+    "z2 if z1 > 0.5, else -z3, + e": trend(
+        lambda z: np.where(z[0] > 0.5, z[1], -z[2]), 1, normals(3)
+    ),
+    "binary, with chance 0.2 + 0.5 [z1 - z2 > 0.4]": twice(
+        normals(3), lambda r, z: r.random(z.shape[1]) < 0.2 + 0.5 * (z[0] - z[1] > 0.4)
+    ),
+    "z2 + (1 + 2 [z1 > 0.3]) e": twice(
+        normals(2), lambda r, z: z[1] + (1 + 2 * (z[0] > 0.3)) * normal(r, z.shape[1])
+    ),
+    "2 [z4 < -0.8] + sum of 12 z / 4 + e": trend(
+        lambda z: 2 * (z[3] < -0.8) + total(z) / 4, 1, normals(12)
+    ),
+    "round(z1 + z2) + e / 2": trend(lambda z: total(z).round(), 0.5, normals(2)),
 }

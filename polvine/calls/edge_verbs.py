@@ -12,7 +12,7 @@ from polvine.errors import PolvineError, quoted
 from polvine.intake import diagnostics, serial
 from polvine.intake.options import Columns, Conditioning, Table
 from polvine.intake.ranking import Rows
-from polvine.intake.request import Request, read_request
+from polvine.intake.request import Pairs, Request, read_request
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
 from polvine.runtime.workers import Workers
@@ -44,12 +44,13 @@ class EdgeVerb(NamedTuple):
     takes_time: bool | None = True
     #: Whether a result would change if var1 and var2 changed places.
     minds_order: Callable[[pl.DataFrame], bool] | None = None
+    pairs: Pairs = "ordered"
 
     def run(
         self, data: Table, columns: Columns, options: Mapping[str, Any], plan: Plan = WHOLE_VINE
     ) -> pl.DataFrame:
         """The whole call. `plan` holds where it has neither structure= nor given=."""
-        request = read_request(data, columns, options, self.conditioning)
+        request = read_request(data, columns, options, self.conditioning, pairs=self.pairs)
         result = self.on_groups(request, *self.planned(request, plan))
         if columns and self.minds_order and self.minds_order(result.table):
             request.notes += _order_notes(request)
@@ -60,7 +61,7 @@ class EdgeVerb(NamedTuple):
         """The plan for a call without structure=, and whether it conditions directly."""
         options, given = request.options, request.given
         if given is None:
-            return plan, options.conditioning == "direct"
+            return plan, options.conditioning == "direct" or bool(request.rows.paired)
         pair = [name for name in request.series if name not in given]
         if len(pair) != 2:
             raise PolvineError(

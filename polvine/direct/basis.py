@@ -5,21 +5,23 @@ harms. So the basis is far larger than a good prediction would want. See docs/co
 """
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
-from polvine.arrays import Floats, Ints
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_they_act
+from polvine.direct.splines import knots_of, splines_of
+from polvine.kernels.ranks import refine_order, reorder
 from polvine.kernels.spanning import farthest_first
+from polvine.kernels.terms import OTHER_LEVEL, fill_distances, fill_hinges
 
 # These numbers were chosen on the designs of examples/studies/conditional.py, with other draws.
 #: Time grows with the square of the terms.
 MOST_TERMS = 320
-# A test sees a bias of 1 / sqrt(n), so beyond the usual, knots grow with the cube root of n.
-_USUAL_KNOTS, _KNOTS_BY_CUBE_ROOT = 14, 1.4
-# In a distance, another level of a category counts as 2 standard deviations, squared. Each column
-# adds a little, which rounds off the tip of the cone.
-_OTHER_LEVEL, _ROUNDING = 4.0, 0.05
+# From so many knots on, a column is quicker as hat functions than as a hinge for each knot.
+_KNOTS_FOR_HATS = 12
 # These rows are enough to tell which columns act.
 _MOST_SCREENED = 20_000
 # A chi-square on three degrees that noise seldom passes.
@@ -41,14 +43,15 @@ class Basis:
         n = covariates[0].codes.size
         budget = term_budget(n)
         covariates = as_they_act(covariates, targets, budget)
+        self.covariates = covariates
         self.cells, crossed = absorbed_cells(covariates, budget)
         left = [] if len(crossed) == len(covariates) else covariates
         ordered = [c for c in left if c.scores is not None]
         #: The ordered columns' scores, one a row.
         self.scores: Floats = np.array([c.scores for c in ordered]).reshape(-1, n)
         self._indicated = [c for k, c in enumerate(left) if c.scores is None and k not in crossed]
-        self._near = [c for c in left if c.scores is None and c.levels <= FEW_LEVELS]
-        k = len(ordered)
+        near = [c for c in left if c.scores is None and c.levels <= FEW_LEVELS]
+        self._labels, k = _codes_of(self._indicated, n), len(ordered)
         #: The fewest terms that stand for every column at all.
         self.least = k + sum(c.levels - 1 for c in self._indicated)
 
@@ -58,62 +61,95 @@ class Basis:
         telling = max(int((strength > _TELLING).sum()), 2)
         self._close = np.sort(self.ranking[:telling]) if k > 3 else np.arange(k)
         # Each column that acts brings the error of its scores, which only its own knots take out.
-        self._hinges = _hinges(ordered, self._close, budget * max(4, min(telling, 7)) // 10)
-        room = budget - k - self._hinges[0].size
-        self._pairs = interactions[:, : max(room // 6, min(room // 3, 1))]
-        room -= 3 * self._pairs.shape[1]
+        knots = knots_of(ordered, self._close, budget * max(4, min(telling, 7)) // 10)
+        many = [j for j in range(k) if knots[j].size >= _KNOTS_FOR_HATS]
+        #: The columns with many knots. `block` has all other terms.
+        self.splines = splines_of([ordered[j] for j in many], [knots[j] for j in many], n)
+        # A hinge at the lowest score is the column itself.
+        few = [(j, t) for j in range(k) if j not in many for t in (self.scores[j].min(), *knots[j])]
+        self._hinges = np.array([j for j, _ in few], np.int64), np.array([t for _, t in few], float)
+        room = budget - k - sum(own.size for own in knots)
+        self._pairs = interactions[:, : max(room // 6, min(room // 3, 1))].T.copy()
+        room -= 3 * len(self._pairs)
 
         # A trend that differs between cells.
         smooth = [j for j in self.ranking[:telling] if ordered[j].levels > 2]
         afford = 0 if self.cells.levels == 1 else max(room - 8, 0) // self.cells.levels
         self._sloped = smooth[: min(afford, max(afford // 2, 1))]
         room -= len(self._sloped) * self.cells.levels
-        wanted = max(room, 0) if len(self._close) + len(self._near) > 1 else 0
-        self._centres = _spread_rows(self.scores[self._close], self._near, wanted if k else 0)
-        self.size = budget - room + self._centres.size + self.least - k
+        wanted = max(room, 0) if len(self._close) + len(near) > 1 else 0
+        self.acting_codes = [ordered[j].codes for j in self._close]
+        centres = _spread_rows(self.acting, near, self.even_rows(3 * wanted * (k > 0)))
+        self._points, self._levels = self.acting.astype(np.float32), _codes_of(near, n)
+        self._centres = self._points.take(centres, axis=1), self._levels.take(centres, axis=1)
+        #: The number of terms, and how many of them `block` has.
+        self.size = budget - room + centres.size + self.least - k
+        self.in_block = self.size - self.splines.size + len(many)
 
     @property
     def acting(self) -> Floats:
         """The scores of the ordered columns that plainly act on the targets."""
         return self.scores[self._close]
 
-    def block(self, rows: slice) -> Floats:
-        """The terms at some rows, one term a row."""
-        t = self.scores[:, rows]
-        terms, used = np.empty((self.size, t.shape[1])), 0
+    @cached_property
+    def order(self) -> Ints:
+        """The rows, sorted by the conditioning columns alone."""
+        n = self.cells.codes.size
+        places = np.arange(1, n + 1, dtype=np.int32)
+        ordered = [c for c in self.covariates if c.scores is not None]
+        # The last sort decides first, and it is by the column that acts most.
+        by_strength = [ordered[k] for k in self.ranking[::-1]]
+        for covariate in [c for c in self.covariates if c.scores is None] + by_strength:
+            places = refine_order(covariate.codes, places)
+        return reorder(np.arange(n, dtype=np.int32), places).astype(np.int64)
+
+    def even_rows(self, count: int) -> Ints:
+        """Up to so many rows, evenly spaced in that order."""
+        n = self.cells.codes.size
+        places = np.linspace(0, n - 1, min(n, count)).astype(np.int64)
+        return self.order[places] if count else places
+
+    def on_rows(self, rows: Ints) -> "Basis":
+        """The same terms, at only some of the rows."""
+        part = copy(self)
+        part.covariates = [c.on_rows(rows) for c in self.covariates]
+        part.scores, part._points = self.scores.take(rows, 1), self._points.take(rows, 1)
+        part._labels, part._levels = self._labels.take(rows, 1), self._levels.take(rows, 1)
+        part.cells, part.splines = self.cells.on_rows(rows), self.splines.on_rows(rows)
+        return part
+
+    def without_distances(self, count: int) -> "Basis":
+        """With up to so many terms fewer. The centres that were chosen last lie closest."""
+        kept, smaller = max(self._centres[0].shape[1] - count, 0), copy(self)
+        smaller._centres = self._centres[0][:, :kept].copy(), self._centres[1][:, :kept].copy()
+        dropped = self._centres[0].shape[1] - kept
+        smaller.size, smaller.in_block = self.size - dropped, self.in_block - dropped
+        return smaller
+
+    def block(self, rows: slice, spare: int = 0) -> Floats:
+        """The terms at some rows, one term a row, and so many `spare` rows after them."""
+        t = np.ascontiguousarray(self.scores[:, rows])
+        terms = np.empty((self.in_block + spare, t.shape[1]))
+        fill_hinges(t, *self._hinges, self._pairs, terms)
+        used = self._hinges[0].size + 3 * len(self._pairs)
 
         def place(count: int) -> Floats:
             nonlocal used
             used += count
             return terms[used - count : used]
 
-        place(len(t))[:] = t
-        columns, knots = self._hinges
-        hinges = np.subtract(t[columns], knots[:, None], out=place(knots.size))
-        np.abs(hinges, out=hinges)
-        a, b = t[self._pairs[0]], t[self._pairs[1]]
-        np.multiply(a, b, out=place(len(a)))
-        np.abs(a + b, out=place(len(a)))
-        np.abs(a - b, out=place(len(a)))
-        for category in self._indicated:
-            levels = np.arange(1, category.levels)[:, None]
-            place(levels.size)[:] = category.codes[rows] == levels
+        for category, codes in zip(self._indicated, self._labels, strict=True):
+            place(category.levels - 1)[:] = codes[rows] == np.arange(1, category.levels)[:, None]
         for column in self._sloped:
             cells = np.arange(self.cells.levels)[:, None]
             np.multiply(self.cells.codes[rows] == cells, t[column], out=place(cells.size))
-        self._distances(rows, place(self._centres.size))
+        points, levels = self._points[:, rows].copy(), self._levels[:, rows].copy()
+        fill_distances(points, levels, *self._centres, terms[used : self.in_block])
         return terms
 
-    def _distances(self, rows: slice, out: Floats) -> None:
-        points = self.scores[self._close, rows]
-        centres = self.scores[np.ix_(self._close, self._centres)]
-        rounding = _ROUNDING * len(points)
-        left = np.vstack([-2 * centres, (centres**2).sum(axis=0) + rounding, np.ones(len(out))])
-        right = np.vstack([points, np.ones(out.shape[1]), (points**2).sum(axis=0)])
-        np.matmul(left.T, right, out=out)
-        for category in self._near:
-            out += _OTHER_LEVEL * (category.codes[rows] != category.codes[self._centres, None])
-        np.sqrt(out, out=out)
+
+def _codes_of(covariates: Sequence[Covariate], n: int) -> Ranks:
+    return np.array([c.codes for c in covariates], np.int32).reshape(-1, n)
 
 
 def _screened(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Floats, Ints]:
@@ -151,35 +187,13 @@ def _screened(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Floats
     return strength.round(6), pairs[:, order]
 
 
-def _hinges(ordered: Sequence[Covariate], close: Ints, budget: int) -> tuple[Ints, Floats]:
-    """The column and the knot of each hinge. Knots are evenly spaced, right into the tails."""
-    if not ordered:
-        return np.zeros(0, np.int64), np.zeros(0)
-    shares = np.ones(len(ordered))
-    shares[close] = 3.0
-    counts = (max(budget - len(ordered), 0) * shares / shares.sum()).astype(int)
-    most = max(int(_KNOTS_BY_CUBE_ROOT * ordered[0].codes.size ** (1 / 3)), _USUAL_KNOTS)
-    most = most if len(ordered) > 1 else max(most, 3 * _USUAL_KNOTS)
-    knots = []
-    for (_, levels, scores), count in zip(ordered, counts, strict=True):
-        assert scores is not None
-        if levels - 2 <= min(count, most):
-            knots.append(np.unique(scores)[1:-1])
-        else:
-            knots.append(np.linspace(scores.min(), scores.max(), min(count, most) + 2)[1:-1])
-    return np.repeat(np.arange(len(knots)), [k.size for k in knots]), np.concatenate(knots)
-
-
-def _spread_rows(points: Floats, categories: Sequence[Covariate], count: int) -> Ints:
-    """Rows that lie far apart, each the farthest from those before. They hang on no draw."""
-    if not count:
-        return np.zeros(0, np.int64)
-    n = points.shape[1]
-    order = np.lexsort([*(c.codes for c in categories), *points])
-    pool = order[np.linspace(0, n - 1, min(n, 3 * count)).astype(np.int64)]
+def _spread_rows(points: Floats, categories: Sequence[Covariate], pool: Ints) -> Ints:
+    """A third of the rows of the `pool`, each the farthest from those before it."""
+    if not pool.size:
+        return pool
     own = points[:, pool]
     squares = (own**2).sum(axis=0)
     apart = squares + squares[:, None] - 2 * own.T @ own
     for category in categories:
-        apart += _OTHER_LEVEL * (category.codes[pool] != category.codes[pool, None])
-    return pool[farthest_first(apart.round(6), count)]
+        apart += OTHER_LEVEL * (category.codes[pool] != category.codes[pool, None])
+    return pool[farthest_first(apart.round(6), -(-pool.size // 3))]

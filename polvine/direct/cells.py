@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.kernels.ranks import max_ranks
 from polvine.ranked.scores import mid_scores
 
 #: Up to this many values, an ordered column can be served by a mean for each.
@@ -23,14 +24,27 @@ class Covariate(NamedTuple):
     #: Standardised normal scores; None for a category.
     scores: Floats | None
 
+    def on_rows(self, rows: Ints) -> "Covariate":
+        """Some levels may then have no rows."""
+        return Covariate(
+            self.codes[rows], self.levels, None if self.scores is None else self.scores[rows]
+        )
+
 
 def covariate_of(ranks: Ranks, is_category: bool) -> Covariate:
-    level = np.cumsum(np.bincount(ranks) > 0, dtype=np.int32)
-    codes, levels = level[ranks] - 1, int(level[-1])
+    codes, levels = _codes_and_levels(ranks)
+    if is_category and levels == 2:  # Its ranks may follow its labels, which must not matter here.
+        ones = np.count_nonzero(codes)
+        codes = codes ^ np.int32(codes[0] if 2 * ones == codes.size else 2 * ones < codes.size)
     if is_category or levels == 1:
         return Covariate(codes, levels, None)
     scores = mid_scores(ranks)
     return Covariate(codes, levels, (scores - scores.mean()) / scores.std())
+
+
+def _codes_and_levels(ranks: Ranks) -> tuple[Ranks, int]:
+    level = np.cumsum(np.bincount(ranks) > 0, dtype=np.int32)
+    return level[ranks] - 1, int(level[-1])
 
 
 def may_be_codes(covariate: Covariate) -> bool:
@@ -97,5 +111,4 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
 
 def _crossed(first: Covariate, second: Covariate) -> Covariate:
     both = first.codes.astype(np.int64) * second.levels + second.codes
-    distinct, codes = np.unique(both, return_inverse=True)
-    return Covariate(codes.astype(np.int32), distinct.size, None)
+    return Covariate(*_codes_and_levels(max_ranks(both)[0]), None)

@@ -1,63 +1,144 @@
-"""Conditional ranks, and features of them that no function of the conditioning columns explains."""
+"""Takes out of an edge's two columns whatever the conditioning columns explain.
 
+An ordered column becomes conditional ranks, and features of those. A category's features are the
+dummies of its levels.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.basis import Basis
+from polvine.direct.neighbours import Neighbours
 from polvine.direct.projection import Projection
-from polvine.kernels.cosines import FEATURES, cosine_features
+from polvine.kernels.cosines import cosine_features
 from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
 from polvine.ranked.scores import is_heavily_tied, mid_scores
 
 # The spread need only be roughly right, so its regression is small. A share of the mean size is
 # added before the log, or residuals near 0 would rule it.
 _SPREAD_COLUMNS, _ROWS_A_SPREAD_COLUMN, _ADDED_SIZE = 6, 100, 0.2
+#: Time and memory grow with the product of two categories' levels, so the smallest are pooled.
+MOST_LEVELS = 100
+# A level with fewer rows says next to nothing by itself, and is pooled with the others like it.
+_FEWEST_IN_A_LEVEL = 3
+# Cochran's rule: the chi-square law needs about so many expected rows in a cell.
+_EXPECTED = 5
+# So many of a category's largest levels decide which terms the fit gets.
+_STEERING_LEVELS = 3
+# Among fewer rows, none are near each other.
+_FEWEST_FOR_NEIGHBOURS = 100
+
+
+class Side(NamedTuple):
+    """One column of an edge, as highest ranks. Those of a category sort its levels by size."""
+
+    ranks: Ranks
+    is_category: bool
+    #: -1 if the fit sees the column reversed.
+    sign: int = 1
+
+    def oriented(self, codes: Ranks) -> "Side":
+        """Rising with some `codes`, so that the fit is the same if the column is negated."""
+        centred = mid_ranks_doubled(self.ranks) - (self.ranks.size + 1.0)
+        return self._replace(sign=-1 if centred @ codes < 0 else 1)
+
+    def targets(self) -> Floats:
+        """What the fit is adapted to, one series a row."""
+        if not self.is_category:
+            return self.sign * mid_scores(self.ranks)[None]
+        largest = self.levels()[:_STEERING_LEVELS, None]
+        dummies = (self.ranks == largest).astype(float)
+        return np.asarray(dummies / np.maximum(dummies.std(axis=1, keepdims=True), 1e-9))
+
+    def levels(self) -> Ints:
+        """A category's levels that get a dummy each, the largest first."""
+        sizes = np.bincount(self.ranks)
+        order = np.argsort(-sizes, kind="stable")[:MOST_LEVELS]
+        return order[: max(np.count_nonzero(sizes[order] >= _FEWEST_IN_A_LEVEL), 1)]
+
+    def dummies(self, partner: "Side") -> Floats:
+        """One a row, scaled as in Pearson's chi-square. The last one pools the other levels.
+
+        A level too small for its cells to expect 5 rows is scaled as if it were large enough. So
+        one chance meeting of two rare levels cannot outweigh the rest of the table.
+        """
+        own, n = self.ranks == self.levels()[:, None], self.ranks.size
+        own = np.vstack([own, ~own.any(axis=0)])
+        rarest = (
+            np.count_nonzero(partner.ranks == partner.levels()[-1]) if partner.is_category else n
+        )
+        least = min(_EXPECTED * n / rarest, math.sqrt(_EXPECTED * n))
+        sizes = own.sum(axis=1)
+        return np.asarray(own[sizes > 0] * np.sqrt(n / np.maximum(sizes[sizes > 0, None], least)))
 
 
 class Residualised(NamedTuple):
     """One column, given the conditioning columns."""
 
-    #: The ranks 1..n of F(x | z). A heavily tied column keeps its own highest ranks.
+    #: The ranks 1..n of F(x | z). A category or a heavily tied column keeps its own highest ranks.
     ranks: Ranks
-    #: The residuals of `ranks` / n, and those of their features, one feature a column.
-    centred: Floats
+    #: The residuals of `ranks` / n, which a category lacks; and of the features, one a column.
+    centred: Floats | None
     features: Floats
-    #: The share of the scores' variance that the conditioning columns leave.
+    #: The share of the column's variance that the conditioning columns leave.
     share_left: float
 
 
 def residualised(
-    columns: Sequence[Ranks], basis: Basis, projection: Projection
-) -> list[Residualised]:
-    """`columns` are highest ranks. They share each pass over the basis."""
-    n = projection.leverage.size
-    free = np.maximum(1 - projection.leverage, 1e-6)
-    ranks = list(columns)
-    moving = [k for k, column in enumerate(columns) if not is_heavily_tied(column)]
-    shares = np.ones(len(columns))
-    if moving:
-        scores = np.array([mid_scores(ranks[k]) for k in moving])
-        residuals = projection.residuals(scores)
-        shares[moving] = (residuals**2).sum(axis=1) / free.sum() / scores.var(axis=1)
-        for k, score, residual in zip(moving, scores, residuals, strict=True):
+    sides: Sequence[Side],
+    targets: Floats,
+    basis: Basis,
+    projection: Projection,
+    free: Floats,
+    uses_neighbours: bool,
+) -> tuple[list[Residualised], Floats]:
+    """The `projection` has been fitted to the sides' `targets`, and `free` is 1 - leverage.
+
+    Also returns `free`, less what the means of neighbours have used.
+    """
+    ranks, values, shares = [side.ranks for side in sides], [], dict[int, float]()
+    # An ordered side has one target: the first of all, or the last.
+    for k, (side, row) in enumerate(zip(sides, (0, -1), strict=True)):
+        if side.is_category:
+            values.append(side.dummies(sides[1 - k]))
+            continue
+        if not is_heavily_tied(side.ranks):
+            score, residual = targets[row], projection.left[row]
+            shares[k] = np.sum(residual**2) / free.sum() / score.var()
             scaled = residual / np.sqrt(free)
             scaled /= _spread(scaled, score - residual, basis)
             # Rounding keeps rows that the fit cannot tell apart tied, whatever the last bit says.
-            ranks[k] = max_ranks(scaled.round(7))[0]
+            ranks[k] = max_ranks(side.sign * scaled.round(7))[0]
+        uniform = mid_ranks_doubled(ranks[k]) / (2 * free.size)
+        values.append(np.vstack([uniform, cosine_features(ranks[k]).T]))
 
-    features = np.empty((len(ranks), 1 + FEATURES, n))
-    for own, column in zip(features, ranks, strict=True):
-        own[0], own[1:] = mid_ranks_doubled(column) / (2 * n), cosine_features(column).T
-    left = projection.residuals(features.reshape(-1, n)).reshape(features.shape)
-    for k in set(range(len(ranks))).difference(moving):
-        shares[k] = (left[k, 0] ** 2).sum() / free.sum() / features[k, 0].var()
-    return [
-        Residualised(column, own[0], np.ascontiguousarray(own[1:].T), float(share))
-        for column, own, share in zip(ranks, left, shares, strict=True)
-    ]
+    neighbours, series = None, values
+    if uses_neighbours and len(basis.scores) and free.size >= _FEWEST_FOR_NEIGHBOURS:
+        neighbours = Neighbours(basis, projection, targets)
+        series = [*values, neighbours.controls()]
+    residuals, start = projection.residuals(np.vstack(series)), len(values[0])
+    parts = residuals[:start], residuals[start : start + len(values[1])]
+    for k, (side, before, left) in enumerate(zip(sides, values, parts, strict=True)):
+        whole = slice(None if side.is_category else 1)
+        variance = before[whole].var(axis=1).sum() + 1e-300
+        shares.setdefault(k, np.sum(left[whole] ** 2) / free.sum() / variance)
+    if neighbours is not None:
+        first, second = (np.arange(side.levels().size if side.is_category else 1) for side in sides)
+        judged = first[:_STEERING_LEVELS], start + second[:_STEERING_LEVELS]
+        free = neighbours.subtract(residuals, *judged, free)
+
+    results, has_category = [], any(side.is_category for side in sides)
+    for k, (side, left) in enumerate(zip(sides, parts, strict=True)):
+        if has_category and not side.is_category:
+            # Against many levels the rank itself finds a shift better than its first cosine does.
+            left[1] = left[0] * (math.sqrt(12) / math.pi)
+        centred, features = (None, left) if side.is_category else (left[0], left[1:])
+        results.append(Residualised(ranks[k], centred, features.T.copy(), shares[k]))
+    return results, free
 
 
 def _spread(residuals: Floats, fitted: Floats, basis: Basis) -> Floats:

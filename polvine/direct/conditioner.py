@@ -7,16 +7,17 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.basis import Basis, term_budget
-from polvine.direct.cells import Covariate, covariate_of, may_be_codes
-from polvine.direct.columns import Residualised, residualised
-from polvine.direct.misfit import is_misfit
+from polvine.direct.cells import Covariate, covariate_of
+from polvine.direct.columns import MOST_LEVELS, Residualised, Side, residualised
+from polvine.direct.copies import lost_difference
 from polvine.direct.projection import Projection
+from polvine.direct.search import adapted_fit
 from polvine.errors import PolvineError
 from polvine.kernels.ranks import restricted
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
 from polvine.ranked.pair import Pair, RankColumn, Residuals, units_of
-from polvine.ranked.scores import is_heavily_tied, mid_scores
+from polvine.ranked.scores import is_heavily_tied
 from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
 from polvine.structure.edges import Edge
@@ -32,8 +33,10 @@ _LEAST_SHARE_BY_ROOT_N = 0.3
 _LEAST_DISCRETE_SHARE = 0.1
 # The correction for clusters may raise a row's variance at most fivefold.
 _LEAST_KEPT = 0.2
-# Above so many values, fits are not kept for other edges, to spare memory.
-_MOST_SHARED = 2**21
+# A smaller share of the variance is only rounding.
+_NOTHING = 1e-12
+# Pooling a smaller share of the rows costs a test next to nothing.
+_MUCH_POOLED = 0.1
 # Time grows with the square of the terms: this many take about ten seconds on 100,000 rows.
 _MOST_DUMMIES = 2_000
 
@@ -55,8 +58,6 @@ class Conditioner:
         self._targets = ranks[:, batch.rows(group)]
         self._position = {name: index for index, name in enumerate(batch.names)}
         self._covariates: dict[str, Covariate] = {}
-        self._fits: dict[tuple[str, ...], tuple[Basis, Projection]] = {}
-        self._columns: dict[tuple[str, ...], Residualised] = {}
 
     def rows_of(self, edge: Edge) -> Ints | None:
         """The rows that are complete on the edge's columns; None for all."""
@@ -65,35 +66,51 @@ class Conditioner:
         return np.flatnonzero(self._targets[gappy].all(axis=0)) if gappy else None
 
     def pair(self, edge: Edge, rows: Ints | None) -> Pair:
-        names, given = (edge.var1, edge.var2), tuple(sorted(edge.given))
-        columns = [_on_rows(self._targets[self._position[name]], rows) for name in names]
+        sides = [self._side(name, rows) for name in (edge.var1, edge.var2)]
+        covariates = [self._covariate(name, rows) for name in sorted(edge.given)]
+        covariates = covariates or [Covariate(np.zeros_like(sides[0].ranks), 1, None)]
         with one_blas_thread():
-            if rows is None and self._targets.size < _MOST_SHARED and self._is_blind(given):
-                basis, projection, results = self._shared(edge, given, columns)
-            else:
-                basis, projection = self._fit(edge, given, rows, columns)
-                results = residualised(columns, basis, projection)
-            excess = self._excess_leverage(projection, rows)
-        free = np.maximum(1 - projection.leverage, 1e-6)
-        self._check(edge, basis, free, columns, results)
-        first, second = results
-        column = partial(RankColumn, depth=len(given), is_untied=False, freedom=float(free.mean()))
+            sides = [side.oriented(covariates[0].codes) for side in sides]
+            targets = np.vstack([side.targets() for side in sides])
+            basis = self._basis(edge, covariates, targets)
+            projection = adapted_fit(basis, targets, self._workers)
+            leverage = projection.leverage()
+            free = np.maximum(1 - leverage, 1e-6)
+            # Dependent rows resemble their neighbours anyway.
+            uses_neighbours = self._batch.units is None
+            results, left = residualised(sides, targets, basis, projection, free, uses_neighbours)
+            alike = lost_difference(basis.scores, targets[[0, -1]], projection.left[[0, -1]])
+            excess = self._excess_leverage(projection, leverage, rows)
+        if edge.given:
+            self._check(edge, basis, free, sides, results)
+        if alike is not None:
+            self._notes.append(self._copies_note(edge, basis, alike))
         # The excess counts twice: in the fit behind the ranks, and in that of the features.
-        residuals = Residuals(
-            (first.centred, second.centred),
-            (first.features, second.features),
-            1 / np.sqrt(np.maximum(free - 2 * excess, _LEAST_KEPT * free)),
-        )
-        sides = column(edge.var1, first.ranks), column(edge.var2, second.ranks)
-        return Pair(edge, *sides, self._group, rows, None, residuals)
+        corrections = 1 / np.sqrt(np.maximum(left - 2 * excess, _LEAST_KEPT * left) + 1e-12)
+        (first, second), centred = results, None
+        if first.centred is not None and second.centred is not None:
+            centred = first.centred, second.centred
+        residuals = Residuals(centred, (first.features, second.features), corrections)
+        column = partial(RankColumn, depth=edge.tree - 1, is_untied=False, freedom=free.mean())
+        columns = column(edge.var1, first.ranks), column(edge.var2, second.ranks)
+        return Pair(edge, *columns, self._group, rows, None, residuals)
 
-    def _is_blind(self, given: tuple[str, ...]) -> bool:
-        """Whether the basis is the same for every pair."""
-        if len(given) != 2:
-            return len(given) < 2
-        return not any(may_be_codes(self._covariate(name, None)) for name in given)
+    def _side(self, name: str, rows: Ints | None) -> Side:
+        ranks = _on_rows(self._targets[self._position[name]], rows)
+        side = Side(ranks, self._batch.lacks_order(self._group, self._position[name]))
+        if side.is_category and side.levels().size == MOST_LEVELS:
+            pooled = 1 - np.isin(ranks, side.levels()).mean()
+            message = (
+                f"Only the {MOST_LEVELS} largest levels of {name!r} are told apart, and the other "
+                f"{pooled:.0%} of its rows count as one level. The p-value holds, but the test can "
+                "miss what differs among those. Group the levels yourself."
+            )
+            self._notes += [Note("pooled", message, self._group)] * bool(pooled > _MUCH_POOLED)
+        return side
 
-    def _excess_leverage(self, projection: Projection, rows: Ints | None) -> Floats | float:
+    def _excess_leverage(
+        self, projection: Projection, leverage: Floats, rows: Ints | None
+    ) -> Floats | float:
         batch = self._batch
         if batch.units is None:
             return 0.0
@@ -101,27 +118,10 @@ class Conditioner:
         codes, sizes, *_ = units_of(ranks if rows is None else ranks[rows], batch.is_serial)
         if batch.is_serial:  # Periods as long as the shortest cycle that the variance looks at.
             codes = codes // np.int32(round(sizes.size ** (1 / 3)))
-        return projection.excess_leverage(codes)[codes]
+        return projection.excess_leverage(codes, leverage)[codes]
 
-    def _shared(
-        self, edge: Edge, given: tuple[str, ...], columns: list[Ranks]
-    ) -> tuple[Basis, Projection, list[Residualised]]:
-        fit = self._fits.get(given) or self._fit(edge, given, None, columns)
-        results = {
-            key: self._columns.get(key) or residualised([column], *fit)[0]
-            for key, column in zip([(edge.var1, *given), (edge.var2, *given)], columns, strict=True)
-        }
-        if given not in self._fits:  # Edges come in runs with one conditioning set, or not at all.
-            self._fits, self._columns = {given: fit}, {}
-        self._columns.update(results)
-        return *fit, list(results.values())
-
-    def _fit(
-        self, edge: Edge, given: tuple[str, ...], rows: Ints | None, columns: list[Ranks]
-    ) -> tuple[Basis, Projection]:
-        n = columns[0].size
-        targets = np.array([mid_scores(column) for column in columns])
-        basis = Basis([self._covariate(name, rows) for name in given], targets)
+    def _basis(self, edge: Edge, covariates: list[Covariate], targets: Floats) -> Basis:
+        n, basis = targets.shape[1], Basis(covariates, targets)
         if n - basis.size - basis.cells.levels < _LEAST_FREE_ROWS:
             raise TooFewRowsError(
                 f"{n} rows are too few for edge ({edge.brief()}): its conditioning columns take "
@@ -133,7 +133,7 @@ class Conditioner:
                 f"Beside the largest, the categories in given= have {basis.least:,} levels, and "
                 f"the limit is {_MOST_DUMMIES:,}. Pool rare levels, or leave one category out."
             )
-        return basis, Projection(basis, self._workers)
+        return basis
 
     def _covariate(self, name: str, rows: Ints | None) -> Covariate:
         if rows is None and name in self._covariates:
@@ -144,13 +144,18 @@ class Conditioner:
             self._covariates[name] = covariate
         return covariate
 
+    def _copies_note(self, edge: Edge, basis: Basis, alike: tuple[int, int]) -> Note:
+        named = zip(sorted(edge.given), basis.covariates, strict=True)
+        ordered = [name for name, covariate in named if covariate.scores is not None]
+        message = (
+            f"Columns {ordered[alike[0]]!r} and {ordered[alike[1]]!r} are near copies, and their "
+            f"small difference acts on edge ({edge.brief()}). Ranks lose part of it, so the "
+            "p-value may be far too small. Replace one of the two by their difference or ratio."
+        )
+        return Note("near copies", message, self._group)
+
     def _check(
-        self,
-        edge: Edge,
-        basis: Basis,
-        free: Floats,
-        columns: list[Ranks],
-        results: list[Residualised],
+        self, edge: Edge, basis: Basis, free: Floats, sides: list[Side], results: list[Residualised]
     ) -> None:
         n = free.size
         needed = _TERMS_A_COLUMN * len(basis.scores) + basis.least - len(basis.scores)
@@ -162,23 +167,14 @@ class Conditioner:
             )
             self._notes.append(Note("small basis", message, self._group))
         share = math.sqrt(results[0].share_left * results[1].share_left)
+        if min(result.share_left for result in results) < _NOTHING:
+            return  # The edge has no p-value, and the reader says why.
         if share * math.sqrt(n) < _LEAST_SHARE_BY_ROOT_N or (
-            share < _LEAST_DISCRETE_SHARE and all(map(is_heavily_tied, columns))
+            share < _LEAST_DISCRETE_SHARE
+            and all(side.is_category or is_heavily_tied(side.ranks) for side in sides)
         ):
             shares = (result.share_left for result in results)
             self._notes.append(little_left_note(edge, next(shares), next(shares), self._group))
-        # Dependent rows resemble their neighbours anyway, and cells have no distances.
-        elif (
-            self._batch.units is None
-            and basis.cells.levels == 1
-            and is_misfit(basis.acting, results[0].centred, results[1].centred)
-        ):
-            message = (
-                f"The conditioning columns of edge ({edge.brief()}) act on its pair in a way that "
-                "the fit misses, such as a step in their sum. That passes for dependence, "
-                "so the p-value may be far too small. Add that term to given=, as a column."
-            )
-            self._notes.append(Note("misfit", message, self._group))
 
 
 def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:
@@ -186,8 +182,8 @@ def little_left_note(edge: Edge, first: float, second: float, group: int) -> Not
     message = (
         f"The conditioning columns of edge ({edge.brief()}) leave too little of its pair: "
         f"{100 * first:.2g}% and {100 * second:.2g}% of their variance. The error of the fit can "
-        "then pass for dependence, so the p-value may be far too small. Subtract the known "
-        "relation first, and test the differences, or use more rows."
+        "then pass for dependence, so the p-value may be far too small. Leave out a "
+        "conditioning column that all but fixes one of them, or subtract the known relation first."
     )
     return Note("little left", message, group, edge.tree)
 

@@ -1,82 +1,184 @@
-"""Least squares on a basis and a mean for each cell, in blocks of rows of bounded size."""
+"""Least squares on a basis and a mean for each cell, in blocks of rows that stay in cache."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Floats, Ints, Ranks, Singles
 from polvine.direct.basis import Basis
-from polvine.kernels.products import sums_by_unit
+from polvine.kernels.products import add_by_unit
+from polvine.kernels.splines import add_fit, add_products, gram_and_sums
 from polvine.runtime.workers import Workers
 
-# A block takes 32 MiB. Triangular products are taken in strips that still suit BLAS.
-_VALUES_A_BLOCK, _TERMS_AT_ONCE = 2**22, 64
+# A block's terms stay in cache, and several blocks make a task that is worth a thread.
+_ROWS_A_BLOCK, _BLOCKS_A_TASK = 1_000, 8
+#: A fit has room for so many terms beside its basis.
+MOST_ADDED = 32
+# Up to so many rows, the whole basis is kept.
+_MOST_KEPT = 4_096
+# Triangular products are taken in strips that still suit BLAS.
+_TERMS_AT_ONCE = 64
 # Keeps the equations solvable where terms repeat each other, with no choice of which to drop.
 _RIDGE = 1e-10
+# With so many rows for each term, taking every leverage as the mean moves a variance by under 2%.
+_ROWS_FOR_EVEN_LEVERAGE = 50
+# Bounds the memory of the terms' sums over units.
+_MOST_SUMS = 2**22
+
+
+class Trial(NamedTuple):
+    """Some terms that might join a fit, and how they stand to the terms that it has."""
+
+    terms: Singles
+    cell_means: Floats
+    #: Their products with the fit's terms, once those are whitened.
+    overlap: Floats
+    #: The products with each other of what the fit leaves of them.
+    gram: Floats
 
 
 class Projection:
-    """The least-squares fit on one basis, which gives residuals and leverages.
+    """The least-squares fit on a basis, which gives residuals and leverages and can take on terms.
 
-    A basis that fits in one block is kept. Any other is made anew for each use.
+    Few rows keep their basis. For more, building a block anew is quicker than fetching it.
     """
 
-    def __init__(self, basis: Basis, workers: Workers) -> None:
-        from scipy.linalg import lapack
-
-        self._basis, self._workers = basis, workers
-        self._codes = basis.cells.codes
-        self._counts = np.bincount(self._codes)
-        n, size = self._codes.size, basis.size
-        step = _VALUES_A_BLOCK // max(size, 1)
-        self._blocks = [slice(start, start + step) for start in range(0, n, step)]
-        self._kept = basis.block(self._blocks[0]) if len(self._blocks) == 1 else None
-        self.leverage: Floats = 1.0 / self._counts[self._codes]
-        if not size:
-            return
-        sums = self._total(lambda rows: self._cell_sums(self._raw(rows), rows))
+    def __init__(
+        self, basis: Basis, targets: Floats, workers: Workers, added: Singles | None = None
+    ) -> None:
+        self._basis, self._workers, self._codes = basis, workers, basis.cells.codes
+        self._counts, n = np.maximum(np.bincount(self._codes), 1), self._codes.size
+        # Each task brings a sum for every cell, which must not cost more than its rows do.
+        step = _BLOCKS_A_TASK * max(_ROWS_A_BLOCK, self._counts.size)
+        step = n if n <= _MOST_KEPT else step
+        self._tasks = [range(start, min(start + step, n)) for start in range(0, n, step)]
+        self._added = np.zeros((0, n), np.float32) if added is None else added
+        self._kept = basis.block(slice(None), MOST_ADDED) if n <= _MOST_KEPT else None
+        #: What the fit leaves of the `targets`, one a row.
+        self.left = self._less_cell_means(targets)
+        gram, sums, products = self._first_pass()
         self._means = sums / self._counts
-        if self._kept is not None:
-            self._centre(self._kept, self._blocks[0])
+        self._whitener = _whitener_of(_with_ridge(gram, n) - sums @ self._means.T)
+        self._subtract(self.left, products)
 
-        def products(rows: slice) -> Floats:
-            terms = self._terms(rows)
-            return np.asarray(terms @ terms.T)
-
-        gram = self._total(products)
-        gram[np.diag_indices(size)] += _RIDGE * (gram.diagonal() + n)
-        self._whitener = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]
-
-        def add_leverage(rows: slice) -> None:
-            self.leverage[rows] += self._squared_lengths(self._terms(rows))
-
-        workers.map(add_leverage, self._blocks, n)
+    @property
+    def size(self) -> int:
+        """The number of terms, without the cells' means."""
+        return self._basis.size + len(self._added)
 
     def residuals(self, values: Floats) -> Floats:
         """What the fit leaves of each row of `values`."""
-        means = self._cell_sums(values, slice(None)) / self._counts
-        left = values - means[:, self._codes]
-        if self._basis.size:
-            products = self._total(lambda rows: left[:, rows] @ self._terms(rows).T)
-            slopes = products @ self._whitener.T @ self._whitener
+        left = self._less_cell_means(values)
+        self._subtract(
+            left, self._total(lambda rows: self._products(self._terms(rows), left[:, rows], rows))
+        )
+        return left
 
-            def subtract(rows: slice) -> None:
-                left[:, rows] -= slopes @ self._terms(rows)
+    def tried(self, terms: Singles) -> Trial:
+        """What each of the `terms` could add to the fit."""
 
-            self._workers.map(subtract, self._blocks, self._codes.size)
-        return np.asarray(left)
+        def products(rows: slice) -> Floats:
+            own = terms[:, rows].astype(float)
+            return np.vstack([self._products(self._terms(rows), own, rows), own @ own.T])
 
-    def excess_leverage(self, codes: Ranks) -> Floats:
+        cross, gram = np.split(self._total(products), [len(self._means)])
+        sums = self._cell_sums(terms)
+        means, overlap = sums / self._counts, self._whitener @ (cross - self._means @ sums.T)
+        left = _with_ridge(gram, self._codes.size) - sums @ means.T - overlap.T @ overlap
+        return Trial(terms, means, overlap, left)
+
+    def add(self, trial: Trial, chosen: Ints) -> None:
+        """Take on some terms of a trial, and bring `left` up to date."""
+        terms, known = trial.terms[chosen], len(self._means)
+        own = _whitener_of(trial.gram[np.ix_(chosen, chosen)])
+        below = -own @ trial.overlap[:, chosen].T @ self._whitener
+        self._whitener = np.block([[self._whitener, np.zeros((known, chosen.size))], [below, own]])
+        self._means = np.vstack([self._means, trial.cell_means[chosen]])
+        self._added = np.vstack([self._added, terms])
+        earlier = np.zeros((known, len(self.left)))  # Residuals have nothing of the earlier terms.
+        self._subtract(self.left, np.vstack([earlier, terms @ self.left.T]))
+
+    def leverage(self) -> Floats:
+        """The weight of each row in its own fitted value."""
+        n, of_cells = self._codes.size, 1.0 / self._counts[self._codes]
+        if n >= _ROWS_FOR_EVEN_LEVERAGE * self.size:
+            return np.asarray(of_cells + (1 - of_cells) * self.size / (n - self._counts.size))
+
+        def add_own(rows: slice) -> None:
+            of_cells[rows] += self._squared_lengths(self._centred(rows))
+
+        self._each(add_own)
+        return np.asarray(of_cells)
+
+    def excess_leverage(self, codes: Ranks, leverage: Floats) -> Floats:
         """For each unit, how much more of its mean the basis takes than of its single rows.
 
         Conditioning columns that are alike within a unit fit away what its rows have in common.
         """
         sizes = np.bincount(codes)
-        if not self._basis.size or sizes.size * self._basis.size > _VALUES_A_BLOCK:
+        if not self.size or sizes.size * self.size > _MOST_SUMS:
             return np.zeros(sizes.size)  # Units so many that each one is a speck.
-        sums = self._total(lambda rows: sums_by_unit(self._terms(rows), codes[rows], sizes.size))
-        own = np.bincount(codes, self.leverage - 1.0 / self._counts[self._codes])
-        return np.asarray((self._squared_lengths(sums.T) - own) / np.maximum(sizes, 1))
+
+        def of_task(task: range) -> Floats:
+            sums = np.zeros((sizes.size, len(self._means)))
+            for rows in self._blocks(task):
+                add_by_unit(self._centred(rows), codes[rows], sums)
+            return sums
+
+        own = np.bincount(codes, leverage - 1.0 / self._counts[self._codes])
+        whole = self._squared_lengths(self._sum_of_tasks(of_task).T)
+        return np.asarray((whole - own) / np.maximum(sizes, 1))
+
+    def _first_pass(self) -> list[Floats]:
+        """The terms' products with each other, their cell sums, and their products with `left`."""
+        splines, cells = self._basis.splines, self._counts.size
+        size, hats = self._basis.in_block + len(self._added), splines.size
+
+        def of_task(task: range) -> Floats:
+            whole = np.zeros((hats + size + cells, size))
+            mixed, gram, sums = np.split(whole, [hats, hats + size])
+            products = np.zeros((hats + size, len(self.left)))
+            for rows in self._blocks(task):
+                terms = self._terms(rows)
+                add_products(splines.hats[rows], splines.shares[rows], terms, mixed)
+                gram += terms @ terms.T
+                products += self._products(terms, self.left[:, rows], rows)
+                if cells == 1:
+                    sums += terms @ np.ones(terms.shape[1])
+                else:
+                    add_by_unit(terms, self._codes[rows], sums)
+            return np.concatenate([whole.ravel(), products.ravel()])
+
+        whole, products = np.split(self._sum_of_tasks(of_task), [(hats + size + cells) * size])
+        mixed, gram, sums = np.split(whole.reshape(hats + size + cells, size), [hats, hats + size])
+        own_gram, own_sums = gram_and_sums(*splines, self._codes, cells)
+        gram = np.block([[own_gram, mixed], [mixed.T, gram]])
+        return [gram, np.vstack([own_sums, sums.T]), products.reshape(hats + size, len(self.left))]
+
+    def _products(self, terms: Floats, values: Floats, rows: slice) -> Floats:
+        """Of the hats and the other `terms` with each row of `values`, one term a row."""
+        hats, shares, count = self._basis.splines.on_rows(rows)
+        products = np.zeros((count + len(terms), len(values)))
+        add_products(hats, shares, np.ascontiguousarray(values), products[:count])
+        np.matmul(terms, values.T, out=products[count:])
+        return products
+
+    def _subtract(self, values: Floats, products: Floats) -> None:
+        """Take the fit off `values`, given their `products` with the centred terms."""
+        slopes, (hats, shares, count) = (
+            products.T @ self._whitener.T @ self._whitener,
+            self._basis.splines,
+        )
+        heights = slopes[:, :count].copy()
+        values += self._on_rows(slopes @ self._means)
+
+        def subtract(rows: slice) -> None:
+            fitted = slopes[:, count:] @ self._terms(rows)
+            add_fit(hats[rows], shares[rows], heights, fitted)
+            values[:, rows] -= fitted
+
+        self._each(subtract)
 
     def _squared_lengths(self, terms: Floats) -> Floats:
         """Of each column, once whitened. The whitener is triangular, which saves a third."""
@@ -87,26 +189,59 @@ class Projection:
             lengths += np.einsum("tr,tr->r", white, white)
         return lengths
 
-    def _raw(self, rows: slice) -> Floats:
-        return self._basis.block(rows) if self._kept is None else self._kept
-
     def _terms(self, rows: slice) -> Floats:
-        return self._centre(self._basis.block(rows), rows) if self._kept is None else self._kept
-
-    def _centre(self, terms: Floats, rows: slice) -> Floats:
-        terms -= self._means if self._counts.size == 1 else self._means[:, self._codes[rows]]
+        smooth, added = self._basis.in_block, len(self._added)
+        terms = (
+            self._basis.block(rows, added) if self._kept is None else self._kept[: smooth + added]
+        )
+        terms[smooth:] = self._added[:, rows]
         return terms
 
-    def _cell_sums(self, values: Floats, rows: slice) -> Floats:
+    def _centred(self, rows: slice) -> Floats:
+        terms = np.vstack([self._basis.splines.on_rows(rows).written_out(), self._terms(rows)])
+        terms -= self._on_rows(self._means, rows)
+        return terms
+
+    def _on_rows(self, by_cell: Floats, rows: slice = slice(None)) -> Floats:
+        return by_cell if self._counts.size == 1 else by_cell.take(self._codes[rows], axis=1)
+
+    def _cell_sums(self, values: Floats | Singles) -> Floats:
         if self._counts.size == 1:
-            return np.asarray(values.sum(axis=1, keepdims=True))
-        codes = self._codes[rows].astype(np.intp)
-        return np.array([np.bincount(codes, row, self._counts.size) for row in values])
+            return np.asarray(values.sum(axis=1, keepdims=True, dtype=float))
+        sums = np.zeros((self._counts.size, len(values)))
+        add_by_unit(np.ascontiguousarray(values, float), self._codes, sums)
+        return sums.T
+
+    def _less_cell_means(self, values: Floats) -> Floats:
+        return np.subtract(values, self._on_rows(self._cell_sums(values) / self._counts), order="C")
+
+    def _blocks(self, task: range) -> list[slice]:
+        if self._kept is not None:
+            return [slice(None)]
+        return [slice(k, min(k + _ROWS_A_BLOCK, task.stop)) for k in task[::_ROWS_A_BLOCK]]
+
+    def _each(self, function: Callable[[slice], None]) -> None:
+        n = self._codes.size
+        self._workers.map(lambda task: list(map(function, self._blocks(task))), self._tasks, n)
 
     def _total(self, function: Callable[[slice], Floats]) -> Floats:
-        """The sum over the blocks, in their order, with few partial results alive."""
-        total, at_once = np.zeros(()), 2 * self._workers.threads
-        for start in range(0, len(self._blocks), at_once):
-            some = self._blocks[start : start + at_once]
+        return self._sum_of_tasks(lambda own: sum(map(function, self._blocks(own)), np.zeros(())))
+
+    def _sum_of_tasks(self, function: Callable[[range], Floats]) -> Floats:
+        """In the tasks' order, with few partial results alive."""
+        total, at_once = np.zeros(()), 4 * self._workers.threads
+        for start in range(0, len(self._tasks), at_once):
+            some = self._tasks[start : start + at_once]
             total = sum(self._workers.map(function, some, self._codes.size), total)
         return total
+
+
+def _with_ridge(gram: Floats, n: int) -> Floats:
+    return np.asarray(gram + np.diag(_RIDGE * (gram.diagonal() + n)))
+
+
+def _whitener_of(gram: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor."""
+    from scipy.linalg import lapack
+
+    return np.asarray(lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]) if gram.size else gram

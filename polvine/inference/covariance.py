@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import fdtri
 
 from polvine.arrays import Floats
-from polvine.kernels.products import less_shares, levels_and_spreads, sums_by_unit
+from polvine.kernels.products import add_by_unit, less_shares, levels_and_spreads
 from polvine.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
 from polvine.ranked.pair import Units
 
@@ -36,7 +36,9 @@ class Components(NamedTuple):
 
 def unit_sums(values: Floats, units: Units) -> Floats:
     """The sums of each row of `values` over each unit, one unit a row."""
-    return sums_by_unit(np.ascontiguousarray(values, float), units.codes, units.sizes.size)
+    sums = np.zeros((units.sizes.size, len(values)))
+    add_by_unit(np.ascontiguousarray(values, float), units.codes, sums)
+    return sums
 
 
 def with_spectra(first: Floats, second: Floats, units: Units) -> Units:

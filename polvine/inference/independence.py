@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
+from polvine.inference.categories import from_categories
 from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.features import from_features, is_exact
 from polvine.inference.null import STATISTICS, Statistic
@@ -19,6 +20,8 @@ from polvine.runtime.scratch import Scratch
 
 def evidence_of(pair: Pair, kind: Statistic) -> Evidence:
     first, second = pair.first, pair.second
+    if pair.residuals is not None and not pair.has_order:
+        return from_categories(pair, pair.residuals)
     if pair.residuals is not None or pair.units is not None:
         return from_features(pair)
     if not (first.depth or second.depth) and not (first.mid_ranks is second.mid_ranks is None):

@@ -12,7 +12,7 @@ from polvine.runtime.scratch import Scratch
 
 
 def influence_of(pair: Pair, tie_share: float) -> tuple[float, Floats]:
-    """rho, and each row's influence value. rho is NaN if a column is constant."""
+    """rho, and each row's influence value. rho is NaN if a column is constant, or has no order."""
     if pair.residuals is not None:
         return _of_residuals(pair, pair.residuals)
     n, unit = pair.n, 1
@@ -42,6 +42,8 @@ def plain_rhos(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> 
 
 def _of_residuals(pair: Pair, residuals: Residuals) -> tuple[float, Floats]:
     """The correlation of what direct conditioning leaves of the two ranks."""
+    if residuals.centred is None:
+        return math.nan, np.zeros(pair.n)
     spreads = [math.sqrt(np.mean(column**2)) for column in residuals.centred]
     if min(spreads) < 1e-7:
         return math.nan, np.zeros(pair.n)

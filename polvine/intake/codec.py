@@ -141,9 +141,10 @@ class Codec:
         if remedy := number_remedy(self.name, self.column):
             return f"not a numeric one: it {remedy}"
         return (
-            "which has no meaningful order. Cast it to pl.Enum([...]) with its levels in order, or "
-            "to a numeric dtype; or pass it as by= to analyse each group, or in given= with "
-            "conditioning='direct'"
+            "which has no meaningful order. Such a column can be one of two named columns of "
+            "indep_test() or any column of network(), or stand in given=; all that needs the "
+            "default estimator, and conditioning='direct' or its default. It can also stand in "
+            "by=. Only if its levels do have an order, cast it to pl.Enum([...])"
         )
 
 

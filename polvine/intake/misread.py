@@ -74,8 +74,8 @@ def left_out_notes(dtypes: Mapping[str, pl.DataType], said: list[Note]) -> list[
         parts.append(f"{quoted(ordered)} (Boolean or Enum: name such columns to analyse them)")
     if text and len(text) + len(ordered) >= max(numeric, 2):
         parts.append(
-            f"{quoted(text)} (text: use it in given= or by=, or cast it to pl.Enum([...]) with its "
-            "levels in order)"
+            f"{quoted(text)} (text: name it in network() or in a pair of indep_test(), or use it "
+            "in given= or by=)"
         )
     message = f"By default only numeric columns are analysed. Left out: {'; '.join(parts)}."
     return [Note("left out", message)] if parts else []

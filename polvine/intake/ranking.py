@@ -29,11 +29,14 @@ class Rows(NamedTuple):
     bounds: Ints
     #: The columns that every edge uses.
     given: frozenset[str] = frozenset()
+    #: The categories that may be one of a pair.
+    paired: frozenset[str] = frozenset()
 
     def take(self, rows: Ints, groups: Ints, bounds: Ints) -> "Rows":
         columns = {name: values.take(rows) for name, values in self.columns.items()}
         units = self.units and self.units.take(rows)
-        return Rows(columns, units, self.input_rows.take(rows), groups, bounds, self.given)
+        taken = columns, units, self.input_rows.take(rows), groups, bounds
+        return Rows(*taken, self.given, self.paired)
 
     def where(self, is_kept: Flags) -> "Rows":
         rows = np.flatnonzero(is_kept)
@@ -93,10 +96,16 @@ def ranked_batch(
     if rows.units is not None and distinct[:, d].min() < FEWEST_UNITS:
         return failing(distinct[:, d] < FEWEST_UNITS, lambda g: _few(distinct[g, d], is_serial))
 
+    by_label = {k: ranks[k].copy() for k, name in enumerate(names) if name in rows.paired}
     if is_label.any():
         for start, stop in zip(rows.bounds, rows.bounds[1:], strict=False):
             _relabel(ranks[:, start:stop], is_label, d)
     places = _places(ranks, rows.bounds, (distinct == sizes[:, None]) & ~is_label)
+    for (
+        k,
+        own,
+    ) in by_label.items():  # Two levels keep their labels' order, which gives rho its sign.
+        np.copyto(ranks[k], own, where=np.repeat(distinct[:, k] == 2, sizes))
 
     def sort(column: Ranks) -> None:
         spare = workers.scratch.words(int(sizes.max())).view(np.int32)

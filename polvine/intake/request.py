@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
+from polvine.intake.categories import paired_values
 from polvine.intake.codec import Codec
 from polvine.intake.columns import Chosen, read
 from polvine.intake.frames import is_pandas
@@ -22,6 +23,10 @@ from polvine.intake.roles import UNITS, assign_roles
 from polvine.intake.structures import GivenVines
 from polvine.notes import Note, warn_of
 from polvine.tables.groups import Groups, split
+
+#: What a verb takes as one of a pair: only ordered columns; in a single pair, also a category of
+#: two levels, or any category; or any category among any number of columns.
+Pairs = Literal["ordered", "two levels", "categories", "network"]
 
 
 @dataclass
@@ -61,13 +66,12 @@ def read_request(
     arguments: Mapping[str, Any],
     conditioning: Conditioning | None = None,
     also: Sequence[str] = (),
-    is_given_all: bool = False,
+    pairs: Pairs = "ordered",
 ) -> Request:
     """Read the columns that a call uses, and no others.
 
     `conditioning` is the verb's default; if that comes to "direct", categories may stand in given=.
-    The columns in `also` are analysed whether or not the user has chosen them. If each pair
-    `is_given_all` the other columns, missing="pairwise" would keep no more rows.
+    The columns in `also` are analysed whether or not the user has chosen them.
     """
     options, notes = checked(arguments), list[Note]()
     takes_categories = (options.conditioning or conditioning) == "direct"
@@ -83,13 +87,19 @@ def read_request(
         if not keys:
             check_rows(height)
         given_names = None if given is None else [column.name for column in given]
-        labels = (given_names or ()) if takes_categories else ()
+        may_pair = pairs == "network" or (pairs != "ordered" and len(chosen) == 2 and not vines)
+        labels = {own.name for own in (given or []) + chosen * may_pair if takes_categories}
         values = {name: Codec(name, own).encode(name in labels) for name, own in series.items()}
+        paired = [own.name for own in chosen if values[own.name].is_category]
+        for name in paired:
+            values[name] = paired_values(name, series[name], needs_order=pairs == "two levels")
         if not columns and vines is None:
             numeric = [own.name for own in chosen if series[own.name].dtype.is_numeric()]
             notes += numeric_notes({name: series[name] for name in numeric}) if numeric else []
     rows = Rows(values, None, np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
-    rows = rows._replace(given=frozenset(series if is_given_all else given_names or ()))
+    is_given_all = pairs == "network" and given is None
+    always_used = frozenset(series if is_given_all else given_names or ())
+    rows = rows._replace(given=always_used, paired=frozenset(paired))
     notes += missing_notes(values, options.missing, rows.given)
     for unit in units:
         argument, name = "cluster" if options.time is None else "time", unit.name[: -len(UNITS)]

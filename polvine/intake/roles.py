@@ -59,11 +59,11 @@ def assign_roles(
     skip = key_names + [own.name.removesuffix(UNITS) for own in unit]
     conditioning = None if given is None else resolve(frame, names, given, skip)
     vines = None if structure is None else given_vines(structure, key_names)
+    apart = [*skip, *(column.name for column in conditioning or ())]
     if named is not None:
-        chosen = resolve(frame, names, named, skip)
+        chosen = resolve(frame, names, named, apart)
     elif vines is None:
-        apart = [*skip, *also, *(column.name for column in conditioning or ())]
-        chosen, left_out = default_columns(frame, schema, apart)
+        chosen, left_out = default_columns(frame, schema, [*apart, *also])
         notes += left_out
     else:
         chosen = resolve(frame, names, vines.variables)

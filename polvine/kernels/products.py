@@ -95,6 +95,20 @@ def _add_products(sums: Floats, first: Floats, second: Floats, scale: float) -> 
 
 
 @kernel
+def outer_products_by_unit(first: Floats, second: Floats, scales: Floats, units: Ranks) -> Floats:
+    """`products_by_unit` for any numbers of features."""
+    width = second.shape[1]
+    sums = np.zeros((units.max() + 1, first.shape[1] * width))
+    for row in range(units.size):
+        b = second[row]
+        for j in range(first.shape[1]):
+            own, a = sums[np.uint32(units[row]), j * width :], scales[row] * first[row, j]
+            for k in range(width):
+                own[k] += a * b[k]
+    return sums
+
+
+@kernel
 def less_shares(sums: Floats, sizes: Ints) -> Floats:
     """Each unit's sums, less its share of the total."""
     centred, total, rows = np.empty(sums.shape), np.zeros(sums.shape[1]), 0
@@ -110,13 +124,20 @@ def less_shares(sums: Floats, sizes: Ints) -> Floats:
 
 
 @kernel
-def sums_by_unit(values: Floats, units: Ranks, count: int) -> Floats:
-    """The sums of each row of `values` over each unit, one unit a row."""
-    sums = np.zeros((count, values.shape[0]))
-    for column in range(values.shape[0]):
+def add_by_unit(values: Floats, units: Ranks, sums: Floats) -> None:
+    """Add each row of `values` to the `sums` of its units, which have one unit a row."""
+    whole = values.shape[0] // 4 * 4
+    for k in range(0, whole, 4):  # Four sums at once, since each must wait for its last addition.
+        a, b, c, d = values[k], values[k + 1], values[k + 2], values[k + 3]
         for row in range(units.size):
-            sums[np.uint32(units[row]), column] += values[column, row]
-    return sums
+            unit = np.uint32(units[row])
+            sums[unit, k] += a[row]
+            sums[unit, k + 1] += b[row]
+            sums[unit, k + 2] += c[row]
+            sums[unit, k + 3] += d[row]
+    for k in range(whole, values.shape[0]):
+        for row in range(units.size):
+            sums[np.uint32(units[row]), k] += values[k, row]
 
 
 @kernel

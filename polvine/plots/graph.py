@@ -38,7 +38,8 @@ class GraphPanel:
     def fit(self, room: Point) -> Point:
         """Choose the richest drawing that stays legible in so many inches. Returns its size."""
         sizes, links, found = self._sizes, self._links, []
-        has_values = 0 < len(links) <= _MOST_VALUES and self.rows[0].estimate is not None
+        has_values = 0 < len(links) <= _MOST_VALUES
+        has_values = has_values and any(row.estimate is not None for row in self.rows)
         is_sparse = (
             len(sizes) <= _MOST_UNROOTED
             and len(links) <= 3 * len(sizes)

@@ -47,6 +47,8 @@ def interval_figure(
     sources = "select(), spearman(), kendall() or indep_test()"
     require(table, "plot_intervals", [measure, "ci_low", "ci_high"], sources)
     groups, captions = read_groups(table, by)
+    if any(row.lacks_estimate for group in groups for row in group.rows):
+        captions.append("A pair with a category has no rho to draw; see its p-value.")
     # One Axes for each group, if the caller brings so many.
     is_apart = ax is not None and 1 < len(groups) <= axes_count(ax)
     together = 1 if is_apart else len(groups)

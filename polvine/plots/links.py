@@ -8,11 +8,11 @@ from matplotlib.lines import Line2D
 
 from polvine.plots.layered import Point
 from polvine.plots.panels import LEVEL, Row
-from polvine.plots.style import INK, MUTED, NEGATIVE, POSITIVE, SYMBOLS, colour_of
+from polvine.plots.style import INK, MUTED, NEGATIVE, NO_RHO, POSITIVE, SYMBOLS, colour_of
 
 _PRUNED: dict[str, Any] = {"color": MUTED, "linewidth": 1.0, "linestyle": (0, (3, 2))}
 _UNPROVEN: dict[str, Any] = {"linestyle": (0, (0.1, 1.8)), "dash_capstyle": "round"}
-_THINNEST, _THICKEST = 0.6, 5.0
+_THINNEST, _THICKEST, _UNKNOWN_WIDTH = 0.6, 5.0, 1.5
 
 
 class Pen:
@@ -31,7 +31,7 @@ class Pen:
         self._low = min(*sizes, self._high - 0.1) if self._has_range else 0.0
 
     def draw(self, ax: Axes, row: Row, start: Point, end: Point, scale: float = 1.0) -> None:
-        width = scale * self._width(0.2 if row.estimate is None else row.estimate)
+        width = scale * (_UNKNOWN_WIDTH if row.estimate is None else self._width(row.estimate))
         look: dict[str, Any] = {"color": colour_of(row.estimate, False), "linewidth": width}
         if row.edge.pruned:
             look = _PRUNED
@@ -56,6 +56,8 @@ class Pen:
                 handles.append(
                     Line2D([], [], color=INK, linewidth=scale * self._width(size), label=label)
                 )
+        if any(row.lacks_estimate for row in self._rows):
+            handles.append(Line2D([], [], color=MUTED, linewidth=_UNKNOWN_WIDTH, label=NO_RHO))
         if any(r.is_significant(self._level) is False and not r.edge.pruned for r in self._rows):
             label = f"adjusted p \N{GREATER-THAN OR EQUAL TO} {self._level:g}"
             handles.append(Line2D([], [], color=INK, linewidth=1.5, label=label, **_UNPROVEN))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
 
 from polvine.arrays import Floats
 from polvine.errors import PolvineError
@@ -21,6 +22,7 @@ MOST_MATRIX_COLUMNS = 2_000
 _MOST_DOTTED = 30
 _SIGNS = [style.NEGATIVE, "white", style.POSITIVE]
 _COLOURS = LinearSegmentedColormap.from_list("signs", _SIGNS).with_extremes(bad="#E3E3E3")
+_NO_RHO_GREY = "#ADADAD"
 _ROOM_FOR_A_VALUE, _SMALLEST_FONT = 0.33, 4.0
 
 
@@ -38,14 +40,15 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     matrices, names = matrices[..., order, :][..., order], [names[k] for k in order]
     if any(row.edge.given for group in groups for row in group.rows):
         captions.append("Each pair is given its own conditioning columns.")
-    if np.isnan(matrices[:, 0]).sum() > len(groups) * len(names):
-        captions.append("Grey pairs have no estimate.")
+    if (np.isnan(matrices[:, 0]) & (matrices[:, 2] != 1)).sum() > len(groups) * len(names):
+        captions.append("Light grey pairs have no estimate.")
     label = f"adjusted p < {LEVEL:g}"
     # Dots on most of many cells would hide the colours.
     if len(names) > _MOST_DOTTED and "p_adjusted" in table and np.nanmean(matrices[:, 1]) > 0.5:
         matrices[:, 1], label = 1 - matrices[:, 1], "not significant"
     dot = Line2D([], [], color=INK, marker="o", ms=3, ls="", label=label)
-    key = Key([dot] * ("p_adjusted" in table.columns), captions)
+    tested = [Patch(color=_NO_RHO_GREY, label=style.NO_RHO)] * bool((matrices[:, 2] == 1).any())
+    key = Key([dot] * ("p_adjusted" in table.columns) + tested, captions)
 
     side = min(0.4 * len(names) + 0.6, 9.0 if len(groups) == 1 else 6.0 if len(groups) < 5 else 2.6)
     margin = max(text_size(name, _font(side, names))[0] for name in names) + 0.2
@@ -53,9 +56,11 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
         ax, len(groups), (side + margin + 0.9, side + margin + 0.6 * (len(groups) > 1)), key
     )
     limit = max(np.nan_to_num(np.abs(matrices[:, 0])).max(), 0.1)
-    for one, group, (values, marks) in zip(axes, groups, matrices, strict=True):
+    for one, group, (values, marks, has_no_rho) in zip(axes, groups, matrices, strict=True):
         room = side if ax is None else max(min(inches_of(one)) - min(margin, 1.2), 0.5)
         _draw(one, values, marks, names, limit, room)
+        for i, j in np.argwhere(has_no_rho == 1):
+            one.add_patch(Rectangle((j - 0.5, i - 0.5), 1, 1, color=_NO_RHO_GREY, lw=0, zorder=0.5))
         one.set_title(group.title, size=10, weight="bold", **AS_TYPED)
     bar = axes[-1].figure.colorbar(
         axes[-1].images[-1], cax=axes[-1].inset_axes((1.04, 0.15, 0.04, 0.7))
@@ -66,9 +71,9 @@ def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
 
 
 def _matrices(group: Group, names: list[str]) -> Floats:
-    """The estimates, and 1 where they are significant."""
+    """The estimates; 1 where a pair is significant; and 1 where it is tested but has no rho."""
     position = {name: k for k, name in enumerate(names)}
-    found = np.full((2, len(names), len(names)), np.nan)
+    found = np.full((3, len(names), len(names)), np.nan)
     for row in group.rows:
         i, j = position[row.edge.var1], position[row.edge.var2]
         if not np.isnan(found[1, i, j]):
@@ -77,7 +82,7 @@ def _matrices(group: Group, names: list[str]) -> Floats:
                 "columns. Filter the table to one of them."
             )
         estimate = np.nan if row.estimate is None else row.estimate
-        found[:, i, j] = found[:, j, i] = estimate, bool(row.is_significant())
+        found[:, i, j] = found[:, j, i] = estimate, bool(row.is_significant()), row.lacks_estimate
     return found
 
 

@@ -27,6 +27,13 @@ class Row(NamedTuple):
         value: float | None = self.values.get("rho", self.values.get("tau"))
         return value
 
+    @property
+    def lacks_estimate(self) -> bool:
+        """Whether it was tested and has no correlation, as a pair with a category."""
+        return (
+            "rho" in self.values and self.estimate is None and bool(self.values.get("p_adjusted"))
+        )
+
     def is_significant(self, level: float = LEVEL) -> bool | None:
         """By the adjusted p-value; None if the table has none."""
         if "p_adjusted" not in self.values:

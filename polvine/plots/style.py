@@ -20,6 +20,7 @@ AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 #: Centred text in front of the lines of a graph.
 ON_TOP: dict[str, Any] = AS_TYPED | {"ha": "center", "va": "center", "color": INK, "zorder": 4}
 SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}", "tau": "\N{GREEK SMALL LETTER TAU}"}
+NO_RHO = f"a category: no {SYMBOLS['rho']}"
 MEASURES = {"rho": f"Spearman's {SYMBOLS['rho']}", "tau": f"Kendall's {SYMBOLS['tau']}"}
 
 _LONG_LINE, _MOST_NAMED = 26, 3

@@ -48,6 +48,12 @@ class Batch:
     def column(self, group: int, variable: int) -> Ranks:
         return self.ranks[variable, self.rows(group)]
 
+    def lacks_order(self, group: int, variable: int) -> bool:
+        """Whether it is a category of more than two levels. Two count as 0 and 1."""
+        if self.names[variable] not in self.categories:
+            return False
+        return bool(np.count_nonzero(np.bincount(self.column(group, variable))[1:]) > 2)
+
     def fingerprint(self, group: int) -> int:
         """A 32-bit checksum of a group's ranks, which goes into every random stream.
 

@@ -86,8 +86,8 @@ class RankColumn(NamedTuple):
 class Residuals(NamedTuple):
     """What direct conditioning leaves of an edge's two columns."""
 
-    #: Of rank / n, and of its features, one feature a column.
-    centred: tuple[Floats, Floats]
+    #: Of rank / n; None if a column has no order. And of the features, one feature a column.
+    centred: tuple[Floats, Floats] | None
     features: tuple[Floats, Floats]
     #: 1 / sqrt(1 - leverage).
     corrections: Floats
@@ -108,6 +108,11 @@ class Pair(NamedTuple):
     @property
     def n(self) -> int:
         return self.first.ranks.size
+
+    @property
+    def has_order(self) -> bool:
+        """Whether both columns have one, so that they have a rank correlation."""
+        return self.residuals is None or self.residuals.centred is not None
 
     @property
     def freedom(self) -> float:

@@ -36,6 +36,9 @@ def indep_test(
 ) -> pl.DataFrame:
     """Test every edge for (conditional) independence, by a Cramér-von Mises statistic.
 
+    With two named columns, either may be a category, such as text. Its `rho`, `se` and interval are
+    null, unless it has two levels: those count as 0 and 1, in the sorted order of their labels.
+
     Parameters
     ----------
     {data}
@@ -75,7 +78,7 @@ def test_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> EdgeV
     n_sim = None if n_sim is None else resample_count("n_sim", n_sim, 1)
     table = partial(_table, fraction("confidence", confidence, 0.95), n_sim, adjust)
     memory = EdgeMemory(others=[resample_cost("n_sim", n_sim or 0)])
-    return EdgeVerb(INDEP_TEST, table, memory, conditioning="direct", resamples=bool(n_sim))
+    return EdgeVerb(INDEP_TEST, table, memory, "direct", resamples=bool(n_sim), pairs="categories")
 
 
 def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> ResultRows:

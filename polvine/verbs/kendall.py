@@ -22,6 +22,8 @@ def kendall(
 ) -> pl.DataFrame:
     """Estimate the (conditional) Kendall's tau-b of every edge, with an interval.
 
+    With two named columns, either may be text of two levels: 0 and 1, in their sorted order.
+
     Parameters
     ----------
     {data}
@@ -45,7 +47,7 @@ def kendall(
     0.5
     """
     table = partial(_table, fraction("confidence", confidence, 0.95))
-    own = EdgeVerb(KENDALL, table, EdgeMemory(56), conditioning="direct", reads_ranks=True)
+    own = EdgeVerb(KENDALL, table, EdgeMemory(56), "direct", reads_ranks=True, pairs="two levels")
     return own.run(data, columns, options)
 
 

@@ -20,11 +20,15 @@ def network(
     data: Table,
     *columns: Columns,
     given: Columns | None = None,
+    of: str | None = None,
     confidence: float = 0.95,
     adjust: Adjustment = "holm",
     **options: Unpack[NetworkOptions],
 ) -> pl.DataFrame:
     """Test every pair of columns for a direct relation, by direct conditioning.
+
+    With `of`, it answers "which columns matter for this one". Named columns may be categories, such
+    as text; `pl.all()` takes them all. A category of more than two levels has a null `rho`.
 
     Parameters
     ----------
@@ -32,6 +36,8 @@ def network(
     given : names, selectors or expressions, optional
         Default: each pair is given all the other columns. `[]` tests plain pairs, and a list tests
         the pairs outside it given just these, which may be categories.
+    of : name, optional
+        Test only the pairs of this column, and adjust for those alone.
     confidence : float
         The level of the intervals for rho.
     adjust : {"holm", "bh"}
@@ -58,15 +64,19 @@ def network(
     """
     own = test_verb(confidence, None, adjust)
     arguments = {**options, "given": given}
-    request = read_request(data, columns, arguments, "direct", is_given_all=given is None)
+    if not isinstance(of, str | None):
+        raise PolvineError(f"of must be the name of one column, not {type(of).__name__}.")
+    request = read_request(
+        data, columns, arguments, "direct", [] if of is None else [of], "network"
+    )
     names = sorted(request.series)
     free = len(names) - len(request.given or ())
     if free < 2:
         raise PolvineError(f"network() needs at least 2 columns outside given=; found {free}.")
-    pairs = free * (free - 1) // 2
+    pairs = free * (free - 1) // 2 if of is None else free - 1
     conditioning = len(names) - 2 if given is None else len(names) - free
     cause, remedy = f"the {pairs:,} pairs of {free:,} columns", "Use fewer columns."
     check_memory([MemoryCost(pairs * (300.0 + 40 * conditioning), cause, remedy)])
-    result = own.on_groups(request, every_pair(names, request.given), True)
+    result = own.on_groups(request, every_pair(names, request.given, of), True)
     request.warn()
     return with_keys(request, result)

@@ -31,6 +31,8 @@ def spearman(
 ) -> pl.DataFrame:
     """Estimate the (conditional) Spearman correlation of every edge, with an interval.
 
+    With two named columns, either may be text of two levels: 0 and 1, in their sorted order.
+
     Parameters
     ----------
     {data}
@@ -57,7 +59,9 @@ def spearman(
     check_choice("method", method, get_args(Method))
     confidence = fraction("confidence", confidence, 0.95)
     n_boot = resample_count("n_boot", n_boot, 2)
-    own = EdgeVerb(EDGES, partial(plugin_table, confidence), conditioning="direct")
+    own = EdgeVerb(
+        EDGES, partial(plugin_table, confidence), conditioning="direct", pairs="two levels"
+    )
     if method != "plugin":
         table = partial(_bootstrap_table, confidence, method, n_boot)
         memory = EdgeMemory(24, others=[resample_cost("n_boot", n_boot)])

@@ -140,10 +140,16 @@ class Listed(Plan):
         return Tree(layer, columns, starts + layer.var1, starts + layer.var2)
 
 
-def every_pair(names: list[str], given: list[str] | None) -> Listed:
-    """Each pair of the sorted `names` outside `given`; None stands for all the other names."""
+def every_pair(names: list[str], given: list[str] | None, of: str | None) -> Listed:
+    """Each pair of the sorted `names` outside `given`; None stands for all the other names.
+
+    Where one name is given as `of`, only its pairs are listed.
+    """
     free = [k for k, name in enumerate(names) if name not in (given or ())]
-    var1, var2 = np.array(list(combinations(free, 2))).T
+    if of is None:
+        var1, var2 = np.array(list(combinations(free, 2))).T
+    else:
+        var1, var2 = np.sort([(names.index(of), k) for k in free if names[k] != of]).T
     if given is None:
         others = np.tile(np.arange(len(names) - 2), (var1.size, 1))
         others += others >= var1[:, None]

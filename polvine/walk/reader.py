@@ -68,7 +68,7 @@ class Reader:
                 if (pair := self.pair(tree, index, n)) is None:
                     continue
                 results[index] = numbers = measure.of_pair(pair)
-                if math.isnan(numbers[0]):
+                if math.isnan(numbers[0 if pair.has_order else -1]):
                     message = (
                         f"Edge ({pair.edge.brief()}) has null estimates: on its rows, or given its "
                         "conditioning columns, one of its two columns is constant."
@@ -135,8 +135,10 @@ class Reader:
             units = self._units[pair.group]
         else:
             units = self._units[pair.group] = units_of(ranks, batch.is_serial)
+        if not pair.has_order:
+            return pair._replace(units=units)
         ranked = (column.correlated.astype(float) for column in (pair.first, pair.second))
-        first, second = pair.residuals.centred if pair.residuals else ranked
+        first, second = (pair.residuals and pair.residuals.centred) or ranked
         return pair._replace(units=with_spectra(first, second, units))
 
 
@@ -159,9 +161,10 @@ class DirectReader(Reader):
         return tree.layer.tree == 1 and super().is_plain(tree, measure)
 
     def pair(self, tree: Tree, index: int, n: Ints) -> Pair | None:
-        if tree.layer.tree == 1:
-            return super().pair(tree, index, n)
         batch, group = self.first_tree.batch, int(tree.layer.group[index])
+        variables = tree.layer.var1[index], tree.layer.var2[index]
+        if tree.layer.tree == 1 and not any(batch.lacks_order(group, k) for k in variables):
+            return super().pair(tree, index, n)
         conditioner = self._latest.get(group)
         if conditioner is None:
             conditioner = Conditioner(batch, group, self._ranks, self.workers, self._notes)

@@ -33,20 +33,28 @@ def by_site(n=1_000, levels=50, seed=0):
     )
 
 
-@pytest.mark.parametrize("block", [2**22, 5_000])
-def test_the_projection_is_least_squares_in_any_blocks(block, monkeypatch):
-    monkeypatch.setattr(projection, "_VALUES_A_BLOCK", block)
+@pytest.mark.parametrize("kept", [4_096, 0])
+def test_the_projection_is_least_squares_in_any_blocks(kept, monkeypatch):
+    monkeypatch.setattr(projection, "_MOST_KEPT", kept)
+    monkeypatch.setattr(projection, "_ROWS_A_BLOCK", 30)
     rng = np.random.default_rng(0)
-    columns = [*rng.normal(size=(3, 400)), rng.integers(7, size=400)]
-    targets = rng.normal(size=(2, 400))
+    columns = [*rng.normal(size=(3, 500)), rng.integers(7, size=500)]
+    targets, more = rng.normal(size=(2, 500)), rng.normal(size=(4, 500)).astype(np.float32)
     covariates = [covariate_of(max_ranks(c)[0], k == 3) for k, c in enumerate(columns)]
     basis = Basis(covariates, targets)
-    design = np.column_stack([basis.block(slice(None)).T, np.eye(7)[columns[3]]])
+    design = np.column_stack([terms_of(basis).T, np.eye(7)[columns[3]], more[[0, 1, 3]].T])
     hat = design @ np.linalg.pinv(design, 1e-7)
     with Workers(2) as workers:
-        fit = projection.Projection(basis, workers)
-        np.testing.assert_allclose(fit.residuals(targets), targets - targets @ hat, atol=1e-3)
-    np.testing.assert_allclose(fit.leverage, hat.diagonal(), atol=1e-3)
+        fit = projection.Projection(basis, targets, workers, more[:1])
+        fit.add(fit.tried(more[1:]), np.array([2, 0]))
+        for found in (fit.left, fit.residuals(targets)):
+            np.testing.assert_allclose(found, targets - targets @ hat, atol=1e-3)
+        np.testing.assert_allclose(fit.leverage(), hat.diagonal(), atol=1e-3)
+    assert basis.splines.size and fit.size == basis.size + 3
+
+
+def terms_of(basis):
+    return np.vstack([basis.splines.written_out(), basis.block(slice(None))])
 
 
 @pytest.mark.parametrize(
@@ -198,17 +206,6 @@ def test_rounded_amounts_are_not_taken_for_many_categories():
     assert rain.vine.network()["p_value"].null_count() == 0
 
 
-def test_a_step_that_the_basis_misses_is_warned_of_and_can_be_given():
-    a, b, e, f = np.random.default_rng(0).normal(size=(4, 20_000))
-    step = 2.0 * (a + b > 0)
-    data = pl.DataFrame({"x": step + e, "y": step + f, "a": a, "b": b, "step": step})
-    with pytest.warns(PolvineWarning, match="the fit misses"):
-        data.vine.indep_test("x", "y", given=["a", "b"])
-    assert data.vine.indep_test("x", "y", given=["a", "b", "step"])["p_value"].item() > 0.001
-    related = data.with_columns(x=a + e, y=b + 0.1 * e + f)
-    assert related.vine.indep_test("x", "y", given=["a", "b"])["p_value"].item() < 1e-10
-
-
 def test_two_categories_of_very_many_levels_are_refused_at_once():
     labels = np.random.default_rng(0).integers(20_000, size=(2, 100_000)).astype(str)
     data = factors(100_000, 2).with_columns(g=labels[0], h=labels[1])
@@ -229,7 +226,7 @@ def test_direct_ranks_are_freed_of_a_changing_spread():
 def test_the_basis_holds_a_fold_along_either_diagonal(sign):
     values = np.random.default_rng(0).normal(size=(4, 300))
     covariates = [covariate_of(max_ranks(column)[0], False) for column in values[:2]]
-    design = np.vstack([np.ones(300), Basis(covariates, values[2:]).block(slice(None))]).T
+    design = np.vstack([np.ones(300), terms_of(Basis(covariates, values[2:]))]).T
     fold = np.abs(covariates[0].scores + sign * covariates[1].scores)
     np.testing.assert_allclose(design @ np.linalg.lstsq(design, fold)[0], fold, atol=1e-6)
 

@@ -1,0 +1,56 @@
+"""Evaluates the smooth terms of direct conditioning at a block of rows, one term a row."""
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks, Singles
+from polvine.kernels.jit import kernel
+
+# In a distance, another level of a category counts as 2 standard deviations, squared. Each column
+# adds a little, which rounds off the tip of the cone.
+OTHER_LEVEL, ROUNDING = 4.0, 0.05
+
+
+@kernel
+def fill_hinges(scores: Floats, columns: Ints, knots: Floats, pairs: Ints, out: Floats) -> None:
+    """|t - knot| for each knot and its column t; then a b, |a + b| and |a - b| for each pair."""
+    n = scores.shape[1]
+    for hinge in range(knots.size):
+        t, term, knot = scores[columns[hinge]], out[hinge], knots[hinge]
+        for row in range(n):
+            term[row] = abs(t[row] - knot)
+    for pair in range(len(pairs)):
+        a, b, first = scores[pairs[pair, 0]], scores[pairs[pair, 1]], knots.size + 3 * pair
+        product, total, difference = out[first], out[first + 1], out[first + 2]
+        for row in range(n):
+            product[row] = a[row] * b[row]
+        for row in range(n):
+            total[row] = abs(a[row] + b[row])
+        for row in range(n):
+            difference[row] = abs(a[row] - b[row])
+
+
+@kernel
+def fill_distances(
+    points: Singles, levels: Ranks, centres: Singles, centres_levels: Ranks, out: Floats
+) -> None:
+    """Each row's distance to each centre. Every argument has one variable a row.
+
+    Any function of the conditioning columns is as good a term as its exact value, so single
+    precision serves, and its root is several times as quick.
+    """
+    k, n = points.shape
+    squares = np.empty(n, np.float32)
+    for centre in range(len(out)):
+        for row in range(n):
+            squares[row] = ROUNDING * k
+        for column in range(k):
+            t, own = points[column], centres[column, centre]
+            for row in range(n):
+                squares[row] += (t[row] - own) * (t[row] - own)
+        for column in range(len(levels)):
+            codes, level = levels[column], centres_levels[column, centre]
+            for row in range(n):
+                squares[row] += np.float32(OTHER_LEVEL) * np.float32(codes[row] != level)
+        term = out[centre]
+        for row in range(n):
+            term[row] = np.sqrt(squares[row])
