@@ -240,6 +240,22 @@ def scaling(settings: Settings) -> str:
             partial(verb, gappy, missing="pairwise"),
             plain,
         )
+    rows_of = pl.int_range(10_000)
+    design = {"t": rows_of % 100, "unit": rows_of // 100, "w": 1 + rows_of % 7}
+    survey, names = small.with_columns(**design), small.columns
+    for name, call in (
+        ("20 columns", partial(indep_test, survey, names)),
+        ("plain pairs", partial(polvine.network, survey, names, given=[], threads=THREADS)),
+        ("one direct test", partial(indep_test, survey, names[:2], given=names[2:7])),
+    ):
+        clustered = partial(call, cluster="unit")
+        ratio(f"`time=` too / `cluster=` alone, {name}", partial(clustered, time="t"), clustered)
+        if name != "20 columns":  # There weights would change the conditioning too.
+            ratio(
+                f"`weights=` too / `cluster=` alone, {name}",
+                partial(clustered, weights="w"),
+                clustered,
+            )
     if not settings.quick:
         huge = partial(indep_test, frame(three_factors(1_000_000, 10)))
         ratio("1,000,000 / 100,000 rows, 10 columns", huge, partial(indep_test, large), rounds=7)

@@ -22,6 +22,7 @@ EXAMPLES = ROOT / "examples"
         ("studies/conditional.py --quick", "| Clayton C-vine, ", 0),
         ("studies/thresholds.py --quick", "| wage | ", 0),
         ("studies/categories.py --quick", "| 50 clusters of 20; 30 levels", 0),
+        ("studies/surveys.py --quick", "| province | ", 0),
         ("studies/records.py --quick", "| gaps in each column | ", 0),
         ("studies/questions.py --quick", "| power: 0.3 against 0.5", 0),
         ("studies/generative.py --quick", "| Tawn", 0),

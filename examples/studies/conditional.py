@@ -24,7 +24,8 @@ WARNING_SIGNS = ("add up", "too little")
 
 
 def p_value(data: pl.DataFrame, **options: object) -> float:
-    return top_edge(polvine.indep_test, Case(None), data, **options)["p_value"]
+    """1 where the conditioning columns fix x or y, so that there is no test."""
+    return top_edge(polvine.indep_test, Case(None), data, **options)["p_value"] or 1.0
 
 
 def peer_p_value(data: pl.DataFrame, method: str) -> float:

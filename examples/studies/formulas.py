@@ -110,6 +110,12 @@ OTHERS = {
     ),
     "crossed categories of 6 and 4 + abs z + e": Case(_two_categories),
 }
+
+
+def _age_and_sex(rng: Generator, n: int) -> Floats:
+    return np.array([rng.integers(18, 90, n), rng.random(n) < 0.5, normal(rng, n)])
+
+
 THRESHOLDS = {
     "2 [z1 > 0.37] + z2 / 2 + e, given 3": trend(
         lambda z: 2 * (z[0] > 0.37) + z[1] / 2, 1, normals(3)
@@ -125,13 +131,12 @@ THRESHOLDS = {
     "2 [z1 > 0 xor z2 > 0.5] + e": trend(
         lambda z: 2.0 * ((z[0] > 0) ^ (z[1] > 0.5)), 1, normals(2)
     ),
+    "-2 [age ≥ 60 + 5 male] + age / 30 + z + e": trend(
+        lambda z: z[0] / 30 + z[2] - 2 * (z[0] >= 60 + 5 * z[1]), 1, _age_and_sex
+    ),
     "z1 z2 z3 + e": trend(lambda z: z.prod(axis=0), 1, normals(3)),
     "2 [z1² + z2² > 1.5] + e": trend(lambda z: 2.0 * (total(z**2) > 1.5), 1, normals(2)),
 }
-
-
-def _age_and_sex(rng: Generator, n: int) -> Floats:
-    return np.array([rng.integers(18, 90, n), rng.random(n) < 0.5, normal(rng, n)])
 
 
 def _lognormals(rng: Generator, n: int) -> Floats:
@@ -140,9 +145,6 @@ def _lognormals(rng: Generator, n: int) -> Floats:
 
 # These were written after the method was fixed, and nothing was tuned on them.
 UNSEEN = {
-    "-2 [age ≥ 60 + 5 male] + age / 30 + z + e": trend(
-        lambda z: z[0] / 30 + z[2] - 2 * (z[0] >= 60 + 5 * z[1]), 1, _age_and_sex
-    ),
     "2 [0.2 < z1 < 0.5] + z2 + e": trend(
         lambda z: 2 * (np.abs(z[0] - 0.35) < 0.15) + z[1], 1, normals(2)
     ),

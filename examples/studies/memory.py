@@ -38,6 +38,8 @@ CALLS = [
     (400_000, 4, "indep_test('v0', 'v1', given=['v2', 'v3'])"),
     (1_000_000, 4, "kendall()"),
     (200_000, 3, "network()"),
+    (200_000, 3, "indep_test((rows % 40).cast(pl.String).alias('a'), 'v1', given='v2')"),
+    (500_000, 4, "network(given=[], weights=1 + rows % 3, time=rows % 50, cluster=rows // 50)"),
     (500, 3, "pair_copula(at=500)"),
     (500, 2, "pair_copula(at=100, method='percentile')"),
     (300_000, 5, "pseudo_obs()"),

@@ -72,7 +72,8 @@ def dependent_rows(rows: list[tuple[str, Process, Floats, str]], settings: Setti
     lines = []
     for name, *case in rows:
         cells = (
-            size_and_coverage(name, *case, k, settings.samples(SAMPLES)) for k in EDGES.values()
+            size_and_coverage(name, *case, k, settings.samples(SAMPLES // max(k, 1)))
+            for k in EDGES.values()
         )
         lines.append([name, *(" / ".join(cell) for cell in cells)])
     return markdown(["rows", *EDGES], lines)

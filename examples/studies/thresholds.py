@@ -10,7 +10,7 @@ from harness import Settings, main, markdown, percent, repeat
 from real_tables import SOURCES, real_table
 from sklearn.ensemble import RandomForestRegressor
 
-LEVEL, SAMPLES = 0.05, {1_000: 600, 10_000: 200}
+LEVEL = 0.05
 CHOICES, SHUFFLES, MOST_ROWS = 100, 3, 5_000
 
 
@@ -21,14 +21,14 @@ def is_rejected(data: pl.DataFrame) -> bool:
     return (found["p_value"].item() or 1.0) < LEVEL
 
 
-def sizes(named: Mapping[str, Case], settings: Settings) -> str:
+def sizes(named: Mapping[str, Case], samples: Mapping[int, int], settings: Settings) -> str:
     def trial(sample: Callable[[Generator, int], pl.DataFrame], n: int, rng: Generator) -> bool:
         return is_rejected(sample(rng, n))
 
-    counts, rows = settings.sizes(*SAMPLES), []
+    counts, rows = settings.sizes(*samples), []
     for name, case in named.items():
         runs = (
-            repeat(f"{name} {n}", settings.samples(SAMPLES[n]), partial(trial, case.sample, n))
+            repeat(f"{name} {n}", settings.samples(samples[n]), partial(trial, case.sample, n))
             for n in counts
         )
         rows.append([name, *map(percent, runs)])
@@ -66,8 +66,8 @@ if __name__ == "__main__":
         __doc__,
         "conditioning.md",
         {
-            "thresholds": partial(sizes, formulas.THRESHOLDS),
-            "unseen": partial(sizes, formulas.UNSEEN),
+            "thresholds": partial(sizes, formulas.THRESHOLDS, {1_000: 600, 10_000: 400}),
+            "unseen": partial(sizes, formulas.UNSEEN, {1_000: 600, 10_000: 200}),
             "real-columns": real_columns,
         },
     )

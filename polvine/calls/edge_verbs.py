@@ -10,7 +10,9 @@ from polvine.calls.memory import EdgeMemory
 from polvine.calls.runner import Work, run_groups
 from polvine.errors import PolvineError, quoted
 from polvine.intake import diagnostics, serial
+from polvine.intake.design import weight_notes
 from polvine.intake.options import Columns, Conditioning, Table
+from polvine.intake.panels import panel_notes
 from polvine.intake.ranking import Rows
 from polvine.intake.request import Pairs, Request, read_request
 from polvine.notes import Note
@@ -60,8 +62,10 @@ class EdgeVerb(NamedTuple):
     def planned(self, request: Request, plan: Plan) -> tuple[Plan, bool]:
         """The plan for a call without structure=, and whether it conditions directly."""
         options, given = request.options, request.given
+        has_category = any(values.is_category for values in request.rows.columns.values())
+        needs_direct = has_category or options.weights is not None
         if given is None:
-            return plan, options.conditioning == "direct" or bool(request.rows.paired)
+            return plan, needs_direct or options.conditioning == "direct"
         pair = [name for name in request.series if name not in given]
         if len(pair) != 2:
             raise PolvineError(
@@ -70,9 +74,8 @@ class EdgeVerb(NamedTuple):
             )
         # A call that sets the window asks for the method that has one.
         default = self.conditioning if len(given) > 1 and not options.bandwidth else "vine"
-        has_category = any(values.is_category for values in request.rows.columns.values())
         top = Edge(pair[0], pair[1], tuple(sorted(given)))
-        if has_category or (options.conditioning or default) == "direct":
+        if needs_direct or (options.conditioning or default) == "direct":
             return Listed(layers_of([top], sorted(request.series)), 1), True
         return Selection(top=top), False
 
@@ -91,6 +94,7 @@ class EdgeVerb(NamedTuple):
         suspects = [own for _, (_, found) in parts for own in found]
         takes_time = bool(self.takes_time) and estimator.takes_dependent_rows
         request.notes += serial.serial_notes(suspects, request.data, request.series, takes_time)
+        request.notes += panel_notes(request)
         return stacked([ResultRows(own.table, groups[own.groups]) for groups, (own, _) in parts])
 
 
@@ -124,6 +128,7 @@ def _analyse(
     workers: Workers,
     notes: list[Note],
 ) -> tuple[ResultRows, list[serial.Suspect]]:
+    notes += weight_notes(batch)
     walk = Walk(batch, plan, recipe, workers, notes)
     result = tabulate(walk)
     notes += diagnostics.copy_notes(batch) + serial.unit_notes(batch)

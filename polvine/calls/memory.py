@@ -42,10 +42,10 @@ class EdgeMemory(NamedTuple):
         rows, columns, plan = int(largest.bounds[-1]), len(largest.source.columns), largest.plan
         ranking = 20 + columns * (4 + 8 * (largest.rows is not None)) + 24 * min(threads, columns)
         two_trees = 16 * (columns - 2) * plan.climbs(columns)
-        an_edge = self.working_bytes + 70 * (largest.source.units is not None)
+        an_edge = self.working_bytes + 70 * bool(largest.source.design)
         source = largest.source
         levels = sorted(min(source.columns[k].array.max(), MOST_LEVELS) for k in source.paired)
-        an_edge += 34 * int(sum(levels[-2:]))  # The dummies of a pair, and their residuals.
+        an_edge += 26 * int(sum(levels[-2:]))  # The dummies of a pair, and their residuals.
         edges_at_once = min(threads, largest.extent()[0])
         measuring = edges_at_once * (an_edge + is_direct * (330 + 20 * columns))
         basis_blocks = is_direct * threads * min(4_000 * rows, 2**26)

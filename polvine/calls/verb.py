@@ -19,9 +19,13 @@ _DESCRIPTIONS = {
         Tree by tree, or on all of an edge's conditioning columns at once. Default: "direct" where
         `given` holds several columns or a category, except in `pseudo_obs`; else "vine".""",
     "time": """name or expression, optional
-        Orders the rows, which may then depend on their neighbours. Times may repeat.""",
-    "cluster": """name or expression, optional
-        Rows that agree on it may depend on each other.""",
+        Orders the rows, which may then depend on their neighbours. Times may repeat. For a
+        panel, name its units in `cluster` too.""",
+    "cluster": """name or expression, or a list of two, optional
+        Rows that agree on it, or on either of the two, may depend on each other.""",
+    "weights": """name or expression, optional
+        Sampling weights, such as 1 / the chance of being sampled; not counts of repeated rows.
+        Their scale does not matter, and 0 leaves a row out. They imply direct conditioning.""",
     "by": """names, selectors or expressions, optional
         One result a group, key columns first, groups sorted.""",
     "estimator": """{"corrected", "classic"}
@@ -46,8 +50,8 @@ _PARTS = {
     "{data}": """data : polars, pandas or pyarrow table
         One row an observation. A lazy frame is read only for the columns used.
     *columns : names, lists of names, selectors or expressions
-        Default: the variables of `structure`, else every numeric column outside `by`, `time` and
-        `cluster`.""",
+        Default: the variables of `structure`, else every numeric column outside `by`, `time`,
+        `cluster` and `weights`.""",
     "{confidence}": """confidence : float
         The level of the intervals.""",
     "{intervals}": """method : {"plugin", "percentile", "symmetric"}
@@ -85,6 +89,8 @@ def verb(function: Function) -> Function:
                     hint = f". Other verbs take {name}=, but this one has no use for it."
                 if name in ("time", "cluster"):
                     hint = ". It takes rows as independent; leave the argument out."
+                if name == "weights":
+                    hint = ". Only indep_test, spearman, network and compare can weight rows."
                 raise TypeError(
                     f"{function.__name__}() got an unexpected keyword argument {name!r}{hint}"
                 )

@@ -39,10 +39,18 @@ class Basis:
     interaction fits, they decide which do.
     """
 
-    def __init__(self, covariates: Sequence[Covariate], targets: Floats) -> None:
+    def __init__(
+        self, covariates: Sequence[Covariate], targets: Floats, effective_rows: int
+    ) -> None:
         n = covariates[0].codes.size
-        budget = term_budget(n)
-        covariates = as_they_act(covariates, targets, budget)
+        budget = self.budget = term_budget(effective_rows)
+        as_given, covariates = covariates, as_they_act(covariates, targets, budget)
+        #: The scores of the columns that are taken as categories, although they have an order.
+        self.code_scores = [
+            a.scores
+            for a, b in zip(as_given, covariates, strict=True)
+            if a.scores is not None and b.scores is None
+        ]
         self.covariates = covariates
         self.cells, crossed = absorbed_cells(covariates, budget)
         left = [] if len(crossed) == len(covariates) else covariates

@@ -14,9 +14,16 @@ from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.basis import Basis
 from polvine.direct.neighbours import Neighbours
 from polvine.direct.projection import Projection
+from polvine.direct.weighting import (
+    LEFT_BY_RANKING,
+    free_at_mean_weight,
+    residual_variances,
+    restoring_factors,
+)
 from polvine.kernels.cosines import cosine_features
 from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
 from polvine.ranked.scores import is_heavily_tied, mid_scores
+from polvine.ranked.weighted import weighted_features, weighted_scores
 
 # The spread need only be roughly right, so its regression is small. A share of the mean size is
 # added before the log, or residuals near 0 would rule it.
@@ -40,6 +47,8 @@ class Side(NamedTuple):
     is_category: bool
     #: -1 if the fit sees the column reversed.
     sign: int = 1
+    #: The rows' sampling weights, with a mean of 1.
+    weights: Floats | None = None
 
     def oriented(self, codes: Ranks) -> "Side":
         """Rising with some `codes`, so that the fit is the same if the column is negated."""
@@ -48,11 +57,25 @@ class Side(NamedTuple):
 
     def targets(self) -> Floats:
         """What the fit is adapted to, one series a row."""
+        if not self.is_category and self.weights is not None:
+            return self.sign * weighted_scores(self.ranks, self.weights)[None]
         if not self.is_category:
             return self.sign * mid_scores(self.ranks)[None]
         largest = self.levels()[:_STEERING_LEVELS, None]
         dummies = (self.ranks == largest).astype(float)
         return np.asarray(dummies / np.maximum(dummies.std(axis=1, keepdims=True), 1e-9))
+
+    def is_ranked_anew(self) -> bool:
+        """Whether its residuals are ranked, which gives F(x | z). That needs few ties."""
+        return not (self.is_category or is_heavily_tied(self.ranks))
+
+    def features(self, ranks: Ranks, partner: "Side") -> Floats:
+        """One a row: a category's dummies, or else the share of `ranks` and its cosines."""
+        if self.is_category:
+            return self.dummies(partner)
+        if self.weights is not None:
+            return weighted_features(ranks, self.weights)
+        return np.vstack([mid_ranks_doubled(ranks) / (2 * ranks.size), cosine_features(ranks).T])
 
     def levels(self) -> Ints:
         """A category's levels that get a dummy each, the largest first."""
@@ -72,7 +95,7 @@ class Side(NamedTuple):
             np.count_nonzero(partner.ranks == partner.levels()[-1]) if partner.is_category else n
         )
         least = min(_EXPECTED * n / rarest, math.sqrt(_EXPECTED * n))
-        sizes = own.sum(axis=1)
+        sizes = own.sum(axis=1) if self.weights is None else own @ self.weights
         return np.asarray(own[sizes > 0] * np.sqrt(n / np.maximum(sizes[sizes > 0, None], least)))
 
 
@@ -98,45 +121,53 @@ def residualised(
 ) -> tuple[list[Residualised], Floats]:
     """The `projection` has been fitted to the sides' `targets`, and `free` is 1 - leverage.
 
-    Also returns `free`, less what the means of neighbours have used.
+    Also returns what each row then counts for: `free`, as neighbours or weights have changed it.
     """
-    ranks, values, shares = [side.ranks for side in sides], [], dict[int, float]()
+    weights, neighbours = projection.weights, None
+    even_free = free if weights is None else free_at_mean_weight(free, weights)
     # An ordered side has one target: the first of all, or the last.
+    ranks, shares = [side.ranks for side in sides], dict[int, float]()
     for k, (side, row) in enumerate(zip(sides, (0, -1), strict=True)):
-        if side.is_category:
-            values.append(side.dummies(sides[1 - k]))
-            continue
-        if not is_heavily_tied(side.ranks):
+        if side.is_ranked_anew():
             score, residual = targets[row], projection.left[row]
             shares[k] = np.sum(residual**2) / free.sum() / score.var()
-            scaled = residual / np.sqrt(free)
+            scaled = residual / np.sqrt(even_free)
             scaled /= _spread(scaled, score - residual, basis)
             # Rounding keeps rows that the fit cannot tell apart tied, whatever the last bit says.
             ranks[k] = max_ranks(side.sign * scaled.round(7))[0]
-        uniform = mid_ranks_doubled(ranks[k]) / (2 * free.size)
-        values.append(np.vstack([uniform, cosine_features(ranks[k]).T]))
 
-    neighbours, series = None, values
+    series = [sides[k].features(ranks[k], sides[1 - k]) for k in (0, 1)]
+    spans = slice(len(series[0])), slice(len(series[0]), len(series[0]) + len(series[1]))
+    leading = [slice(None if side.is_category else 1) for side in sides]
+    variances = [series[k][leading[k]].var(axis=1).sum() + 1e-300 for k in (0, 1)]
     if uses_neighbours and len(basis.scores) and free.size >= _FEWEST_FOR_NEIGHBOURS:
         neighbours = Neighbours(basis, projection, targets)
-        series = [*values, neighbours.controls()]
-    residuals, start = projection.residuals(np.vstack(series)), len(values[0])
-    parts = residuals[:start], residuals[start : start + len(values[1])]
-    for k, (side, before, left) in enumerate(zip(sides, values, parts, strict=True)):
-        whole = slice(None if side.is_category else 1)
-        variance = before[whole].var(axis=1).sum() + 1e-300
-        shares.setdefault(k, np.sum(left[whole] ** 2) / free.sum() / variance)
+        series.append(neighbours.controls())
+    elif weights is not None:
+        series.append(weights[None])
+    residuals = np.concatenate(series, out=np.empty((sum(map(len, series)), free.size)))
+    del series  # At a million rows, each copy takes 100 MiB.
+    projection.take_off(residuals)
+    parts = [residuals[span] for span in spans]
+    for k, left in enumerate(parts):
+        shares.setdefault(k, np.sum(left[leading[k]] ** 2) / free.sum() / variances[k])
+
     if neighbours is not None:
         first, second = (np.arange(side.levels().size if side.is_category else 1) for side in sides)
-        judged = first[:_STEERING_LEVELS], start + second[:_STEERING_LEVELS]
+        judged = first[:_STEERING_LEVELS], spans[1].start + second[:_STEERING_LEVELS]
         free = neighbours.subtract(residuals, *judged, free)
+    elif weights is not None:
+        factors = restoring_factors(free, weights)
+        for side, left in zip(sides, parts, strict=True):
+            left *= np.sqrt(weights * factors ** (LEFT_BY_RANKING if side.is_ranked_anew() else 1))
+        free = residual_variances(free, weights, weights - residuals[-1])
 
     results, has_category = [], any(side.is_category for side in sides)
     for k, (side, left) in enumerate(zip(sides, parts, strict=True)):
         if has_category and not side.is_category:
             # Against many levels the rank itself finds a shift better than its first cosine does.
             left[1] = left[0] * (math.sqrt(12) / math.pi)
-        centred, features = (None, left) if side.is_category else (left[0], left[1:])
+        centred, features = (None, left) if side.is_category else (left[0].copy(), left[1:])
         results.append(Residualised(ranks[k], centred, features.T.copy(), shares[k]))
     return results, free
 

@@ -1,23 +1,25 @@
 """Conditions an edge's two columns on all of its conditioning columns at once, and warns."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.direct.basis import Basis, term_budget
+from polvine.direct.basis import Basis
 from polvine.direct.cells import Covariate, covariate_of
 from polvine.direct.columns import MOST_LEVELS, Residualised, Side, residualised
 from polvine.direct.copies import lost_difference
 from polvine.direct.projection import Projection
 from polvine.direct.search import adapted_fit
+from polvine.direct.weighting import centred_features
 from polvine.errors import PolvineError
 from polvine.kernels.ranks import restricted
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
-from polvine.ranked.pair import Pair, RankColumn, Residuals, units_of
+from polvine.ranked.pair import Pair, RankColumn, Residuals, Units, cycle_of
 from polvine.ranked.scores import is_heavily_tied
+from polvine.ranked.weighted import effective_rows
 from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
 from polvine.structure.edges import Edge
@@ -37,6 +39,8 @@ _LEAST_KEPT = 0.2
 _NOTHING = 1e-12
 # Pooling a smaller share of the rows costs a test next to nothing.
 _MUCH_POOLED = 0.1
+# Above so many values, weighted features are not kept for other edges, to spare memory.
+_MOST_SHARED = 2**22
 # Time grows with the square of the terms: this many take about ten seconds on 100,000 rows.
 _MOST_DUMMIES = 2_000
 
@@ -58,6 +62,7 @@ class Conditioner:
         self._targets = ranks[:, batch.rows(group)]
         self._position = {name: index for index, name in enumerate(batch.names)}
         self._covariates: dict[str, Covariate] = {}
+        self._centred: dict[str, tuple[Floats, Floats]] = {}
 
     def rows_of(self, edge: Edge) -> Ints | None:
         """The rows that are complete on the edge's columns; None for all."""
@@ -66,21 +71,29 @@ class Conditioner:
         return np.flatnonzero(self._targets[gappy].all(axis=0)) if gappy else None
 
     def pair(self, edge: Edge, rows: Ints | None) -> Pair:
-        sides = [self._side(name, rows) for name in (edge.var1, edge.var2)]
+        weights, units = (
+            self._batch.weights_of(self._group, rows),
+            self._batch.units_of(self._group, rows),
+        )
+        sides = [self._side(name, rows)._replace(weights=weights) for name in edge[:2]]
+        if sides[1].is_category and (edge.var1 > edge.var2 or not sides[0].is_category):
+            sides.reverse()  # Then the order in which the two were named cannot sway the search.
         covariates = [self._covariate(name, rows) for name in sorted(edge.given)]
         covariates = covariates or [Covariate(np.zeros_like(sides[0].ranks), 1, None)]
         with one_blas_thread():
             sides = [side.oriented(covariates[0].codes) for side in sides]
             targets = np.vstack([side.targets() for side in sides])
-            basis = self._basis(edge, covariates, targets)
-            projection = adapted_fit(basis, targets, self._workers)
+            basis = self._basis(edge, covariates, targets, weights)
+            projection = adapted_fit(basis, targets, weights, self._workers)
             leverage = projection.leverage()
             free = np.maximum(1 - leverage, 1e-6)
-            # Dependent rows resemble their neighbours anyway.
-            uses_neighbours = self._batch.units is None
+            # Dependent rows resemble their neighbours anyway, and weighted ones are not alike.
+            uses_neighbours = units is None and weights is None
             results, left = residualised(sides, targets, basis, projection, free, uses_neighbours)
             alike = lost_difference(basis.scores, targets[[0, -1]], projection.left[[0, -1]])
-            excess = self._excess_leverage(projection, leverage, rows)
+            excess = sum(
+                _excess(projection, leverage, way) for way in (units.ways[:2] if units else ())
+            )
         if edge.given:
             self._check(edge, basis, free, sides, results)
         if alike is not None:
@@ -93,7 +106,33 @@ class Conditioner:
         residuals = Residuals(centred, (first.features, second.features), corrections)
         column = partial(RankColumn, depth=edge.tree - 1, is_untied=False, freedom=free.mean())
         columns = column(edge.var1, first.ranks), column(edge.var2, second.ranks)
-        return Pair(edge, *columns, self._group, rows, None, residuals)
+        return Pair(edge, *columns, self._group, rows, None, residuals, weights)
+
+    def weighted_pair(self, edge: Edge, rows: Ints | None) -> Pair | None:
+        """Two ordered columns with nothing given, which need no fit; None if weights are equal."""
+        weights, corrections = self._weights_of_all if rows is None else self._weights(rows)
+        if weights is None:
+            return None
+        ranks, found = [self._side(name, rows).ranks for name in edge[:2]], []
+        for name, own in zip(edge[:2], ranks, strict=True):
+            is_shared = rows is None and self._targets.size <= _MOST_SHARED
+            found.append((is_shared and self._centred.get(name)) or centred_features(own, weights))
+            self._centred |= {name: found[-1]} if is_shared else {}
+        (a, first), (b, second) = found
+        residuals = Residuals((a, b), (first, second), corrections)
+        x, y = (RankColumn(k, own, is_untied=False) for k, own in zip(edge[:2], ranks, strict=True))
+        return Pair(edge, x, y, self._group, rows, None, residuals, weights)
+
+    @cached_property
+    def _weights_of_all(self) -> tuple[Floats | None, Floats]:
+        return self._weights(None)
+
+    def _weights(self, rows: Ints | None) -> tuple[Floats | None, Floats]:
+        """Those of some rows, and the corrections for a fit that is only a mean."""
+        if (weights := self._batch.weights_of(self._group, rows)) is None:
+            return None, np.zeros(0)
+        left = 1 - 2 * weights / weights.size + 1 / effective_rows(weights)
+        return weights, 1 / np.sqrt(left + 1e-12)
 
     def _side(self, name: str, rows: Ints | None) -> Side:
         ranks = _on_rows(self._targets[self._position[name]], rows)
@@ -108,20 +147,11 @@ class Conditioner:
             self._notes += [Note("pooled", message, self._group)] * bool(pooled > _MUCH_POOLED)
         return side
 
-    def _excess_leverage(
-        self, projection: Projection, leverage: Floats, rows: Ints | None
-    ) -> Floats | float:
-        batch = self._batch
-        if batch.units is None:
-            return 0.0
-        ranks = batch.units[batch.rows(self._group)]
-        codes, sizes, *_ = units_of(ranks if rows is None else ranks[rows], batch.is_serial)
-        if batch.is_serial:  # Periods as long as the shortest cycle that the variance looks at.
-            codes = codes // np.int32(round(sizes.size ** (1 / 3)))
-        return projection.excess_leverage(codes, leverage)[codes]
-
-    def _basis(self, edge: Edge, covariates: list[Covariate], targets: Floats) -> Basis:
-        n, basis = targets.shape[1], Basis(covariates, targets)
+    def _basis(
+        self, edge: Edge, covariates: list[Covariate], targets: Floats, weights: Floats | None
+    ) -> Basis:
+        n = targets.shape[1]
+        basis = Basis(covariates, targets, n if weights is None else round(effective_rows(weights)))
         if n - basis.size - basis.cells.levels < _LEAST_FREE_ROWS:
             raise TooFewRowsError(
                 f"{n} rows are too few for edge ({edge.brief()}): its conditioning columns take "
@@ -159,7 +189,7 @@ class Conditioner:
     ) -> None:
         n = free.size
         needed = _TERMS_A_COLUMN * len(basis.scores) + basis.least - len(basis.scores)
-        if free.sum() < _ENOUGH_FREE_ROWS or term_budget(n) < needed:
+        if free.sum() < _ENOUGH_FREE_ROWS or basis.budget < needed:
             message = (
                 f"{n} rows are few for the conditioning columns of edge ({edge.brief()}). Only "
                 "their simplest effects are taken out, so its p-value may be too small. Use more "
@@ -175,6 +205,12 @@ class Conditioner:
         ):
             shares = (result.share_left for result in results)
             self._notes.append(little_left_note(edge, next(shares), next(shares), self._group))
+
+
+def _excess(projection: Projection, leverage: Floats, units: Units) -> Floats:
+    """How much more the fit takes of each row's cluster, or stretch of time, than of the row."""
+    codes = units.codes // np.int32(cycle_of(units)) if units.is_serial else units.codes
+    return projection.excess_leverage(codes, leverage)[codes]
 
 
 def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:

@@ -16,6 +16,7 @@ from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.basis import Basis
 from polvine.direct.cells import FEW_LEVELS
 from polvine.direct.projection import Projection
+from polvine.direct.spikes import damping
 from polvine.kernels.nearest import near_points, sums_around
 from polvine.kernels.products import add_by_unit
 from polvine.kernels.ranks import max_ranks
@@ -57,19 +58,23 @@ class Neighbours:
         row's degree of freedom that the fit has left; the result is what a row then counts for.
         """
 
-        def judged() -> Floats:
-            """A misfit that the two columns share is twice as plain in their sum."""
-            own = _of_length_1(values[np.r_[first, second, -CONTROLS:0]])
-            x, y = own[0], own[first.size]
-            return np.vstack([_of_length_1((x + math.copysign(1, x @ y) * y)[None]), own])
+        series = np.empty((1 + first.size + second.size + CONTROLS, self._n))
 
-        series, has_changed = judged(), False
+        def read_series() -> None:
+            """A misfit that the two columns share is twice as plain in their sum, the first."""
+            for own, row in zip(series[1:], np.r_[first, second, -CONTROLS:0], strict=True):
+                own[:] = _of_length_1(values[row])
+            x, y = series[1], series[1 + first.size]
+            series[0] = _of_length_1(x + math.copysign(1, x @ y) * y)
+
+        read_series()
+        has_changed, dampings = False, damping(series)
         widest = max(_FEWEST_IN_A_BIN, int(_BIN_BY_ROOT_N * math.sqrt(self._n)))
         for column in (*self._basis.acting_codes, *(max_ranks(v)[0] for v in self._fitted)):
             for size in (widest, widest // _FINER):
                 codes = _binned(column, size)
                 counts = np.maximum(np.bincount(codes), 1)
-                between = (_sums(series, codes) ** 2 / counts).sum(axis=1) * free.sum()
+                between = (_sums(series, codes) ** 2 / counts).sum(axis=1) * free.sum() / dampings
                 expected = between[-CONTROLS:].mean() + 1.0
                 noise = math.sqrt(2 * expected * (1 + 1 / CONTROLS))
                 if between[:-CONTROLS].max() <= expected + _PLAIN * noise:
@@ -77,11 +82,12 @@ class Neighbours:
                 for row, means in zip(values, _sums(values, codes) / counts, strict=True):
                     row -= means.take(codes)
                 free = _less_a_mean(free, np.bincount(codes, free)[codes], counts[codes])
-                series, has_changed = judged(), True
+                read_series()
+                has_changed, dampings = True, damping(series)
         if has_changed:
             # The terms have fitted a little of the roughness by chance, alike in both columns.
-            values[:] = self._projection.residuals(values)
-            series = judged()
+            self._projection.take_off(values)
+            read_series()
         return self._subtract_nearest(values, series, first.size, free)
 
     def _nearest(self) -> tuple[Ranks, Ranks]:
@@ -103,17 +109,19 @@ class Neighbours:
     def _subtract_nearest(self, values: Floats, series: Floats, split: int, free: Floats) -> Floats:
         codes, near = self._nearest()
         sizes = sums_around(np.ones((1, self._n)), codes, near)[0]
-        others = sums_around(series, codes, near) - series
-        products = series * others / (sizes - 1)
-        excess = products[:-CONTROLS] - products[-CONTROLS:].mean(axis=0)
+        others = sums_around(series, codes, near)
+        others -= series
+        others /= sizes - 1
+        excess = series[:-CONTROLS] * others[:-CONTROLS]
+        excess -= np.einsum("tr,tr->r", series[-CONTROLS:], others[-CONTROLS:]) / CONTROLS
         # Every product stands about twice, once in each of its two rows.
         noise = np.sqrt(2 * np.einsum("tr,tr->t", excess, excess))
         if (excess.sum(axis=1) <= _PLAIN * noise).all():
             return free
         for row in values[:-CONTROLS]:
             row -= sums_around(row[None], codes, near)[0] / sizes
-        after = series - (others + series) / sizes
-        doubt = _doubt(series[1:], others[1:] / (sizes - 1), after[1:], split)
+        del excess
+        doubt = _doubt(series[1:], others[1:], 1 - 1 / sizes, split)
         free = _less_a_mean(free, sums_around(free[None], codes, near)[0], sizes)
         return np.asarray(free * (1 - _ONE_SIDED / (sizes - 1)) / doubt)
 
@@ -124,21 +132,22 @@ def _binned(column: Ranks, size: int) -> Ranks:
     return np.asarray(np.cumsum(np.diff(coarse, prepend=0) > 0, dtype=np.int32)[column])
 
 
-def _less_a_mean(variances: Floats, totals: Floats, sizes: Floats | Ints) -> Floats:
+def _less_a_mean(variances: Floats, totals: np.ndarray, sizes: Floats | Ints) -> Floats:
     """Each row's variance once a mean of so many rows, itself among them, is subtracted."""
     return np.asarray(variances * (1 - 2 / sizes) + totals / sizes**2)
 
 
-def _doubt(before: Floats, others: Floats, after: Floats, split: int) -> float:
+def _doubt(before: Floats, others: Floats, kept: Floats, split: int) -> float:
     """By how much to widen the variance, for a misfit that even neighbours do not share.
 
     True dependence links x to y within a row. A misfit also links it to the y of its neighbours,
     whose means are `others`. That part has been subtracted, and as much again may lie at distances
     shorter than theirs.
     """
-    x, y, controls = slice(split), slice(split, -CONTROLS), slice(-CONTROLS, None)
+    x, y, controls = slice(split), slice(split, None), slice(-CONTROLS, None)
     opposed = np.sum(before[controls] * others[controls]) / np.sum(before[controls] ** 2)
-    others = others - opposed * before
+    before, others = before[:-CONTROLS], others[:-CONTROLS]
+    after, others = (before - others) * kept, others - opposed * before
     direction = after[x] @ after[y].T
 
     def products(first: Floats, second: Floats) -> Floats:
@@ -151,7 +160,7 @@ def _doubt(before: Floats, others: Floats, after: Floats, split: int) -> float:
 
 def _of_length_1(series: Floats) -> Floats:
     """A series of which only rounding is left stays next to 0."""
-    return np.asarray(series / np.sqrt(np.einsum("tr,tr->t", series, series) + 1e-6)[:, None])
+    return np.asarray(series / math.sqrt(series @ series + 1e-6))
 
 
 def _sums(values: Floats, codes: Ranks) -> Floats:

@@ -9,6 +9,7 @@ from polvine.arrays import Floats, Ints, Ranks, Singles
 from polvine.direct.basis import Basis
 from polvine.kernels.products import add_by_unit
 from polvine.kernels.splines import add_fit, add_products, gram_and_sums
+from polvine.ranked.weighted import effective_rows
 from polvine.runtime.workers import Workers
 
 # A block's terms stay in cache, and several blocks make a task that is worth a thread.
@@ -23,6 +24,9 @@ _TERMS_AT_ONCE = 64
 _RIDGE = 1e-10
 # With so many rows for each term, taking every leverage as the mean moves a variance by under 2%.
 _ROWS_FOR_EVEN_LEVERAGE = 50
+# A fit that takes this share of a unit's mean acts as its fixed effect. What its rows had in common
+# is then gone from the estimate as well, and need not be restored to the variance.
+_ABSORBED = 0.85
 # Bounds the memory of the terms' sums over units.
 _MOST_SUMS = 2**22
 
@@ -41,14 +45,22 @@ class Trial(NamedTuple):
 class Projection:
     """The least-squares fit on a basis, which gives residuals and leverages and can take on terms.
 
-    Few rows keep their basis. For more, building a block anew is quicker than fetching it.
+    The `weights` of the rows have a mean of 1. Few rows keep their basis. For more, building a
+    block anew is quicker than fetching it.
     """
 
     def __init__(
-        self, basis: Basis, targets: Floats, workers: Workers, added: Singles | None = None
+        self,
+        basis: Basis,
+        targets: Floats,
+        weights: Floats | None,
+        workers: Workers,
+        added: Singles | None = None,
     ) -> None:
         self._basis, self._workers, self._codes = basis, workers, basis.cells.codes
-        self._counts, n = np.maximum(np.bincount(self._codes), 1), self._codes.size
+        self.weights, n = weights, self._codes.size
+        totals = np.bincount(self._codes, weights)
+        self._counts = np.where(totals > 0, totals, 1.0)
         # Each task brings a sum for every cell, which must not cost more than its rows do.
         step = _BLOCKS_A_TASK * max(_ROWS_A_BLOCK, self._counts.size)
         step = n if n <= _MOST_KEPT else step
@@ -56,7 +68,8 @@ class Projection:
         self._added = np.zeros((0, n), np.float32) if added is None else added
         self._kept = basis.block(slice(None), MOST_ADDED) if n <= _MOST_KEPT else None
         #: What the fit leaves of the `targets`, one a row.
-        self.left = self._less_cell_means(targets)
+        self.left = targets.copy()
+        self._take_cell_means_off(self.left)
         gram, sums, products = self._first_pass()
         self._means = sums / self._counts
         self._whitener = _whitener_of(_with_ridge(gram, n) - sums @ self._means.T)
@@ -67,20 +80,26 @@ class Projection:
         """The number of terms, without the cells' means."""
         return self._basis.size + len(self._added)
 
-    def residuals(self, values: Floats) -> Floats:
-        """What the fit leaves of each row of `values`."""
-        left = self._less_cell_means(values)
-        self._subtract(
-            left, self._total(lambda rows: self._products(self._terms(rows), left[:, rows], rows))
-        )
-        return left
+    def take_off(self, values: Floats) -> None:
+        """Replace each row of `values` by what the fit leaves of it."""
+        self._take_cell_means_off(values)
+
+        def products(rows: slice) -> Floats:
+            return self._products(self._terms(rows), self.weighted(values[:, rows], rows), rows)
+
+        self._subtract(values, self._total(products))
+
+    def weighted(self, values: Floats, rows: slice = slice(None)) -> Floats:
+        """Each row of `values`, times the weights."""
+        return values if self.weights is None else values * self.weights[rows]
 
     def tried(self, terms: Singles) -> Trial:
         """What each of the `terms` could add to the fit."""
 
         def products(rows: slice) -> Floats:
             own = terms[:, rows].astype(float)
-            return np.vstack([self._products(self._terms(rows), own, rows), own @ own.T])
+            weighted = self.weighted(own, rows)
+            return np.vstack([self._products(self._terms(rows), weighted, rows), weighted @ own.T])
 
         cross, gram = np.split(self._total(products), [len(self._means)])
         sums = self._cell_sums(terms)
@@ -97,16 +116,18 @@ class Projection:
         self._means = np.vstack([self._means, trial.cell_means[chosen]])
         self._added = np.vstack([self._added, terms])
         earlier = np.zeros((known, len(self.left)))  # Residuals have nothing of the earlier terms.
-        self._subtract(self.left, np.vstack([earlier, terms @ self.left.T]))
+        self._subtract(self.left, np.vstack([earlier, terms @ self.weighted(self.left).T]))
 
     def leverage(self) -> Floats:
         """The weight of each row in its own fitted value."""
-        n, of_cells = self._codes.size, 1.0 / self._counts[self._codes]
-        if n >= _ROWS_FOR_EVEN_LEVERAGE * self.size:
-            return np.asarray(of_cells + (1 - of_cells) * self.size / (n - self._counts.size))
+        n, of_cells = self._codes.size, self.weighted(1.0 / self._counts[self._codes])
+        effective = n if self.weights is None else effective_rows(self.weights)
+        if effective >= _ROWS_FOR_EVEN_LEVERAGE * self.size:
+            odds = self.weighted(np.full(n, self.size / max(n - self._counts.size - self.size, 1)))
+            return np.asarray(of_cells + (1 - of_cells) * odds / (1 + odds))
 
         def add_own(rows: slice) -> None:
-            of_cells[rows] += self._squared_lengths(self._centred(rows))
+            of_cells[rows] += self.weighted(self._squared_lengths(self._centred(rows)), rows)
 
         self._each(add_own)
         return np.asarray(of_cells)
@@ -123,12 +144,14 @@ class Projection:
         def of_task(task: range) -> Floats:
             sums = np.zeros((sizes.size, len(self._means)))
             for rows in self._blocks(task):
-                add_by_unit(self._centred(rows), codes[rows], sums)
+                add_by_unit(self.weighted(self._centred(rows), rows), codes[rows], sums)
             return sums
 
-        own = np.bincount(codes, leverage - 1.0 / self._counts[self._codes])
+        of_terms = leverage - self.weighted(1.0 / self._counts[self._codes])
+        own, totals = np.bincount(codes, self.weighted(of_terms)), np.bincount(codes, self.weights)
         whole = self._squared_lengths(self._sum_of_tasks(of_task).T)
-        return np.asarray((whole - own) / np.maximum(sizes, 1))
+        is_absorbed = whole > _ABSORBED * totals * (1 - totals / codes.size)
+        return np.where(is_absorbed, 0.0, (whole - own) / np.where(totals > 0, totals, 1))
 
     def _first_pass(self) -> list[Floats]:
         """The terms' products with each other, their cell sums, and their products with `left`."""
@@ -141,18 +164,21 @@ class Projection:
             products = np.zeros((hats + size, len(self.left)))
             for rows in self._blocks(task):
                 terms = self._terms(rows)
-                add_products(splines.hats[rows], splines.shares[rows], terms, mixed)
-                gram += terms @ terms.T
-                products += self._products(terms, self.left[:, rows], rows)
+                weighted = self.weighted(terms, rows)
+                add_products(splines.hats[rows], splines.shares[rows], weighted, mixed)
+                gram += weighted @ terms.T
+                products += self._products(terms, self.weighted(self.left[:, rows], rows), rows)
                 if cells == 1:
-                    sums += terms @ np.ones(terms.shape[1])
+                    sums += weighted @ np.ones(terms.shape[1])
                 else:
-                    add_by_unit(terms, self._codes[rows], sums)
+                    add_by_unit(weighted, self._codes[rows], sums)
             return np.concatenate([whole.ravel(), products.ravel()])
 
         whole, products = np.split(self._sum_of_tasks(of_task), [(hats + size + cells) * size])
         mixed, gram, sums = np.split(whole.reshape(hats + size + cells, size), [hats, hats + size])
-        own_gram, own_sums = gram_and_sums(*splines, self._codes, cells)
+        own_gram, own_sums = gram_and_sums(
+            *splines, self.weighted(np.ones(self._codes.size)), self._codes, cells
+        )
         gram = np.block([[own_gram, mixed], [mixed.T, gram]])
         return [gram, np.vstack([own_sums, sums.T]), products.reshape(hats + size, len(self.left))]
 
@@ -166,10 +192,8 @@ class Projection:
 
     def _subtract(self, values: Floats, products: Floats) -> None:
         """Take the fit off `values`, given their `products` with the centred terms."""
-        slopes, (hats, shares, count) = (
-            products.T @ self._whitener.T @ self._whitener,
-            self._basis.splines,
-        )
+        hats, shares, count = self._basis.splines
+        slopes = products.T @ self._whitener.T @ self._whitener
         heights = slopes[:, :count].copy()
         values += self._on_rows(slopes @ self._means)
 
@@ -206,14 +230,15 @@ class Projection:
         return by_cell if self._counts.size == 1 else by_cell.take(self._codes[rows], axis=1)
 
     def _cell_sums(self, values: Floats | Singles) -> Floats:
+        values = values if self.weights is None else values * self.weights
         if self._counts.size == 1:
             return np.asarray(values.sum(axis=1, keepdims=True, dtype=float))
         sums = np.zeros((self._counts.size, len(values)))
         add_by_unit(np.ascontiguousarray(values, float), self._codes, sums)
         return sums.T
 
-    def _less_cell_means(self, values: Floats) -> Floats:
-        return np.subtract(values, self._on_rows(self._cell_sums(values) / self._counts), order="C")
+    def _take_cell_means_off(self, values: Floats) -> None:
+        values -= self._on_rows(self._cell_sums(values) / self._counts)
 
     def _blocks(self, task: range) -> list[slice]:
         if self._kept is not None:

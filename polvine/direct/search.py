@@ -15,6 +15,7 @@ from polvine.arrays import Flags, Floats, Ints, Ranks, Singles
 from polvine.direct.basis import Basis
 from polvine.direct.indexes import Rows, bent_indexes, boundary_near, curves_of, index_of
 from polvine.direct.projection import MOST_ADDED, Projection, Trial
+from polvine.direct.spikes import damping
 from polvine.kernels.cuts import sharpest_cuts
 from polvine.kernels.ranks import max_ranks
 from polvine.ranked.scores import mid_scores
@@ -43,6 +44,8 @@ _KNOTS = np.linspace(-2.4, 2.4, 9, dtype=np.float32)
 _SHARE_OF_ROWS, _FEWEST_ROWS = 0.1, 60
 # So many levels of the columns with fewest may have cuts of their own, as a pension age by sex.
 _MOST_LEVELS = 10
+# Below this correlation, or this z-value of it, that favour does no harm.
+_RELATED, _RELATED_Z = 0.15, 4.0
 # A term of which the fit leaves less than this share is in it already.
 _NEW = 1e-7
 
@@ -61,33 +64,38 @@ class _Jump(NamedTuple):
         return self.across > 0 if self.within is None else (self.across > 0) & self.within
 
 
-def adapted_fit(basis: Basis, targets: Floats, workers: Workers) -> Projection:
+def adapted_fit(
+    basis: Basis, targets: Floats, weights: Floats | None, workers: Workers
+) -> Projection:
     """The fit of each row of `targets` on the basis, and on terms that are found for them."""
     n = targets.shape[1]
     searched = max(_ALL_SEARCHED, int(_SEARCHED_BY_ROOT_N * math.sqrt(n)))
     # Part of the rows would not do where most of them are needed for the means of small cells.
     if n <= _WORTH_A_PART * searched or _WORTH_A_PART * basis.cells.levels > searched:
-        projection = Projection(basis, targets, workers)
+        projection = Projection(basis, targets, weights, workers)
         _search(basis, slice(None), projection, targets)
         return projection
     rows = np.sort(basis.even_rows(searched))
     part, own = basis.without_distances(_SPARED_IN_A_PART).on_rows(rows), targets.take(rows, 1)
-    terms = _search(basis, rows, Projection(part, own, workers), own)
+    own_weights = None if weights is None else weights[rows] / weights[rows].mean()
+    terms = _search(basis, rows, Projection(part, own, own_weights, workers), own)
     added = np.array(terms, np.float32).reshape(-1, n)
-    return Projection(basis, targets, workers, added)
+    del terms
+    return Projection(basis, targets, weights, workers, added)
 
 
 def _search(basis: Basis, rows: Rows, projection: Projection, targets: Floats) -> list[Term]:
     """Add terms to the `projection` of some `rows`. Returns those terms, at all rows."""
-    n, kept, residuals = targets.shape[1], list[Term](), projection.left
+    n, kept = targets.shape[1], list[Term]()
     free = n - projection.size - basis.cells.levels
     if not len(basis.scores) or free < _FEWEST_ROWS:
         return kept
 
     def standardised() -> Floats:
+        residuals = projection.weighted(projection.left)
         # A column that is wholly explained has only rounding left, and gets no say.
         variances = np.einsum("tr,tr->t", residuals, residuals) / free + 1e-6
-        return np.asarray(residuals / np.sqrt(variances)[:, None])
+        return _uncorrelated(residuals / np.sqrt(variances * damping(residuals))[:, None])
 
     # Each target beyond two adds a chi-square's mean and spread to what noise would gain.
     extra = 2.0 * max(len(targets) - 2, 0)
@@ -112,9 +120,9 @@ def _search(basis: Basis, rows: Rows, projection: Projection, targets: Floats) -
         scaled, curves, jumps, subsets = standardised(), [], [], []
         for jump, height in found[:_FOLLOWED_A_ROUND]:
             above = jump.rows_above
-            subsets += [above, ~above] + [jump.across > 0, jump.across <= 0] * (
-                jump.within is not None
-            )
+            subsets += [above, ~above]
+            if jump.within is not None:
+                subsets += [jump.across > 0, jump.across <= 0]
             curves += [above * index for index in space.indexes]
             if jump.within is None and len(basis.scores) > 1:
                 sides = height @ scaled / (height @ height) + above[rows]
@@ -142,8 +150,10 @@ class _Space:
             found += bent_indexes(scores, targets, rows, acting, plain)
         #: The normal scores of each index.
         self.indexes = [_scores_of(index) for index in found]
-        self._bins: Ranks = np.empty((len(scores) + len(found), scores.shape[1]), np.int32)
-        for bins, column in zip(self._bins, [*scores, *self.indexes], strict=True):
+        # A jump can make ages look like codes, and they may still jump elsewhere for each sex.
+        columns = [*scores, *self.indexes, *basis.code_scores]
+        self._bins: Ranks = np.empty((len(columns), scores.shape[1]), np.int32)
+        for bins, column in zip(self._bins, columns, strict=True):
             bins[:] = (column - column.min()) * (_BINS_BY_ROOT_N * math.sqrt(targets.shape[1]))
         self._searched = np.ascontiguousarray(self._bins[:, rows])
 
@@ -175,6 +185,19 @@ def _first_subsets(basis: Basis) -> list[Flags]:
     few = sorted((c for c in basis.covariates if c.levels > 1), key=lambda c: c.levels)
     fitting = np.searchsorted(np.cumsum([c.levels for c in few]), _MOST_LEVELS, "right")
     return halves + [c.codes == level for c in few[:fitting] for level in range(c.levels)]
+
+
+def _uncorrelated(residuals: Floats) -> Floats:
+    """Two plainly related series as their sum and their difference, each of their own spread.
+
+    Otherwise the search would favour noise that the two have in common, and draw rho towards 0.
+    """
+    x, y, n = residuals[0], residuals[-1], residuals.shape[1]
+    correlation = float(x @ y) / (math.sqrt(float(x @ x) * float(y @ y)) + 1e-300)
+    if len(residuals) > 2 or abs(correlation) < max(_RELATED, _RELATED_Z / math.sqrt(n)):
+        return residuals
+    spreads = np.sqrt(2 + 2 * np.array([[correlation], [-correlation]]) + 1e-6)
+    return np.asarray(np.array([x + y, x - y]) / spreads)
 
 
 def _scores_of(index: Singles) -> Singles:

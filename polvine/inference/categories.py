@@ -33,12 +33,18 @@ def from_categories(pair: Pair, residuals: Residuals) -> Evidence:
         if not shape.size:
             return Evidence(math.nan, math.nan)
         statistic = float(np.sum((first.T @ second) ** 2)) / pair.n
-        if pair.units is None and not pair.edge.given:
+        if pair.units is None and pair.weights is None and not pair.edge.given:
             mean, spread, scale_degrees = *_by_permutation(first, second, shape), math.inf
         else:
-            codes = _unit_codes(pair, first.shape[1] * second.shape[1])
-            sums = outer_products_by_unit(first, second, residuals.corrections, codes)
-            mean, spread, scale_degrees = _by_units(sums / math.sqrt(pair.n), shape, pair.units)
+            ways, moments = pair.units.ways if pair.units else [None], []
+            # Sums over units can cancel exactly, as in a balanced panel. Rows never do.
+            lengths = (np.einsum("rf,rf->r", own, own) for own in (first, second))
+            least = float(np.mean(next(lengths) * next(lengths) * residuals.corrections**2))
+            for way in ways:
+                codes = _unit_codes(pair.n, way, first.shape[1] * second.shape[1])
+                sums = outer_products_by_unit(first, second, residuals.corrections, codes)
+                moments.append(_by_units(sums / math.sqrt(pair.n), shape, way, least))
+            mean, spread, scale_degrees = moments[0] if len(ways) == 1 else _of_two_ways(moments)
     shape /= shape.sum()
     degrees = shape @ shape / spread
     law = QuadraticLaw(shape * (mean / degrees), np.full(shape.size, degrees), scale_degrees)
@@ -62,26 +68,35 @@ def _by_permutation(first: Floats, second: Floats, shape: Floats) -> tuple[float
     return shape.sum() * n / (n - 1), half_variance / shape.sum() ** 2
 
 
-def _unit_codes(pair: Pair, products: int) -> Ranks:
-    units = pair.units
+def _of_two_ways(moments: list[tuple[float, float, float]]) -> tuple[float, float, float]:
+    """From those of each way and of their overlap, as in covariance.py."""
+    (a, first_spread, degrees), (b, second_spread, _), (both, _, _) = moments
+    mean = max(a + b - both, a, b)
+    # The way with the larger mean sets the shape.
+    return mean, first_spread if a > b else second_spread, degrees * (mean / a) ** 2
+
+
+def _unit_codes(n: int, units: Units | None, products: int) -> Ranks:
     if units is not None and units.is_serial:
         return units.codes
-    count, most = pair.n if units is None else units.sizes.size, _MOST_SUMS // products
+    count, most = n if units is None else units.sizes.size, _MOST_SUMS // products
     merged = np.arange(count) if count <= most else stream(0, "merged").permutation(count) % most
     return (merged if units is None else merged[units.codes]).astype(np.int32)
 
 
-def _by_units(sums: Floats, shape: Floats, units: Units | None) -> tuple[float, float, float]:
+def _by_units(
+    sums: Floats, shape: Floats, units: Units | None, least: float
+) -> tuple[float, float, float]:
     """The null's mean and spread from each unit's `sums`, and the mean's degrees of freedom."""
     is_serial = units is not None and units.is_serial
     parts = components(sums, units, jointly=True).values if units and is_serial else sums
     lengths, count = np.einsum("up,up->u", parts, parts), len(parts)
     gram = parts @ parts.T if count < parts.shape[1] else parts.T @ parts
-    mean = float(lengths.sum()) + 1e-300
+    mean = max(float(lengths.sum()), least, 1e-100)
     # A part's product with itself is in the mean as it is in the statistic, and so is no noise.
     spread = (np.sum(gram**2) - lengths @ lengths) * count / max(count - 1, 1) / mean**2
     spread = max(float(spread), float(shape @ shape / shape.sum() ** 2))
     if not is_serial:
         return mean, spread, math.inf
     used = min(max(math.ceil(_ENOUGH_DEGREES * spread), _FEWEST_FREQUENCIES), count)
-    return float(lengths[:used].mean()) * count + 1e-300, spread, used / spread
+    return max(float(lengths[:used].mean()) * count, least, 1e-100), spread, used / spread

@@ -5,18 +5,19 @@ heavy ties, and for rows that depend on each other.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ranks
 from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
 from polvine.kernels.cosines import FEATURES, cosine_features, remove_tie_noise
 from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
-from polvine.ranked.pair import Pair, RankColumn
+from polvine.ranked.pair import Pair, RankColumn, Units
 
 # The features of more rows than these take too much memory to keep.
 _MOST_REMEMBERED = 2**17
@@ -53,7 +54,7 @@ def from_features(pair: Pair) -> Evidence:
         own = judged(law_of(joint / n))
     else:
         own = judged(law_of_units(by_unit / math.sqrt(n), units))
-    if factors is not None and not math.isnan(own[0]):
+    if units and factors is not None and not units.others and not math.isnan(own[0]):
         # A correlation that drifts looks like noise in the products, but no null has so much.
         room = _ROOM_FOR_LAGS * max(np.trace(joint) / np.trace(apart), 1.0)
         widest = independent.times(room / min(max(factors[0, 0], 1e-3), 1.0))
@@ -76,14 +77,22 @@ def _products(pair: Pair) -> _Products:
         (first, second), corrections = map(_features, columns), np.full(n, scale)
     else:
         by_rank, apart = _untied_features(n)
-        by_unit = untied_products_by_unit(
-            pair.first.ranks, pair.second.ranks, by_rank, units.codes, units.sizes.size
-        )
+        untied = partial(untied_products_by_unit, pair.first.ranks, pair.second.ranks, by_rank)
+        by_unit = _by_unit(untied, units)
         apart = apart * scale**2
-        return _Products(np.einsum("up->p", by_unit), apart, apart, by_unit * scale)
-    moments = product_moments(first, second, corrections, units is None or units.is_serial)
-    sums = units and products_by_unit(first, second, corrections, units.codes, units.sizes.size)
+        return _Products(
+            np.einsum("up->p", by_unit[: units.sizes.size]), apart, apart, by_unit * scale
+        )
+    moments = product_moments(
+        first, second, corrections, units is None or (units.is_serial and not units.others)
+    )
+    sums = units and _by_unit(partial(products_by_unit, first, second, corrections), units)
     return _Products(*moments, sums)
+
+
+def _by_unit(summed: Callable[[Ranks, int], Floats], units: Units) -> Floats:
+    """Laid out as `unit_sums` does."""
+    return np.concatenate([summed(way.codes, way.sizes.size) for way in units.ways])
 
 
 def _untied_features(n: int) -> tuple[Floats, Floats]:

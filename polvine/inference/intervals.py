@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
 from polvine.arrays import Floats, Ints
-from polvine.inference.covariance import Components, components, unit_sums
+from polvine.inference.covariance import Components, components, satterthwaite_degrees, unit_sums
 from polvine.inference.resampling import Draw
 from polvine.ranked.pair import Pair
 
@@ -37,18 +37,22 @@ def error_components(influence: Floats, pair: Pair) -> Components:
     scaled = influence / (pair.n * np.sqrt(pair.freedom if pair.residuals is None else 1.0))
     if pair.units is not None:
         values, degrees = components(unit_sums(scaled, pair.units), pair.units)
-        if pair.units.is_serial:
+        if pair.units.is_serial or pair.units.others:
             # The variance for two wholly independent series is nearly free of noise. It stands
             # where its interval is the longer.
             least = pair.units.inflation * np.einsum("pr,pr->p", scaled, scaled)
-            ratio = least / ((values**2).sum(axis=0) + 1e-300)
+            values += 1e-100  # Sums that cancel exactly must still be scaled up to it.
+            ratio = least / (values**2).sum(axis=0)
             is_longer = ratio > 1 + _STUDENT_EXCESS / degrees
             values *= np.where(is_longer, np.sqrt(ratio), 1.0)
             swings = pair.units.sizes.size / max(pair.units.inflation, 1.0)
             degrees = np.where(is_longer, np.maximum(swings / 2, degrees), degrees)
         return Components(values, degrees)
     left = pair.n - 2 if pair.residuals is None else pair.n * pair.freedom - 1
-    return Components(scaled.T, np.full(len(scaled), max(left, 1.0)))
+    degrees = np.full(len(scaled), max(left, 1.0))
+    if pair.weights is not None:  # A few heavy rows may carry the variance.
+        degrees = satterthwaite_degrees(scaled.T**2).clip(1.0, degrees)
+    return Components(scaled.T, degrees)
 
 
 def multiplier_draw(parts: Components, pair: Pair) -> Draw:

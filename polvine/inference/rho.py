@@ -7,6 +7,7 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.intervals import error_components
 from polvine.kernels.correlation import rho_influence, untied_rhos
+from polvine.kernels.residuals import residual_influence
 from polvine.ranked.pair import Pair, Residuals
 from polvine.runtime.scratch import Scratch
 
@@ -44,18 +45,6 @@ def _of_residuals(pair: Pair, residuals: Residuals) -> tuple[float, Floats]:
     """The correlation of what direct conditioning leaves of the two ranks."""
     if residuals.centred is None:
         return math.nan, np.zeros(pair.n)
-    spreads = [math.sqrt(np.mean(column**2)) for column in residuals.centred]
-    if min(spreads) < 1e-7:
-        return math.nan, np.zeros(pair.n)
-    a, b = (column / spread for column, spread in zip(residuals.centred, spreads, strict=True))
-    rho = float(np.clip(np.mean(a * b), -1.0, 1.0))
-    influence = (a * b - rho / 2 * (a * a + b * b)) * residuals.corrections
-    influence += from_rank_up(pair.first.ranks, b - rho * a) / spreads[0]
-    influence += from_rank_up(pair.second.ranks, a - rho * b) / spreads[1]
-    return rho, influence - influence.mean()
-
-
-def from_rank_up(ranks: Ranks, values: Floats) -> Floats:
-    """The mean of `values` that each row moves: all of higher rows, and half of tied ones."""
-    own = np.bincount(ranks, values)
-    return np.asarray((np.cumsum(own[::-1])[::-1] - own / 2)[ranks] / ranks.size)
+    weights = np.ones(pair.n) if pair.weights is None else pair.weights
+    ranks = pair.first.ranks, pair.second.ranks
+    return residual_influence(*residuals.centred, *ranks, residuals.corrections, weights)

@@ -18,6 +18,7 @@ def missing_notes(
 ) -> list[Note]:
     """Count the incomplete rows, and name the columns that make them so."""
     masks = {name: values.missing for name, values in columns.items() if values.missing is not None}
+    masks = {name: mask for name, mask in masks.items() if mask.any()}
     if not masks:
         return []
     if empty := [name for name, mask in masks.items() if mask.all()]:

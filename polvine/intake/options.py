@@ -64,27 +64,37 @@ class RankOptions(EdgeOptions, total=False):
     conditioning: Conditioning | None
 
 
-class NetworkOptions(RunOptions, total=False):
-    """The arguments of a verb that allows for dependent rows, and needs no vine."""
+class DependenceOptions(RunOptions, total=False):
+    """The arguments of a verb that allows for dependent rows."""
 
     missing: Missing
     time: Columns | None
     cluster: Columns | None
 
 
-class SelectOptions(NetworkOptions, total=False):
+class NetworkOptions(DependenceOptions, total=False):
+    """The arguments of a verb that also takes sampling weights, and needs no vine."""
+
+    weights: Column | None
+
+
+class SelectOptions(DependenceOptions, total=False):
     """The arguments of a verb that selects its own vine."""
 
     estimator: EstimatorName
     bandwidth: float | None
 
 
-class InferenceOptions(EdgeOptions, NetworkOptions):
+class InferenceOptions(EdgeOptions, DependenceOptions):
     """The arguments of a verb that gives each edge an interval or a p-value."""
 
 
 class CorrelationOptions(InferenceOptions, RankOptions):
     """The arguments of a verb that does so, and can also condition directly."""
+
+
+class WeightedOptions(CorrelationOptions, NetworkOptions):
+    """The arguments of a verb that does all that, and takes sampling weights."""
 
 
 class Options(NamedTuple):
@@ -95,6 +105,7 @@ class Options(NamedTuple):
     conditioning: Conditioning | None = None
     time: Columns | None = None
     cluster: Columns | None = None
+    weights: Column | None = None
     by: Columns | None = None
     estimator: EstimatorName = "corrected"
     bandwidth: float | None = None
@@ -119,15 +130,18 @@ def checked(given: Mapping[str, Any]) -> Options:
         )
     if options.given is not None and options.structure is not None:
         raise PolvineError("Pass given= for one pair or structure= for a vine, not both.")
-    if options.time is not None and options.cluster is not None:
+    if not isinstance(options.weights, str | pl.Expr | list | tuple | None):
+        kind = type(options.weights).__name__
+        raise PolvineError(f"weights= takes a column's name, not {kind}. Add them to the table.")
+    if options.weights is not None and options.conditioning == "vine":
         raise PolvineError(
-            "Pass time= or cluster=, not both. With time=, rows that share a time are a cluster."
+            "weights= needs direct conditioning, and cannot take conditioning='vine'."
         )
     if options.estimator == "classic":
-        for name in ("time", "cluster"):
+        for name in ("time", "cluster", "weights"):
             if getattr(options, name) is not None:
                 raise PolvineError(
-                    f"estimator='classic' assumes independent rows, and cannot take {name}=."
+                    f"estimator='classic' assumes a plain sample, and cannot take {name}=."
                 )
         if options.conditioning == "direct":
             raise PolvineError("estimator='classic' cannot take conditioning='direct'.")

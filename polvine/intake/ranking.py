@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Flags, Ints, Ranks, bounds_of
+from polvine.arrays import Flags, Floats, Ints, Ranks, bounds_of
 from polvine.errors import quoted
 from polvine.intake.codec import Values
 from polvine.intake.gaps import pairwise_advice
@@ -21,8 +21,8 @@ class Rows(NamedTuple):
     """The rows of some groups, before ranking. Group g has `bounds[g]` to `bounds[g + 1]`."""
 
     columns: dict[str, Values]
-    #: The time or the cluster of each row.
-    units: Values | None
+    #: Each row's time or cluster, or its time and its cluster, or two clusters.
+    units: tuple[Values, ...]
     #: Each row's position in the input, and each group's number in the call.
     input_rows: Ints
     groups: Ints
@@ -31,12 +31,19 @@ class Rows(NamedTuple):
     given: frozenset[str] = frozenset()
     #: The categories that may be one of a pair.
     paired: frozenset[str] = frozenset()
+    #: A weight of 0 is marked as missing.
+    weights: Values | None = None
+
+    @property
+    def design(self) -> list[Values]:
+        """The units, and then the weights. A row must have them all."""
+        return [*self.units, *([self.weights] if self.weights else [])]
 
     def take(self, rows: Ints, groups: Ints, bounds: Ints) -> "Rows":
         columns = {name: values.take(rows) for name, values in self.columns.items()}
-        units = self.units and self.units.take(rows)
+        units = tuple(own.take(rows) for own in self.units)
         taken = columns, units, self.input_rows.take(rows), groups, bounds
-        return Rows(*taken, self.given, self.paired)
+        return Rows(*taken, self.given, self.paired, self.weights and self.weights.take(rows))
 
     def where(self, is_kept: Flags) -> "Rows":
         rows = np.flatnonzero(is_kept)
@@ -59,8 +66,8 @@ def ranked_batch(
 
     A group that cannot be analysed is left out, with its reason in `failures`.
     """
-    decisive = [*([] if is_pairwise else given.columns.values()), given.units]
-    masks = [own.missing for own in decisive if own is not None and own.missing is not None]
+    decisive = [*([] if is_pairwise else given.columns.values()), *given.design]
+    masks = [own.missing for own in decisive if own.missing is not None]
     rows = given.where(~np.logical_or.reduce(masks)) if masks else given
 
     def failing(is_failed: Flags, reason: Callable[[int], str]) -> tuple[Batch, Rows] | None:
@@ -74,7 +81,7 @@ def ranked_batch(
     names, sizes = sorted(rows.columns), rows.bounds[1:] - rows.bounds[:-1]
     if sizes.min() < MIN_ROWS:
         return failing(sizes < MIN_ROWS, lambda g: _too_few(given.group(g), int(sizes[g])))
-    columns = [rows.columns[name] for name in names] + ([rows.units] if rows.units else [])
+    columns = [rows.columns[name] for name in names] + rows.design
     ranks = np.empty((len(columns), rows.bounds[-1]), np.int32)
     distinct, present = np.empty((2, sizes.size, len(columns)), np.int64)
 
@@ -92,9 +99,9 @@ def ranked_batch(
             is_constant.any(axis=1),
             lambda g: _constant(names, is_constant[g], sizes[g] < totals[g]),
         )
-    is_serial = rows.units is not None and not rows.units.is_category
-    if rows.units is not None and distinct[:, d].min() < FEWEST_UNITS:
-        return failing(distinct[:, d] < FEWEST_UNITS, lambda g: _few(distinct[g, d], is_serial))
+    counts = distinct[:, d : d + len(rows.units)]
+    if (has_few := np.asarray((counts < FEWEST_UNITS).any(axis=1))).any():
+        return failing(has_few, lambda g: _few(counts[g], rows.units))
 
     by_label = {k: ranks[k].copy() for k, name in enumerate(names) if name in rows.paired}
     if is_label.any():
@@ -121,8 +128,9 @@ def ranked_batch(
         rows.input_rows,
         places,
         frozenset(name for name in names if rows.columns[name].is_category),
-        None if rows.units is None else ranks[d],
-        is_serial,
+        ranks[d : d + len(rows.units)] if rows.units else None,
+        bool(rows.units) and not rows.units[0].is_category,
+        rows.weights and _in_places(rows.weights.array, places, rows.bounds),
     )
     return batch, rows
 
@@ -155,6 +163,12 @@ def _places(ranks: Ranks, bounds: Ints, is_untied: Flags) -> Ranks:
     return places
 
 
+def _in_places(weights: Floats | Ints, places: Ranks, bounds: Ints) -> Floats:
+    moved = np.empty(weights.size)
+    moved[np.repeat(bounds[:-1], np.diff(bounds)) + places - 1] = weights
+    return moved
+
+
 def _relabel(ranks: Ranks, is_label: Flags, variables: int) -> None:
     """Order the levels of categories by what their rows hold, so that no label matters."""
     marks = np.zeros(ranks.shape[1], np.uint64)
@@ -179,7 +193,8 @@ def _relabel(ranks: Ranks, is_label: Flags, variables: int) -> None:
 def _too_few(group: Rows, n: int) -> str:
     total, columns = group.input_rows.size, group.columns
     gaps = quoted(k for k, own in columns.items() if own.missing is not None and own.missing.any())
-    cause = f", of {total} with the nulls or NaN in {gaps or 'time= or cluster='}" * (n < total)
+    gaps = gaps or "time=, cluster= or weights=, and without weights of 0"
+    cause = f", of {total} with the nulls or NaN in {gaps}" * (n < total)
     advice = pairwise_advice(columns, group.given) if total else ""
     return f"At least {MIN_ROWS} complete rows are needed; found {n}{cause}. {advice}".strip()
 
@@ -190,9 +205,15 @@ def _constant(names: list[str], is_constant: Flags, has_dropped: bool) -> str:
     return f"Column {constant} is constant{where}, so it depends on nothing. Leave it out."
 
 
-def _few(count: int, is_serial: bool) -> str:
-    argument, units = ("time", "distinct times") if is_serial else ("cluster", "clusters")
+def _few(counts: Ints, units: tuple[Values, ...]) -> str:
+    is_time = not units[counts.argmin()].is_category
+    argument, kind = ("time", "distinct times") if is_time else ("cluster", "clusters")
+    remedy = "analyse each by itself, with by="
+    if len(units) > 1:
+        remedy = f"move that column from {argument}= to given="
+    elif is_time:
+        remedy += "; or for a short panel, pass its units as cluster= and its times in given="
     return (
-        f"{argument}= needs at least {FEWEST_UNITS} {units} to measure the variation between them; "
-        f"found {count}. With so few, analyse each by itself, with by=."
+        f"{argument}= needs at least {FEWEST_UNITS} {kind} to measure the variation between them; "
+        f"found {counts.min()}. With so few, {remedy}."
     )

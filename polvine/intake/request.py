@@ -13,13 +13,13 @@ from polvine.errors import PolvineError, quoted
 from polvine.intake.categories import paired_values
 from polvine.intake.codec import Codec
 from polvine.intake.columns import Chosen, read
+from polvine.intake.design import design_values, gap_notes
 from polvine.intake.frames import is_pandas
-from polvine.intake.gaps import missing_notes
 from polvine.intake.limits import check_rows
 from polvine.intake.misread import for_pandas, numeric_notes
-from polvine.intake.options import Columns, Conditioning, Missing, Options, Table, checked
+from polvine.intake.options import Columns, Conditioning, Options, Table, checked
 from polvine.intake.ranking import Rows
-from polvine.intake.roles import UNITS, assign_roles
+from polvine.intake.roles import assign_roles
 from polvine.intake.structures import GivenVines
 from polvine.notes import Note, warn_of
 from polvine.tables.groups import Groups, split
@@ -76,12 +76,12 @@ def read_request(
     options, notes = checked(arguments), list[Note]()
     takes_categories = (options.conditioning or conditioning) == "direct"
     with _in_the_words_of(data, notes):
-        frame, names, chosen, given, keys, units, vines = assign_roles(
+        frame, names, chosen, given, keys, design, vines = assign_roles(
             data, columns, options, also, notes
         )
         analysed = chosen + (given or [])
-        skip = [column.name.removesuffix(UNITS) for column in keys + units]
-        found = read(frame, names, analysed + units, keys, skip)
+        skip = [key.name for key in keys] + [name for own in design for name in own.not_analysed]
+        found = read(frame, names, analysed + [own.chosen for own in design], keys, skip)
         series = {column.name: found[column.name] for column in analysed}
         height = found[analysed[0].name].len()
         if not keys:
@@ -96,23 +96,19 @@ def read_request(
         if not columns and vines is None:
             numeric = [own.name for own in chosen if series[own.name].dtype.is_numeric()]
             notes += numeric_notes({name: series[name] for name in numeric}) if numeric else []
-    rows = Rows(values, None, np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
+    rows = Rows(values, (), np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
     is_given_all = pairs == "network" and given is None
     always_used = frozenset(series if is_given_all else given_names or ())
     rows = rows._replace(given=always_used, paired=frozenset(paired))
-    notes += missing_notes(values, options.missing, rows.given)
-    for unit in units:
-        argument, name = "cluster" if options.time is None else "time", unit.name[: -len(UNITS)]
-        codec = Codec(name, found[unit.name])
-        if codec.is_category and argument == "time":
-            raise PolvineError(
-                f"time= needs dates or numbers, and {name!r} is text, whose order may not be that "
-                f"of time. Convert it, as with pl.col({name!r}).str.to_date()."
-            )
-        own = codec.encode(True)._replace(is_category=argument == "cluster")
-        rows = rows._replace(units=own)
-        policy: Missing = "raise" if options.missing == "raise" else "drop"
-        notes += [note._replace(kind=argument) for note in missing_notes({name: own}, policy)]
+    for own in design:
+        sampling = design_values(own, found[own.chosen.name])
+        is_weights = own.argument == "weights"
+        rows = (
+            rows._replace(weights=sampling)
+            if is_weights
+            else rows._replace(units=(*rows.units, sampling))
+        )
+    notes += gap_notes(rows, design, options.missing)
     groups = split({key.name: found[key.name] for key in keys}) if keys and height else None
     if groups is not None:
         check_rows(int(np.diff(groups.bounds).max()))

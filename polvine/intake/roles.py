@@ -1,21 +1,20 @@
 """Decides which columns a call analyses, conditions on, and groups by."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import polars as pl
 
 from polvine.errors import PolvineError, quoted
 from polvine.intake.columns import Chosen, Frame, default_columns, flattened, names_read, resolve
+from polvine.intake.design import ARGUMENTS, DesignColumn, design_columns
 from polvine.intake.frames import as_eager, as_polars, unreadable
 from polvine.intake.limits import check_columns
 from polvine.intake.misread import layout_hint
 from polvine.intake.options import Columns, Options, Table
 from polvine.intake.structures import GivenVines, given_vines
 from polvine.notes import Note
-
-#: Ends the name of the time= or cluster= column, since one in by= may be named after it too.
-UNITS = "\N{NO-BREAK SPACE}units"
 
 
 class Roles(NamedTuple):
@@ -27,8 +26,7 @@ class Roles(NamedTuple):
     chosen: list[Chosen]
     given: list[Chosen] | None
     keys: list[Chosen]
-    #: The column of time= or cluster=, if there is one.
-    units: list[Chosen]
+    design: list[DesignColumn]
     vines: GivenVines | None
 
 
@@ -36,17 +34,21 @@ def assign_roles(
     data: Table, columns: Columns, options: Options, also: Sequence[str], notes: list[Note]
 ) -> Roles:
     """The columns in `also` are analysed whether or not the user has chosen them."""
-    asked = columns or None, options.given, options.by, options.cluster
-    asked = asked if options.time is None else (*asked[:3], options.time)
-    named, given, by, units = (None if own is None else list(flattened(own)) for own in asked)
+    asked = columns or None, options.given, options.by
+    named, given, by = (None if own is None else list(flattened(own)) for own in asked)
+    sampling = {
+        k: list(flattened(own)) for k in ARGUMENTS if (own := getattr(options, k)) is not None
+    }
     structure = None if options.structure is None else as_eager(options.structure, "structure")
     used, frame = named, data
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         if not named and structure is not None and {"var1", "var2"} <= set(structure.columns):
             used = [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
-        others = [*also, *(given or ()), *(by or ()), *(units or ())]
+        others = [*also, *(given or ()), *(by or ()), *chain(*sampling.values())]
         only = names_read([*used, *others]) if used else None
-        frame = as_polars(data, only=only, keys=names_read(by or ()) or ())
+        frame = as_polars(
+            data, only=only, keys=names_read([*(by or ()), *sampling.get("weights", ())]) or ()
+        )
     try:
         schema = frame.collect_schema()
     except pl.exceptions.PolarsError as error:
@@ -54,9 +56,9 @@ def assign_roles(
 
     names = schema.names()
     keys = resolve(frame, names, by or ())
-    unit = [] if units is None else [_one(resolve(frame, names, units))]
+    design = design_columns(frame, names, sampling)
     key_names = [key.name for key in keys]
-    skip = key_names + [own.name.removesuffix(UNITS) for own in unit]
+    skip = key_names + [name for own in design for name in own.not_analysed]
     conditioning = None if given is None else resolve(frame, names, given, skip)
     vines = None if structure is None else given_vines(structure, key_names)
     apart = [*skip, *(column.name for column in conditioning or ())]
@@ -76,19 +78,7 @@ def assign_roles(
     _check_roles(chosen, conditioning or [], key_names)
     if len(chosen) < 2 and (named is None or conditioning is None):
         raise _too_few_columns(frame, chosen, names, notes)
-    return Roles(frame, names, chosen, conditioning, keys, unit, vines)
-
-
-def _one(found: Sequence[Chosen]) -> Chosen:
-    if len(found) != 1:
-        raise PolvineError(
-            f"time= and cluster= take one column; found {len(found)}. To cluster by several, pass "
-            "pl.concat_str(columns, separator='/')."
-        )
-    name, expression, _ = found[0]
-    if expression is None:
-        return Chosen(name + UNITS, source=name)
-    return Chosen(name + UNITS, expression.alias(name + UNITS))
+    return Roles(frame, names, chosen, conditioning, keys, design, vines)
 
 
 def _check_roles(chosen: list[Chosen], given: list[Chosen], key_names: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from polvine.intake.options import Table
 from polvine.kernels.lags import persistence
 from polvine.notes import Note
 from polvine.ranked.batch import Batch
-from polvine.ranked.pair import units_of
+from polvine.ranked.pair import Units
 
 #: With a variance this many times too small, a test at 5% rejects about 9%.
 HARMFUL_INFLATION = 1.3
@@ -38,6 +38,8 @@ _FAR, _TREND_DEGREE, _STEPS_BACK, _SMOOTHER = 5, 5, 0.1, 0.08
 # A random walk has about 90% of its variance in its slowest 8 cosines. A column is called
 # persistent from 60%, plus this part of the share that noise would have there.
 _LOW_FREQUENCIES, _SLOW_SHARE, _OF_CHANCE = 8, 0.6, 0.7
+# Sums over each time that vary this many times as much as by chance show a common series.
+_IN_COMMON = 3
 _CLOCK = re.compile(r"(^|[_\W])(t|date|time|timestamp|day|week|month|quarter|year)($|[_\W])")
 
 
@@ -182,19 +184,18 @@ def _remedy(rows: pl.DataFrame | None, analysed: Collection[str]) -> tuple[str, 
 def unit_notes(batch: Batch) -> list[Note]:
     """Notes for groups in which even time= or cluster= has too little to go by."""
     notes = []
-    for group in range(batch.groups) if batch.units is not None else ():
-        assert batch.units is not None
-        units = units_of(batch.units[batch.rows(group)], batch.is_serial)
-        count, even = units.sizes.size, units.sizes.sum() ** 2 / (units.sizes**2).sum()
+    for group, units in _ways(batch):
+        sizes = np.bincount(units.codes, batch.weights_of(group, None))
+        count, even = sizes.size, sizes.sum() ** 2 / (sizes**2).sum()
         if count < ENOUGH_UNITS or even < ENOUGH_UNITS / 2:
-            kind = "distinct times" if batch.is_serial else "clusters"
+            kind = "distinct times" if units.is_serial else "clusters"
             worth = f", as uneven as {even:.0f} of one size" if count >= ENOUGH_UNITS else ""
             message = (
                 f"There are only {count} {kind}{worth}. Intervals and p-values rest on the "
                 f"variation between them, and are rough below {ENOUGH_UNITS}."
             )
             notes.append(Note("few units", message, group))
-        elif batch.is_serial and len(slow := _slow_columns(batch, group, units.codes)) > 1:
+        elif units.is_serial and len(slow := _slow_columns(batch, group, units.codes)) > 1:
             message = (
                 f"Column {quoted(slow)} is so persistent that the whole record holds only a few "
                 "independent swings, and even with time= p-values may be far too small. Use "
@@ -202,6 +203,12 @@ def unit_notes(batch: Batch) -> list[Note]:
             )
             notes.append(Note("persistent", message, group))
     return notes
+
+
+def _ways(batch: Batch) -> Iterator[tuple[int, Units]]:
+    for group in range(batch.groups) if batch.units is not None else ():
+        units = batch.units_of(group, None)
+        yield from ((group, way) for way in (units.ways[:2] if units else ()))
 
 
 def _slow_columns(batch: Batch, group: int, codes: np.ndarray) -> list[str]:
@@ -215,6 +222,11 @@ def _slow_columns(batch: Batch, group: int, codes: np.ndarray) -> list[str]:
         counts = sizes if ranks.all() else np.bincount(codes, ranks > 0)
         sums = np.bincount(codes, ranks)
         sums -= counts * (sums.sum() / max(counts.sum(), 1))
+        # In a panel, the clusters allow for whatever the units do not have in common.
+        if batch.units is not None and len(batch.units) > 1:
+            present = ranks[ranks > 0]
+            if np.sum(sums**2) < _IN_COMMON * present.size * present.var():
+                continue
         by_chance = _LOW_FREQUENCIES / sizes.size
         if np.sum((cosines @ sums) ** 2) > (_SLOW_SHARE + _OF_CHANCE * by_chance) * np.sum(sums**2):
             slow.append(name)

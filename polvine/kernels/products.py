@@ -141,6 +141,15 @@ def add_by_unit(values: Floats, units: Ranks, sums: Floats) -> None:
 
 
 @kernel
+def design_effect(values: Floats, units: Ranks, sizes: Ints) -> float:
+    """The variance of a column's mean by its units, over that for independent rows."""
+    sums, mean, n = np.zeros(sizes.size), _total(values) / units.size, units.size
+    for row in range(n):
+        sums[np.uint32(units[row])] += values[row] - mean
+    return dot(sums, sums) / max(dot(values, values) - n * mean * mean, 1e-9)
+
+
+@kernel
 def levels_and_spreads(first: Floats, second: Floats, units: Ranks, sizes: Ints) -> Floats:
     """Two columns and their squares, each centred and of length 1, summed over each unit.
 

@@ -29,21 +29,22 @@ def add_products(hats: Ranks, shares: Singles, values: Floats, sums: Floats) -> 
 
 @kernel
 def gram_and_sums(
-    hats: Ranks, shares: Singles, count: int, cells: Ranks, levels: int
+    hats: Ranks, shares: Singles, count: int, weights: Floats, cells: Ranks, levels: int
 ) -> tuple[Floats, Floats]:
-    """The products of the `count` hats with each other, and their sums in each of the `cells`."""
+    """The weighted products of the `count` hats with each other, and their sums in each cell."""
     gram, sums = np.zeros((count, count)), np.zeros((count, levels))
     for row in range(len(hats)):
         for j in range(hats.shape[1]):
             p, a = np.uint32(hats[row, j]), np.float64(shares[row, j])
-            sums[p, np.uint32(cells[row])] += 1.0 - a
-            sums[p + 1, np.uint32(cells[row])] += a
+            first, second = weights[row] * (1.0 - a), weights[row] * a
+            sums[p, np.uint32(cells[row])] += first
+            sums[p + 1, np.uint32(cells[row])] += second
             for k in range(j + 1):
                 q, b = np.uint32(hats[row, k]), np.float64(shares[row, k])
-                gram[p, q] += (1.0 - a) * (1.0 - b)
-                gram[p, q + 1] += (1.0 - a) * b
-                gram[p + 1, q] += a * (1.0 - b)
-                gram[p + 1, q + 1] += a * b
+                gram[p, q] += first * (1.0 - b)
+                gram[p, q + 1] += first * b
+                gram[p + 1, q] += second * (1.0 - b)
+                gram[p + 1, q + 1] += second * b
     for p in range(count):
         for q in range(p):
             gram[q, p] = gram[p, q]

@@ -64,7 +64,7 @@ def selected_trees(
         is_gap = np.isnan(column)
         columns[name] = Values(column.astype(float), is_gap if is_gap.any() else None)
     n = next(iter(scores.values())).size
-    rows = Rows(columns, None, np.arange(n), np.zeros(1, np.int64), np.array([0, n]))
+    rows = Rows(columns, (), np.arange(n), np.zeros(1, np.int64), np.array([0, n]))
     ranked = ranked_batch(rows, True, workers, {})
     assert ranked is not None
     core = tuple(first) if 1 < len(first) < len(scores) else ()

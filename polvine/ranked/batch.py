@@ -6,7 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from polvine.arrays import Flags, Ints, Ranks
+from polvine.arrays import Flags, Floats, Ints, Ranks
+from polvine.ranked.pair import Units, crossed, units_of
+
+# A weight this far below the largest counts for nothing, and a smaller one could underflow.
+_LIGHTEST = 1e-30
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,11 @@ class Batch:
     places: Ranks
     #: The variables whose ranks only tell levels apart.
     categories: frozenset[str] = frozenset()
-    #: The rank of each row's time, or of its cluster.
+    #: The ranks of the rows' times or clusters: one such column a row, or two.
     units: Ranks | None = None
+    #: Whether the first of those holds times.
     is_serial: bool = False
+    weights: Floats | None = None
     _fingerprints: dict[int, int] = field(default_factory=dict)
 
     @cached_property
@@ -47,6 +53,25 @@ class Batch:
 
     def column(self, group: int, variable: int) -> Ranks:
         return self.ranks[variable, self.rows(group)]
+
+    def units_of(self, group: int, rows: Ints | None) -> Units | None:
+        """Of some `rows` of a group, or of all."""
+        if self.units is None:
+            return None
+        first, *others = (
+            own if rows is None else own[rows] for own in self.units[:, self.rows(group)]
+        )
+        units = units_of(first, self.is_serial)
+        return crossed(units, units_of(others[0], False)) if others else units
+
+    def weights_of(self, group: int, rows: Ints | None) -> Floats | None:
+        """Scaled to a mean of 1; None if they are all equal."""
+        if self.weights is None:
+            return None
+        own = self.weights[self.rows(group)]
+        own = own if rows is None else own[rows]
+        own = np.maximum(own / own.max(), _LIGHTEST)
+        return None if own.min() == 1 else own / own.mean()
 
     def lacks_order(self, group: int, variable: int) -> bool:
         """Whether it is a category of more than two levels. Two count as 0 and 1."""

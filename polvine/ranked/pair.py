@@ -1,10 +1,12 @@
 """One edge's two columns: what the walk hands to a verb."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Ranks
+from polvine.kernels.ranks import max_ranks
 from polvine.structure.edges import Edge
 
 #: With gaps, an edge with fewer rows than this has no estimates.
@@ -38,6 +40,14 @@ class Units(NamedTuple):
     factors: Floats | None = None
     #: The highest frequency up to which the spectra of their spreads look flat.
     cutoff: int = _MOST_PERIODS
+    #: Where rows also depend on each other in a second way: those clusters, and the sets of rows
+    #: that are linked in both ways.
+    others: tuple["Units", ...] = ()
+
+    @property
+    def ways(self) -> list["Units"]:
+        """Each partition of the rows that sums are needed for, by itself."""
+        return [self._replace(others=()), *self.others]
 
     @property
     def inflation(self) -> float:
@@ -50,6 +60,20 @@ def units_of(ranks: Ranks, is_serial: bool) -> Units:
         level = level * _MOST_PERIODS // (level[-1] + 1)
     codes = level.astype(np.int32)[ranks]
     return Units(codes, np.bincount(codes), is_serial)
+
+
+def crossed(first: Units, second: Units) -> Units:
+    """Rows depend on each other if they share a unit of either. Only the `first` may be serial."""
+    codes = first.codes.astype(np.int64)
+    if first.is_serial:
+        codes //= cycle_of(first)
+    both = units_of(max_ranks(codes * second.sizes.size + second.codes)[0], False)
+    return first._replace(others=(second, both))
+
+
+def cycle_of(units: Units) -> int:
+    """So many periods make the shortest swing that the variance of a series looks at."""
+    return round(math.cbrt(units.sizes.size))
 
 
 class RankColumn(NamedTuple):
@@ -104,6 +128,8 @@ class Pair(NamedTuple):
     rows: Ints | None = None
     units: Units | None = None
     residuals: Residuals | None = None
+    #: Sampling weights with a mean of 1. The `residuals` have been multiplied by their roots.
+    weights: Floats | None = None
 
     @property
     def n(self) -> int:

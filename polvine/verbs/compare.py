@@ -14,7 +14,7 @@ from polvine.inference.homogeneity import homogeneity
 from polvine.intake.arguments import check_choice
 from polvine.intake.codec import Values
 from polvine.intake.limits import MemoryCost, check_memory
-from polvine.intake.options import Columns, CorrelationOptions, Table
+from polvine.intake.options import Columns, Table, WeightedOptions
 from polvine.intake.request import Request, read_request
 from polvine.intake.structures import GivenVine, GivenVines
 from polvine.structure.rules import as_vine
@@ -29,10 +29,7 @@ _NUMBERS = [f"\0{name}" for name in ("rho", "se", "degrees", "n")]
 
 @verb
 def compare(
-    data: Table,
-    *columns: Columns,
-    adjust: Adjustment = "holm",
-    **options: Unpack[CorrelationOptions],
+    data: Table, *columns: Columns, adjust: Adjustment = "holm", **options: Unpack[WeightedOptions]
 ) -> pl.DataFrame:
     """Test, on each edge of one common vine, whether rho is the same in every group of `by`.
 
@@ -117,6 +114,8 @@ def _common_vine(request: Request) -> GivenVines:
     group[split.rows] = np.repeat(np.arange(split.keys.height), np.diff(split.bounds))
     masks = [values.missing for values in columns.values() if values.missing is not None]
     is_dropped = np.logical_or.reduce(masks) & (request.options.missing != "pairwise")
+    if (weights := request.rows.weights) is not None:
+        is_dropped = is_dropped | weights.missing
 
     def within_groups(values: Values) -> Values:
         is_absent = np.zeros(group.size, bool) | is_dropped
@@ -127,9 +126,9 @@ def _common_vine(request: Request) -> GivenVines:
         return Values(shares.to_series().to_numpy(), is_absent)
 
     rows = request.rows._replace(
-        columns={k: within_groups(v) for k, v in columns.items()}, units=None
+        columns={k: within_groups(v) for k, v in columns.items()}, units=(), weights=None
     )
     pooled = replace(request, rows=rows, groups=None, notes=[])
-    pooled.options = pooled.options._replace(executor=None, progress=False)
+    pooled.options = pooled.options._replace(time=None, executor=None, progress=False)
     table = EdgeVerb({}, _table, takes_time=None).on_groups(pooled, WHOLE_VINE, False).table
     return GivenVines(pl.DataFrame(), [GivenVine(as_vine(read_edges(table)), False)])

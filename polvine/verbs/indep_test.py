@@ -18,7 +18,7 @@ from polvine.inference.null import draw_statistics
 from polvine.inference.resampling import monte_carlo_p, purpose_of, resample
 from polvine.inference.rho import plugin_rho
 from polvine.intake.arguments import check_choice, fraction, resample_count
-from polvine.intake.options import Columns, CorrelationOptions, Table
+from polvine.intake.options import Columns, Table, WeightedOptions
 from polvine.ranked.pair import Pair
 from polvine.structure.layers import Reported
 from polvine.tables.results import INDEP_TEST, ResultRows, build_table
@@ -32,7 +32,7 @@ def indep_test(
     confidence: float = 0.95,
     n_sim: int | None = None,
     adjust: Adjustment = "holm",
-    **options: Unpack[CorrelationOptions],
+    **options: Unpack[WeightedOptions],
 ) -> pl.DataFrame:
     """Test every edge for (conditional) independence, by a Cramér-von Mises statistic.
 

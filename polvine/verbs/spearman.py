@@ -14,7 +14,7 @@ from polvine.inference.intervals import Method, bootstrap_spread, error_componen
 from polvine.inference.resampling import purpose_of, resample
 from polvine.inference.rho import influence_of
 from polvine.intake.arguments import check_choice, fraction, resample_count
-from polvine.intake.options import Columns, CorrelationOptions, Table
+from polvine.intake.options import Columns, Table, WeightedOptions
 from polvine.ranked.pair import Pair
 from polvine.tables.results import EDGES, ResultRows, build_table
 from polvine.walk.walk import Walk
@@ -27,7 +27,7 @@ def spearman(
     confidence: float = 0.95,
     method: Method = "plugin",
     n_boot: int = 1000,
-    **options: Unpack[CorrelationOptions],
+    **options: Unpack[WeightedOptions],
 ) -> pl.DataFrame:
     """Estimate the (conditional) Spearman correlation of every edge, with an interval.
 

@@ -15,7 +15,7 @@ from polvine.direct.conditioner import Conditioner, TooFewRowsError
 from polvine.inference.covariance import with_spectra
 from polvine.kernels.trees import edge_spans
 from polvine.notes import Note
-from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units, units_of
+from polvine.ranked.pair import FEWEST_UNITS, LEAST_OVERLAP, Pair, Units
 from polvine.runtime.workers import Task, Workers
 from polvine.walk.columns import COARSE, GAPPY, IN_CELLS, KEEPS_TIES, TIED, Tree
 from polvine.walk.first_tree import FirstTree
@@ -120,21 +120,20 @@ class Reader:
 
     def _with_units(self, pair: Pair) -> Pair:
         batch = self.first_tree.batch
-        if batch.units is None:
+        if pair.rows is None and pair.group in self._units:
+            units = self._units[pair.group]
+        elif (found := batch.units_of(pair.group, pair.rows)) is None:
             return pair
-        ranks = batch.units[batch.rows(pair.group)]
-        if pair.rows is not None:
-            units = units_of(ranks[pair.rows], batch.is_serial)
-            if units.sizes.size < FEWEST_UNITS:
+        elif pair.rows is None:
+            units = self._units[pair.group] = found
+        else:
+            units, count = found, min(way.sizes.size for way in found.ways)
+            if count < FEWEST_UNITS:
                 message = (
                     f"The complete rows of edge ({pair.edge.brief()}) have only "
-                    f"{units.sizes.size} times or clusters, so its interval and p-value are rough."
+                    f"{count} times or clusters, so its interval and p-value are rough."
                 )
                 self._notes.append(Note("few units on an edge", message, pair.group))
-        elif pair.group in self._units:
-            units = self._units[pair.group]
-        else:
-            units = self._units[pair.group] = units_of(ranks, batch.is_serial)
         if not pair.has_order:
             return pair._replace(units=units)
         ranked = (column.correlated.astype(float) for column in (pair.first, pair.second))
@@ -158,12 +157,14 @@ class DirectReader(Reader):
         self._latest: dict[int, Conditioner] = {}
 
     def is_plain(self, tree: Tree, measure: Measure) -> Flags | bool:
-        return tree.layer.tree == 1 and super().is_plain(tree, measure)
+        is_unweighted = self.first_tree.batch.weights is None
+        return tree.layer.tree == 1 and is_unweighted and super().is_plain(tree, measure)
 
     def pair(self, tree: Tree, index: int, n: Ints) -> Pair | None:
         batch, group = self.first_tree.batch, int(tree.layer.group[index])
         variables = tree.layer.var1[index], tree.layer.var2[index]
-        if tree.layer.tree == 1 and not any(batch.lacks_order(group, k) for k in variables):
+        is_bare = tree.layer.tree == 1 and not any(batch.lacks_order(group, k) for k in variables)
+        if is_bare and batch.weights is None:
             return super().pair(tree, index, n)
         conditioner = self._latest.get(group)
         if conditioner is None:
@@ -173,6 +174,9 @@ class DirectReader(Reader):
         rows = conditioner.rows_of(edge)
         if not self._suffice(tree, index, rows, n):
             return None
+        if is_bare:
+            pair = conditioner.weighted_pair(edge, rows)
+            return self._with_units(pair) if pair else super().pair(tree, index, n)
         try:
             return self._with_units(conditioner.pair(edge, rows))
         except TooFewRowsError:

@@ -34,21 +34,25 @@ def by_site(n=1_000, levels=50, seed=0):
 
 
 @pytest.mark.parametrize("kept", [4_096, 0])
-def test_the_projection_is_least_squares_in_any_blocks(kept, monkeypatch):
+@pytest.mark.parametrize("weights", [None, np.linspace(0.1, 1.9, 500)])
+def test_the_projection_is_least_squares_in_any_blocks(kept, weights, monkeypatch):
     monkeypatch.setattr(projection, "_MOST_KEPT", kept)
     monkeypatch.setattr(projection, "_ROWS_A_BLOCK", 30)
     rng = np.random.default_rng(0)
     columns = [*rng.normal(size=(3, 500)), rng.integers(7, size=500)]
     targets, more = rng.normal(size=(2, 500)), rng.normal(size=(4, 500)).astype(np.float32)
     covariates = [covariate_of(max_ranks(c)[0], k == 3) for k, c in enumerate(columns)]
-    basis = Basis(covariates, targets)
+    basis = Basis(covariates, targets, 500)
     design = np.column_stack([terms_of(basis).T, np.eye(7)[columns[3]], more[[0, 1, 3]].T])
-    hat = design @ np.linalg.pinv(design, 1e-7)
+    roots = np.ones(500) if weights is None else np.sqrt(weights)
+    hat = design @ np.linalg.pinv(design * roots[:, None], 1e-7) * roots
     with Workers(2) as workers:
-        fit = projection.Projection(basis, targets, workers, more[:1])
+        fit = projection.Projection(basis, targets, weights, workers, more[:1])
         fit.add(fit.tried(more[1:]), np.array([2, 0]))
-        for found in (fit.left, fit.residuals(targets)):
-            np.testing.assert_allclose(found, targets - targets @ hat, atol=1e-3)
+        again = targets.copy()
+        fit.take_off(again)
+        for found in (fit.left, again):
+            np.testing.assert_allclose(found, targets - targets @ hat.T, atol=1e-3)
         np.testing.assert_allclose(fit.leverage(), hat.diagonal(), atol=1e-3)
     assert basis.splines.size and fit.size == basis.size + 3
 
@@ -226,7 +230,7 @@ def test_direct_ranks_are_freed_of_a_changing_spread():
 def test_the_basis_holds_a_fold_along_either_diagonal(sign):
     values = np.random.default_rng(0).normal(size=(4, 300))
     covariates = [covariate_of(max_ranks(column)[0], False) for column in values[:2]]
-    design = np.vstack([np.ones(300), terms_of(Basis(covariates, values[2:]))]).T
+    design = np.vstack([np.ones(300), terms_of(Basis(covariates, values[2:], 300))]).T
     fold = np.abs(covariates[0].scores + sign * covariates[1].scores)
     np.testing.assert_allclose(design @ np.linalg.lstsq(design, fold)[0], fold, atol=1e-6)
 

@@ -42,6 +42,12 @@ def test_each_level_may_have_a_threshold_of_its_own():
     assert abs(excess(3 * (z[0] > 0.7 * z[2]) + z[1], z, rng)) < 1
 
 
+def test_a_pension_age_in_whole_years_may_differ_by_sex():
+    rng = np.random.default_rng(0)
+    z = np.array([rng.integers(18, 90, 20_000), rng.random(20_000) < 0.5, rng.normal(size=20_000)])
+    assert abs(excess(z[2] - 3 * (z[0] >= 60 + 5 * z[1]), z, rng)) < 1
+
+
 def test_an_effect_of_each_repeated_point_is_taken_out():
     rng = np.random.default_rng(0)
     points = rng.normal(size=(4, 1_000))[:, rng.permutation(3_000) // 3]
@@ -71,6 +77,14 @@ def test_dependence_is_found_beside_a_jump_whatever_its_sign_and_the_order_of_ro
     assert negated["rho"].item() == pytest.approx(-found["rho"].item(), rel=1e-6)
     assert negated["p_value"].item() == pytest.approx(found["p_value"].item(), rel=1e-4)
     assert_frame_equal(shuffled, found)
+
+
+def test_rare_events_that_coincide_are_not_fitted_away():
+    rng, n = np.random.default_rng(0), 100_000
+    x, (a, b) = rng.random(n) < 0.02, rng.normal(size=(2, n))
+    data = pl.DataFrame({"x": x, "y": rng.random(n) < np.where(x, 0.5, 0.01), "a": a, "b": b})
+    found = data.vine.indep_test("x", "y", given=["a", "b"], by=pl.int_range(n) // 1_000)
+    assert (found["p_value"] < 0.05).mean() > 0.93
 
 
 def test_a_difference_that_ranks_lose_is_warned_of():

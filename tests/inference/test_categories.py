@@ -166,6 +166,15 @@ def test_a_pair_without_rho_is_shown():
     assert len(found.vine.plot_matrix().axes[0].patches) == 2 * found["rho"].null_count()
 
 
+@pytest.mark.parametrize("other", ["b", "y"])
+def test_the_order_of_the_pair_does_not_matter(other):
+    data = people().with_columns(w=pl.col("z").sin() + pl.col("t") / 30)
+    first, second = (
+        data.vine.indep_test(pair, given=["z", "w"]) for pair in (["a", other], [other, "a"])
+    )
+    assert first["p_value"].item() == second["p_value"].item()
+
+
 def test_two_levels_that_were_numbers_keep_their_order():
     data = people().to_pandas()
     data["size"] = pd.Categorical(np.where(data["flag"] == "yes", 10, 2))

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from polvine.direct.cells import covariate_of
 from polvine.direct.splines import splines_of
-from polvine.kernels import cuts, nearest, products, splines, terms
+from polvine.kernels import cuts, nearest, products, residuals, splines, terms
 from polvine.kernels.ranks import max_ranks
 
 
@@ -57,7 +57,7 @@ def test_splines_are_scipys():
     sums, fitted = np.zeros((8, 3)), values.copy()
     splines.add_products(own.hats, own.shares, values, sums)
     splines.add_fit(own.hats, own.shares, slopes, fitted)
-    found = own.written_out(), sums, fitted, *splines.gram_and_sums(*own, cells, 4)
+    found = own.written_out(), sums, fitted, *splines.gram_and_sums(*own, np.ones(200), cells, 4)
     expected = design, design @ values.T, values + slopes @ design, design @ design.T
     for ours, theirs in zip(found, (*expected, design @ np.eye(4)[cells]), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
@@ -94,3 +94,36 @@ def test_sums_over_units_and_over_neighbours():
     near = np.array([[(k + 1) % 9, -1 if k % 2 else (k + 4) % 9] for k in range(9)], np.int32)
     expected = [values[:, np.isin(codes, [code, *near[code]])].sum(axis=1) for code in codes]
     np.testing.assert_allclose(nearest.sums_around(values, codes, near).T, expected)
+
+
+def test_the_design_effect():
+    rng = np.random.default_rng(0)
+    units = rng.integers(7, size=90, dtype=np.int32)
+    values = rng.normal(size=90) + units
+    centred = values - values.mean()
+    expected = centred @ (units[:, None] == units) @ centred / (centred @ centred)
+    assert products.design_effect(values, units, np.bincount(units)) == pytest.approx(expected)
+
+
+def test_the_influence_on_a_correlation_is_its_slope_in_a_rows_weight():
+    rng = np.random.default_rng(1)
+    n, step = 60, 1e-6
+    x = rng.integers(9, size=n)
+    y, weights = x + rng.integers(9, size=n), rng.lognormal(size=n)
+    weights /= weights.mean()
+
+    def centred_shares(mass):
+        below = [(np.sign(v[:, None] - v) + 1) / 2 @ mass / mass.sum() for v in (x, y)]
+        return [shares - np.average(shares, weights=mass) for shares in below]
+
+    def correlation(mass):
+        a, b = centred_shares(mass)
+        return mass @ (a * b) / np.sqrt((mass @ a**2) * (mass @ b**2))
+
+    moves = step * np.diag(weights)
+    slopes = [(correlation(weights + m) - correlation(weights - m)) / (2 * step) for m in moves]
+    ranks = [(v[:, None] >= v).sum(axis=1, dtype=np.int32) for v in (x, y)]
+    scaled = [shares * np.sqrt(weights) for shares in centred_shares(weights)]
+    rho, influence = residuals.residual_influence(*scaled, *ranks, np.ones(n), weights)
+    assert rho == pytest.approx(correlation(weights))
+    np.testing.assert_allclose(influence, n * np.array(slopes), atol=1e-6)
