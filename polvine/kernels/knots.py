@@ -14,7 +14,8 @@ from polvine.kernels.jit import helper, inner
 MIN_JUDGED_ROWS, MIN_CELL_ROWS = 5, 2
 # These were chosen on the models of examples/studies/calibration.py, with other draws: the finest
 # cells for each root of n, what one more piece must gain, and how steep a cell may stay.
-LEAVES_BY_ROOT, SPREAD_PENALTY, TREND_PENALTY, RISE_BUDGET = 6, 10.0, 8.0, 0.8
+LEAVES_BY_ROOT, SPREAD_PENALTY, TREND_PENALTY = 6, 10.0, 8.0
+RISE_BUDGET = 0.8
 # Keeps the weight of an exact fit finite.
 VARIANCE_FLOOR = 1e-12
 
