@@ -1,8 +1,9 @@
 """Drawing new rows, freely or with some columns fixed."""
 
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from functools import partial
-from typing import Any, Literal, Unpack, get_args
+from typing import Any, Literal, Unpack, cast, get_args
 
 import numpy as np
 import polars as pl
@@ -91,7 +92,16 @@ def simulate(
     return keys.hstack(pl.concat([part for _, part in parts], how="diagonal", rechunk=False))
 
 
+def _has_nanoseconds(time: datetime | timedelta) -> bool:
+    """Whether it is a pandas time that is finer than Python's. NaT's are NaN."""
+    return bool(getattr(time, "nanosecond", getattr(time, "nanoseconds", 0)) > 0)
+
+
 def _one_value(name: str, value: Any) -> pl.Series:
+    # Older polars reads a pandas time to the microsecond only.
+    if isinstance(value, datetime | timedelta) and _has_nanoseconds(value):
+        exact = pl.Series(np.array([cast("Any", value).to_numpy()]))
+        return exact.dt.replace_time_zone("UTC") if getattr(value, "tzinfo", None) else exact
     try:
         series = pl.Series(np.array([value]) if isinstance(value, np.generic) else [value])
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):

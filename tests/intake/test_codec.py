@@ -41,6 +41,11 @@ NOON = [datetime(2020, 1, 1, 12 + k) for k in range(3)]
             pl.Series([10**18 + k for k in range(3)]).cast(pl.Datetime("ns")),
             pd.Timestamp(10**18 + 2),
         ),
+        (
+            pl.Series([10**18 + k for k in range(3)]).cast(pl.Datetime("ns", "Asia/Tokyo")),
+            pd.Timestamp(10**18 + 2, tz="Europe/Oslo"),
+        ),
+        (pl.Series([0, 1, 2]).cast(pl.Duration("ns")), pd.Timedelta(2)),
         (pl.Series([timedelta(k) for k in range(3)]).dt.cast_time_unit("ns"), timedelta(2)),
         (pl.Series([date(2020, 1, k) for k in (1, 2, 3)]), date(2020, 1, 3)),
     ],
