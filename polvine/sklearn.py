@@ -32,6 +32,9 @@ except ImportError as error:
         'polvine.sklearn needs scikit-learn 1.6 or later: pip install "polvine[sklearn]".'
     ) from error
 
+# Stored pickles name polvine.sklearn.Imputer and polvine.sklearn.Regressor, and set their
+# attributes without calling __init__: center, draw, seed, threads, model_, target_, n_features_in_
+# and feature_names_in_. So those names must stay, and a new attribute needs a default on its class.
 __all__ = ["Imputer", "Regressor"]
 
 

@@ -21,8 +21,9 @@ from polvine.model.conditions import Condition, passing_noise
 from polvine.model.draws import Drawer
 from polvine.model.fitted import Fitted, Needs
 from polvine.model.paths import drawn_series
-from polvine.model.series import MOST_LAGS, check_lagged_names
+from polvine.model.series import check_lagged_names
 from polvine.notes import Note
+from polvine.storage.format_1 import MOST_LAGS
 
 MOST_DRAWS = 2**32 - 1
 _ROWS_TRIED = 256

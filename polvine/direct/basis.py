@@ -15,7 +15,7 @@ from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_they_
 from polvine.direct.splines import knots_of, splines_of
 from polvine.kernels.ranks import refine_order, reorder
 from polvine.kernels.spanning import farthest_first
-from polvine.kernels.terms import OTHER_LEVEL, fill_distances, fill_hinges
+from polvine.kernels.terms import OTHER_LEVEL, ROUNDING, fill_distances, fill_hinges
 
 # These numbers were chosen on the designs of examples/studies/conditional.py, with other draws.
 #: Time grows with the square of the terms.
@@ -152,7 +152,7 @@ class Basis:
             cells = np.arange(self.cells.levels)[:, None]
             np.multiply(self.cells.codes[rows] == cells, t[column], out=place(cells.size))
         points, levels = self._points[:, rows].copy(), self._levels[:, rows].copy()
-        fill_distances(points, levels, *self._centres, terms[used : self.in_block])
+        fill_distances(points, levels, *self._centres, ROUNDING, terms[used : self.in_block])
         return terms
 
 

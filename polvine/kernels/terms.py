@@ -6,7 +6,8 @@ from polvine.arrays import Floats, Floats2D, Floats3D, Ints, Ints2D, Ranks2D, Si
 from polvine.kernels.jit import kernel
 
 # In a distance, another level of a category counts as 2 standard deviations, squared. Each column
-# adds a little, which rounds off the tip of the cone.
+# adds a little, which rounds off the tip of the cone. Both are the direct test's to tune: a model
+# passes no levels, and the rounding of its file format.
 OTHER_LEVEL, ROUNDING = 4.0, 0.05
 
 
@@ -33,7 +34,12 @@ def fill_hinges(
 
 @kernel
 def fill_distances(
-    points: Singles2D, levels: Ranks2D, centres: Singles2D, centres_levels: Ranks2D, out: Floats2D
+    points: Singles2D,
+    levels: Ranks2D,
+    centres: Singles2D,
+    centres_levels: Ranks2D,
+    rounding: float,
+    out: Floats2D,
 ) -> None:
     """Each row's distance to each centre. Every argument has one variable a row.
 
@@ -44,7 +50,7 @@ def fill_distances(
     squares = np.empty(n, np.float32)
     for centre in range(len(out)):
         for row in range(n):
-            squares[row] = ROUNDING * k
+            squares[row] = rounding * k
         for column in range(k):
             t, own = points[column], centres[column, centre]
             for row in range(n):

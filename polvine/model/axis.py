@@ -10,12 +10,8 @@ import polars as pl
 from polvine.arrays import Floats, Ints
 from polvine.intake.codec import as_numbers
 from polvine.model.margin import Margin
-from polvine.regression.scales import FEW_VALUES, Kind, nearest
-
-# A float64 holds every whole number up to this.
-_EXACT = 2.0**53
-# An infinite value stands beyond the finite ones by this share of their range.
-_BEYOND = 0.1
+from polvine.regression.scales import Kind, nearest
+from polvine.storage.format_1 import BEYOND_THE_FINITE, EXACT_IN_A_FLOAT, FEW_VALUES
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +50,7 @@ class Axis:
         numbers = self._from_origin(column) / self._unit
         if np.isinf(numbers).any():
             low, high = self._finite_ends / self._unit
-            margin = _BEYOND * (high - low) or 1.0
+            margin = BEYOND_THE_FINITE * (high - low) or 1.0
             numbers = np.nan_to_num(numbers, nan=np.nan, posinf=high + margin, neginf=low - margin)
         return numbers
 
@@ -118,7 +114,11 @@ class Axis:
         least = as_numbers(self.margin.values[:1])
         places = least.dtype.scale if isinstance(least.dtype, pl.Decimal) else 0
         low, high = self.margin.codec.numbers[[0, -1]]
-        if least.dtype.is_float() or abs(low) * 10**places < _EXACT / 2 or high - low > abs(low):
+        if (
+            least.dtype.is_float()
+            or abs(low) * 10**places < EXACT_IN_A_FLOAT / 2
+            or high - low > abs(low)
+        ):
             return None
         return least if places else least.cast(pl.Int128, strict=False).fill_null(2**127 - 1)
 

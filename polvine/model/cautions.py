@@ -16,8 +16,8 @@ from polvine.model.margin import Margin
 from polvine.model.paths import drawn_series
 from polvine.model.series import runs_of
 from polvine.ranked.batch import Batch
-from polvine.regression.scales import FEW_VALUES
 from polvine.runtime.workers import Workers
+from polvine.storage.format_1 import FEW_VALUES
 
 _DRAWS = 4_000
 # A record with fewer independent swings than these shows a trend, not a law.

@@ -3,12 +3,11 @@
 import numpy as np
 
 from polvine.kernels.jit import inner
+from polvine.storage.format_1 import GRID_SIDE, GRID_STEP
 
-SIDE, STEP = 64, 1 / 6
+SIDE, STEP = GRID_SIDE, GRID_STEP
 REACH = STEP * (SIDE - 1) / 2
 NODES = np.linspace(-REACH, REACH, SIDE)
-#: No score is taken to be larger than this.
-LARGEST_SCORE = 8.0
 
 
 @inner

@@ -16,9 +16,8 @@ from polvine.kernels.ranks import max_ranks
 from polvine.ranked.scores import normal_scores
 from polvine.runtime.randomness import RowRandom
 from polvine.runtime.workers import Workers
+from polvine.storage.format_1 import WIDE_BLOCK
 
-#: Narrower blocks are broken at random, and left alone.
-WIDE_BLOCK = 0.01
 #: More sweeps take longer, and fewer leave tied rows closer to their random start.
 SWEEPS = 24
 _ROWS_A_TASK = 1_024

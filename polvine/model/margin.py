@@ -11,17 +11,10 @@ from scipy.special import betaln, gammaln, ndtr
 from polvine.arrays import Flags, Floats, Ints, Singles
 from polvine.intake.codec import Codec, Located
 from polvine.model.tails import Tail
+from polvine.storage.format_1 import ATOM_SHARE, DENSE_SHARE, LEAST_SHARE, MOST_ORDERED
 
 #: Of more distinct values than these, a margin keeps evenly spread ones and the outermost.
 MOST_VALUES = 2**14
-# Quantiles are looked up in so many order statistics at most.
-_MOST_ORDERED = 2**20
-# Between a block of ties this wide and its neighbour, a new value goes with the neighbour.
-_ATOM = 0.05
-# A float column is taken to be continuous if this share of its distinct values stand alone.
-_CONTINUOUS = 0.8
-# No value is taken to be rarer than this.
-_LEAST_SHARE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +48,7 @@ class Margin:
     def is_dense(self) -> bool:
         """Whether values between the kept ones are to be expected."""
         is_finite = np.isfinite(self.codec.numbers[[0, -1]]).all()
-        return bool(is_finite and (self.is_thinned or np.mean(self.sizes == 1) >= _CONTINUOUS))
+        return bool(is_finite and (self.is_thinned or np.mean(self.sizes == 1) >= DENSE_SHARE))
 
     @cached_property
     def is_continuous(self) -> bool:
@@ -80,7 +73,7 @@ class Margin:
         is_outside = self.is_outside(new)
         for tail in self.tails:
             is_beyond = tail.sign * (new.numbers - tail.threshold) > 0
-            is_outside &= ~(is_beyond & (tail.shares(new.numbers) > _LEAST_SHARE))
+            is_outside &= ~(is_beyond & (tail.shares(new.numbers) > LEAST_SHARE))
         return is_outside
 
     def chance_of_outside(self, outside: Floats, rows: int) -> float:
@@ -106,7 +99,9 @@ class Margin:
         is_gap, is_seen = np.isnan(new.numbers), new.is_seen | self.is_outside(new)
         above = new.below.clip(max=levels.size - 1)
         below = np.maximum(above - 1, 0)
-        inset = [np.where(sizes[own] > _ATOM * n, 0.5, sizes[own] / 2) for own in (below, above)]
+        inset = [
+            np.where(sizes[own] > ATOM_SHARE * n, 0.5, sizes[own] / 2) for own in (below, above)
+        ]
         start, stop = self.stops[below] - inset[0], self.starts[above] + inset[1]
         with np.errstate(all="ignore"):
             part = (new.numbers - levels[below]) / (levels[above] - levels[below])
@@ -116,7 +111,7 @@ class Margin:
         is_block = is_seen & (sizes[above] > 1)
         for tail in self.tails:
             is_beyond = tail.sign * (new.numbers - tail.threshold) > 0
-            beyond = tail.shares(new.numbers[is_beyond]).clip(_LEAST_SHARE)
+            beyond = tail.shares(new.numbers[is_beyond]).clip(LEAST_SHARE)
             point[is_beyond], is_block[is_beyond] = (1 - beyond if tail.sign > 0 else beyond), False
         low, high = (np.where(is_block, own[above] / n, point) for own in (self.starts, self.stops))
         return np.where(is_gap, 0.0, low), np.where(is_gap, 1.0, high)
@@ -154,7 +149,7 @@ class Margin:
 
     @cached_property
     def _ranks(self) -> Floats:
-        return np.linspace(0, self.rows - 1, min(self.rows, _MOST_ORDERED)).round()
+        return np.linspace(0, self.rows - 1, min(self.rows, MOST_ORDERED)).round()
 
     @cached_property
     def _kept(self) -> np.ndarray:

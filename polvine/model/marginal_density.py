@@ -7,12 +7,9 @@ from scipy.special import ndtri
 
 from polvine.arrays import Floats
 from polvine.intake.codec import Located
-from polvine.model.latent import WIDE_BLOCK
 from polvine.model.margin import Margin
 from polvine.regression.scales import nearest
-
-# A stretch has at least so many rows, or its density would be mostly noise.
-_FEWEST_ROWS = 4
+from polvine.storage.format_1 import FEWEST_IN_A_STRETCH, WIDE_BLOCK
 
 
 def log_densities(margin: Margin, new: Located) -> Floats:
@@ -22,7 +19,7 @@ def log_densities(margin: Margin, new: Located) -> Floats:
     step, if they have one. Beyond the observed range, the density falls as the distance cubed.
     """
     numbers, sizes, n = margin.codec.numbers, margin.sizes, margin.rows
-    is_atom = ((sizes > WIDE_BLOCK * n) & (sizes > _FEWEST_ROWS)) | np.isinf(numbers)
+    is_atom = ((sizes > WIDE_BLOCK * n) & (sizes > FEWEST_IN_A_STRETCH)) | np.isinf(numbers)
     is_atom |= numbers.size <= 2 or margin.codec.is_category
     # A value that has been through a narrower float still counts as the one that it was.
     own, values = new.below.clip(max=numbers.size - 1), new.numbers
@@ -50,8 +47,9 @@ def log_densities(margin: Margin, new: Located) -> Floats:
 
 def _smooth(numbers: Floats, ranks: Floats, n: int, values: Floats) -> Floats:
     """The normal score is linear between knots, which lie closer together in the tails."""
-    lower, widest = [1.0], max(1.5 * math.sqrt(n), _FEWEST_ROWS)
-    while (following := lower[-1] + np.clip(lower[-1], _FEWEST_ROWS, widest)) < (n - widest) / 2:
+    lower, widest = [1.0], max(1.5 * math.sqrt(n), FEWEST_IN_A_STRETCH)
+    middle = (n - widest) / 2
+    while (following := lower[-1] + np.clip(lower[-1], FEWEST_IN_A_STRETCH, widest)) < middle:
         lower.append(following)
     wanted = np.r_[lower, n + 1 - np.array(lower)]
     kept = np.unique(

@@ -11,17 +11,15 @@ from polvine.intake.codec import Located
 from polvine.kernels.terms import add_weighted
 from polvine.model.fitted import Fitted
 from polvine.model.joint import later_table, share_ranges
-from polvine.model.latent import WIDE_BLOCK, ShareRanges
+from polvine.model.latent import ShareRanges
 from polvine.model.marginal_density import log_densities
 from polvine.model.vine import Transport
 from polvine.regression.scales import nearest
 from polvine.runtime.randomness import RowRandom
 from polvine.runtime.workers import Workers
+from polvine.storage.format_1 import LEAST_CHANCE, POINTS_IN_A_BLOCK, WIDE_BLOCK
 
 _ROWS_A_BLOCK = 4_096
-# So many points stand for a row's blocks of ties.
-_POINTS = 32
-_LEAST_CHANCE = 1e-300
 
 
 def log_density_of(
@@ -38,7 +36,7 @@ def log_density_of(
     # The least tied columns come first, so that the points of the others are drawn given them.
     names = sorted(vine.names, key=lambda name: axes[name].margin.sizes.max())
     factor = np.linalg.cholesky(joint.correlation_of(names)).astype(float)
-    points = np.tile((np.arange(_POINTS) + 0.5) / _POINTS, (len(names), 1))
+    points = np.tile((np.arange(POINTS_IN_A_BLOCK) + 0.5) / POINTS_IN_A_BLOCK, (len(names), 1))
     points = fitted.stream(0, "blocks").permuted(points, axis=1)
 
     def score(start: int) -> None:
@@ -52,7 +50,7 @@ def log_density_of(
                 nearest(np.sort(axis.kept), axis.positions(new[name][own]))
             ]
             logs[own] += np.log(
-                chance.clip(_LEAST_CHANCE) * axis.margin.rows / axis.margin.sizes[levels]
+                chance.clip(LEAST_CHANCE) * axis.margin.rows / axis.margin.sizes[levels]
             )
 
     workers.map(score, range(0, logs.size, _ROWS_A_BLOCK), 10 * _ROWS_A_BLOCK)
@@ -132,8 +130,8 @@ def _copula_logs(
     logs[~is_tied] = logs_at(ndtri((ranges.low + ranges.high)[~is_tied].T / 2))
     if is_tied.any():
         scores, weights = _points_within(ranges.take(is_tied), factor, points)
-        means = logsumexp((logs_at(scores) + weights).reshape(-1, _POINTS), axis=1)
-        logs[is_tied] = means - np.log(_POINTS)
+        means = logsumexp((logs_at(scores) + weights).reshape(-1, POINTS_IN_A_BLOCK), axis=1)
+        logs[is_tied] = means - np.log(POINTS_IN_A_BLOCK)
     return logs
 
 
@@ -143,7 +141,7 @@ def _points_within(ranges: ShareRanges, factor: Floats, points: Floats) -> tuple
     They follow the Gaussian copula, one column after another, as in the simulator of Geweke,
     Hajivassiliou and Keane. Even points would miss the ridge of a strong dependence.
     """
-    low, high = (own.T.repeat(_POINTS, axis=1) for own in ranges)
+    low, high = (own.T.repeat(POINTS_IN_A_BLOCK, axis=1) for own in ranges)
     scores, noise, weights = ndtri((low + high) / 2), np.zeros(low.shape), np.zeros(low.shape[1])
     for k, spread in enumerate(factor.diagonal()):
         mean = np.zeros((1, weights.size))
@@ -155,10 +153,10 @@ def _points_within(ranges: ShareRanges, factor: Floats, points: Floats) -> tuple
         signs = np.where(a > -b, -1.0, 1.0)
         first, last = ndtr(signs * a), ndtr(signs * b)
         drawn = signs * ndtri(
-            (first + (last - first) * points[k, own % _POINTS]).clip(_LEAST_CHANCE)
+            (first + (last - first) * points[k, own % POINTS_IN_A_BLOCK]).clip(LEAST_CHANCE)
         )
         noise[k, own] = drawn = drawn.clip(a, b)
         scores[k, own] = mean[0, own] + spread * drawn
-        mass = np.abs(last - first).clip(_LEAST_CHANCE) * spread / (high[k, own] - low[k, own])
+        mass = np.abs(last - first).clip(LEAST_CHANCE) * spread / (high[k, own] - low[k, own])
         weights[own] += np.log(mass) + (drawn**2 - scores[k, own] ** 2) / 2
     return scores, weights

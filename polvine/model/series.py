@@ -6,8 +6,8 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.errors import PolvineError, quoted
+from polvine.storage.format_1 import LAGGED_NAME
 
-MOST_LAGS = 30
 # A step this many times the usual one is a gap in the record. Months still follow each other.
 _GAP = 1.5
 _FEWEST_RUNS = 30
@@ -17,7 +17,7 @@ _COMMON = 0.05
 
 def lagged(name: str, lag: int) -> str:
     """The name of a column's value so many steps ago."""
-    return f"{name}[t-{lag}]" if lag else name
+    return LAGGED_NAME.format(name=name, lag=lag) if lag else name
 
 
 def check_lagged_names(names: Collection[str], lags: int) -> None:

@@ -12,7 +12,8 @@ from polvine.arrays import Floats
 from polvine.kernels.elementary import exp, log
 from polvine.kernels.jit import helper, inner
 from polvine.kernels.normal import interpolated
-from polvine.model.grid import LARGEST_SCORE, NODES, SIDE, bounded
+from polvine.model.grid import NODES, SIDE, bounded
+from polvine.storage.format_1 import LARGEST_SCORE
 
 DEGREES = np.array([30.0, 18.0, 12.0, 8.5, 6.0, 4.5, 3.3, 2.5])
 #: A kind is an index into `DEGREES`, for a Student copula, or one of these. The last three can be

@@ -6,7 +6,8 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ints2D, Singles, Singles2D, Singles3D
 from polvine.kernels.jit import helper, inner, kernel
-from polvine.model.grid import LARGEST_SCORE, NODES, REACH, SIDE, STEP, bounded, cell_of
+from polvine.model.grid import NODES, REACH, SIDE, STEP, bounded, cell_of
+from polvine.storage.format_1 import LARGEST_SCORE
 
 # Columns of a table of steps. Each is one edge, seen from the later of its two variables: its
 # table, or -1; whether that variable is var2; and the rows of the working memory with its two

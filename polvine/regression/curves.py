@@ -14,7 +14,8 @@ from polvine.regression.formulas import Fitter, Formula, Training
 from polvine.regression.inputs import Inputs
 from polvine.regression.ridge import Ridge
 from polvine.regression.scales import Scale, scale_of
-from polvine.regression.windows import SHARES, windows_of
+from polvine.regression.windows import windows_of
+from polvine.storage.format_1 import SHARES
 
 _FEWEST_FOR_SPREAD = 50
 # A target with no more values has no other working scale, and its windows alone give its spread.

@@ -12,7 +12,7 @@ from polvine.regression.curves import Curves, fitted_curves
 from polvine.regression.formulas import Fitter, Formula, Training
 from polvine.regression.inputs import Inputs
 from polvine.regression.scales import Scale, nearest
-from polvine.regression.windows import SHARES
+from polvine.storage.format_1 import SHARES
 
 # With so few values, each is an atom. Among more, an atom has a tenth of the rows, and stands out.
 _ALL_ATOMS, _LEAST_ATOM, _STANDS_OUT = 4, 0.1, 3.0

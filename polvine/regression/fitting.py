@@ -14,9 +14,10 @@ from polvine.regression.formulas import Training
 from polvine.regression.inputs import MOST_COLUMNS, has_many_levels, loadings_of
 from polvine.regression.outages import Outage, common_outages, lean_on_each_other, without
 from polvine.regression.scales import Kind, Scale, on_both_scales, scale_of
-from polvine.regression.system import MOST_VERSIONS, System
+from polvine.regression.system import System
 from polvine.runtime.randomness import stream
 from polvine.runtime.workers import Workers
+from polvine.storage.format_1 import MOST_VERSIONS
 
 _GAUSSIAN_ROUNDS, _QUICK_ROUNDS, _FINAL_ROUNDS = 12, 2, 2
 # The Gaussian start needs no more rows than these.

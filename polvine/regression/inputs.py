@@ -10,9 +10,8 @@ from polvine.arrays import Floats, Ints
 from polvine.kernels.terms import add_weighted
 from polvine.regression.scales import Scale
 from polvine.regression.screening import principal_loadings, screened
+from polvine.storage.format_1 import MOST_DUMMIES
 
-#: A column with more levels has no dummies. It enters by one shrunken effect for each level.
-MOST_DUMMIES = 60
 #: From a table with more predictors, some are chosen, and the rest enter by principal components.
 MOST_COLUMNS = 24
 _BACKFITS = 4

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from polvine.arrays import Floats, Ints
+from polvine.storage.format_1 import FEW_VALUES
 
 #: Numbers; levels with an order and no distances; or levels with no order. Levels count from 0.
 Kind = Literal["number", "ordinal", "category"]
-#: A column of numbers with up to so many values is never given another value.
-FEW_VALUES = 40
 # The score is linear between knots this far apart. At every rank it would be as rough as the
 # sample, and a straight line in the data would come out crooked.
 _KNOT_STEP = 0.35

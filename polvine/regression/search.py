@@ -9,10 +9,11 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.kernels.cuts import sharpest_cuts
-from polvine.regression.inputs import MOST_DUMMIES, Inputs
+from polvine.regression.inputs import Inputs
 from polvine.regression.ridge import Ridge
 from polvine.regression.scales import Scale
-from polvine.regression.terms import CELLS, JUMPS, LEVELS, MOST_SIDES, SLOPES, BasisBuilder, Side
+from polvine.regression.terms import CELLS, JUMPS, LEVELS, SLOPES, BasisBuilder, Side
+from polvine.storage.format_1 import MOST_DUMMIES, MOST_SIDES
 
 MOST_KNOTS, _ROWS_A_KNOT = 9, 30
 # So many values may be codes, such as hours or days of the month, and get dummies too.

@@ -14,20 +14,20 @@ from scipy.special import ndtr, ndtri, softmax
 from polvine.arrays import Flags, Floats, Ints, Words
 from polvine.kernels.gibbs import gibbs_sweep
 from polvine.regression.equations import Equation, Mixture
-from polvine.regression.inputs import MOST_COLUMNS, has_many_levels
+from polvine.regression.inputs import has_many_levels
 from polvine.regression.outages import Outage, split_gaps
 from polvine.regression.scales import Scale, on_both_scales
 from polvine.runtime.randomness import RowRandom, even_shares, stream
+from polvine.storage.format_1 import (
+    MOST_COLUMNS_IF_NARROW,
+    VERSION_SETS,
+    VERSION_SWEEPS,
+    VERSION_SWEEPS_IF_WIDE,
+    VERSION_WIDENING,
+)
 
-#: A centre mixes at most so many versions of a row's other gaps.
-MOST_VERSIONS = 64
-# Rows take their versions from so many sets, so that they do not all err alike.
-_SETS = 16
-# With one other gap, versions start so much wider than its law, and are weighted back. Otherwise
-# none would reach a rare value.
-_WIDENING = 0.6
 # A single draw has no others to average with, so it goes further from its Gaussian start.
-_SWEEPS, _SWEEPS_IF_WIDE, _SWEEPS_FOR_A_DRAW = 3, 1, 6
+_SWEEPS_FOR_A_DRAW = 6
 
 
 class System(NamedTuple):
@@ -83,8 +83,10 @@ class System(NamedTuple):
         if not tangled:
             return
         rows, count = np.flatnonzero(np.any([own for *_, own in tangled], axis=0)), self.versions
-        shape = _SETS, 1 + (_SWEEPS_IF_WIDE if self._is_wide else _SWEEPS), len(values)
-        sets, chosen = even_shares(stream(seed, "versions"), count, *shape), keys[rows] % _SETS
+        sweeps = VERSION_SWEEPS_IF_WIDE if self._is_wide else VERSION_SWEEPS
+        shape = VERSION_SETS, 1 + sweeps, len(values)
+        sets = even_shares(stream(seed, "versions"), count, *shape)
+        chosen = keys[rows] % VERSION_SETS
         many = values[:, rows].repeat(count, axis=1)
 
         def shares(sweep: int) -> Floats:
@@ -157,7 +159,7 @@ class System(NamedTuple):
 
     @property
     def _is_wide(self) -> bool:
-        return len(self.scales) > MOST_COLUMNS + 1
+        return len(self.scales) > MOST_COLUMNS_IF_NARROW
 
     def _levels_in_order(self, column: int, wanted: Collection[int]) -> Ints:
         """By their effect, so that a few draws stand for many levels; else the rarest first."""
@@ -175,7 +177,8 @@ def _widened(shares: Floats, is_gap: Flags, versions: int) -> tuple[Floats, Floa
     counts, logs = is_gap.sum(axis=0), np.zeros(shares.shape[1])
     for own, is_open in zip(shares, is_gap, strict=True):
         # The weights of several gaps multiply, so each is widened less.
-        scores, factors = ndtri(own[is_open]), 1 + _WIDENING / (counts[is_open] - 1).clip(1) ** 2
+        scores = ndtri(own[is_open])
+        factors = 1 + VERSION_WIDENING / (counts[is_open] - 1).clip(1) ** 2
         own[is_open] = ndtr(factors * scores)
         logs[is_open] += (1 - factors**2) * scores**2 / 2
     return shares, softmax(logs.reshape(-1, versions), axis=1)

@@ -7,10 +7,10 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Singles
 from polvine.kernels.terms import add_weighted, fill_boxes, fill_distances, fill_hinges
+from polvine.storage.format_1 import MOST_SIDES, ROUNDING
 
 #: One side of a box: an input lies above one limit, and up to another.
 Side = tuple[int, float, float]
-MOST_SIDES = 3
 #: Terms of one family are expected to matter about as much as each other.
 LINES, LEVELS, CURVES, PAIRS, SLOPES, CELLS, DISTANCES, JUMPS = range(8)
 # A block of so many rows keeps its terms in cache.
@@ -49,7 +49,7 @@ class Terms(NamedTuple):
         if count > pairs:
             points = (inputs[self.measured] * self.stretches[:, None]).astype(np.float32)
             no_levels = np.zeros((0, 1), np.int32)
-            fill_distances(points, no_levels, self.centres, no_levels, out[pairs:])
+            fill_distances(points, no_levels, self.centres, no_levels, ROUNDING, out[pairs:])
         return out
 
     def sum_at(self, inputs: Floats, slopes: Floats) -> Floats:

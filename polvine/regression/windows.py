@@ -3,13 +3,11 @@
 from bisect import bisect_left, bisect_right
 
 import numpy as np
-from scipy.special import ndtr
 
 from polvine.arrays import Floats
+from polvine.storage.format_1 import SHARE_SCORES, SHARES
 
-_SCORES = np.r_[-3.6, np.linspace(-3.45, 3.45, 47), 3.6]
-#: A curve has the quantiles at these shares, and is linear between them.
-SHARES = np.r_[0.0, ndtr(_SCORES[1:-1]), 1.0]
+_SCORES = np.r_[-3.6, SHARE_SCORES, 3.6]
 _MOST_WINDOWS = 32
 # Two shapes are compared at these of the SHARES, from 2% to 98%. A departure counts only for what
 # exceeds so many times the one that chance gives.

@@ -7,9 +7,8 @@ import numpy as np
 
 from polvine.model.axis import Axis
 from polvine.model.fitted import Fitted
-from polvine.model.grid import SIDE
 from polvine.model.joint import Joint
-from polvine.model.series import MOST_LAGS, lagged
+from polvine.model.series import lagged
 from polvine.model.stored import Stored
 from polvine.model.vine import Vine
 from polvine.regression.curves import Curves
@@ -18,9 +17,7 @@ from polvine.regression.formulas import Formula
 from polvine.regression.inputs import Inputs
 from polvine.regression.outages import Outage
 from polvine.regression.scales import Scale
-from polvine.regression.system import MOST_VERSIONS
-from polvine.regression.terms import MOST_SIDES
-from polvine.regression.windows import SHARES
+from polvine.storage.format_1 import GRID_SIDE, MOST_LAGS, MOST_SIDES, MOST_VERSIONS, SHARES
 from polvine.storage.packing import require
 from polvine.structure.edges import variables_of
 from polvine.structure.rules import as_vine
@@ -125,7 +122,7 @@ def _check_vine(vine: Vine) -> None:
         require(numbers == sorted(set(numbers)), "the order of the edges")
     for density in vine.densities:
         require(abs(density.rho) < 1, "an edge's correlation")
-        _shaped(density.tables, 2 * bool(density.tables.size), SIDE, SIDE)
+        _shaped(density.tables, 2 * bool(density.tables.size), GRID_SIDE, GRID_SIDE)
         require((np.diff(density.tables) > 0).all(), "an edge's density")
 
 

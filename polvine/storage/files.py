@@ -15,8 +15,10 @@ import polars as pl
 
 from polvine.errors import PolvineError
 from polvine.model.stored import Stored
+from polvine.storage import format_1
+from polvine.storage.adapter import stored_from_record, stored_to_record
 from polvine.storage.checks import check_stored
-from polvine.storage.packing import Malformed, Packer, Unpacker, require
+from polvine.storage.packing import Malformed, Packer, Unpacker, field_type, require
 
 FORMAT = 1
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
@@ -24,11 +26,12 @@ File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 _SEAL = re.compile(rb"polvine model, format (\d{1,9}), sha256 ([0-9a-f]{64})")
 _BLANK = "0" * 64
 _PARQUET = b"PAR1"
+_ROOT = field_type(format_1.Stored)
 
 
 def write_model(stored: Stored, file: File) -> None:
     packer = Packer()
-    layout = json.dumps(packer.layout(stored, Stored), separators=(",", ":"))
+    layout = json.dumps(packer.layout(stored_to_record(stored), _ROOT), separators=(",", ":"))
     data = sealed(layout, packer.pools())
     if isinstance(file, str | os.PathLike):
         read_stored(io.BytesIO(data))  # No file that cannot be read may replace one that can.
@@ -47,7 +50,7 @@ def read_stored(file: File) -> Stored:
     _check_seal(name, data)
     try:
         layout, pools = opened(data)
-        stored: Stored = Unpacker(pools).value(json.loads(layout), Stored)
+        stored = stored_from_record(Unpacker(pools).value(json.loads(layout), _ROOT))
         check_stored(stored)
     except (
         Malformed,
@@ -78,8 +81,8 @@ def opened(data: bytes) -> tuple[str, dict[str, pl.Series]]:
     require(table.height == 1 and table.columns[:2] == ["format", "layout"], "its table")
     layout, lists = table["layout"][0], table.get_columns()[2:]
     require(isinstance(layout, str) and table["format"].to_list() == [FORMAT], "its table")
-    require(all(own.dtype == pl.List and not own.null_count() for own in lists), "its table")
-    return layout, {own.name: own[0] for own in lists}
+    require(all(pool.dtype == pl.List and not pool.null_count() for pool in lists), "its table")
+    return layout, {pool.name: pool[0] for pool in lists}
 
 
 def _check_seal(name: str, data: bytes) -> None:

@@ -1,21 +1,22 @@
-"""Takes a model apart into JSON and a few long arrays, and puts it together again.
+"""Takes a format's records apart into JSON and a few long arrays, and puts them together again.
 
-The classes' annotations say what each part must be. The file names no class, and holds no code.
+The records' annotations say what each part must be. The file names no class, and holds no code.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
-from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 import polars as pl
 
-from polvine.arrays import Floats, Ints, Singles
+from polvine.storage.format_1 import Float32s, Float64s, Int64s
 
-_POOLS: dict[Any, str] = {Floats: "float64", Singles: "float32", Ints: "int64"}
+_POOLS: dict[Any, str] = {Float64s: "float64", Float32s: "float32", Int64s: "int64"}
 _MOST_AXES = 3
 
 
@@ -28,40 +29,75 @@ def require(is_sound: object, what: str) -> None:
         raise Malformed(what)
 
 
+@dataclass(frozen=True)
+class FieldType:
+    """An annotation, read once: a model has thousands of parts, and `typing` is slow."""
+
+    form: Literal["array", "series", "tuple", "scalar", "choice", "record"]
+    #: An array's pool, the type of a tuple's items, the choices, or a scalar's or record's class.
+    detail: Any = None
+    fields: Mapping[str, "FieldType"] = field(default_factory=dict)
+    is_optional: bool = False
+
+
+@cache
+def field_type(annotation: Any) -> FieldType:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation in _POOLS:
+        return FieldType("array", _POOLS[annotation])
+    if annotation is pl.Series:
+        return FieldType("series")
+    if annotation in (int, float, bool, str):
+        return FieldType("scalar", annotation)
+    if origin is tuple:
+        return FieldType("tuple", field_type(arguments[0]))
+    if origin is Literal:
+        return FieldType("choice", arguments)
+    if NoneType in arguments:
+        (present,) = set(arguments) - {NoneType}
+        return replace(field_type(present), is_optional=True)
+    fields = {name: field_type(hint) for name, hint in get_type_hints(annotation).items()}
+    return FieldType("record", annotation, fields)
+
+
 class Packer:
     """Each array goes to the pool of its dtype, and leaves its start and shape in the layout."""
 
     def __init__(self) -> None:
-        self._pools: dict[str, list[pl.Series]] = defaultdict(list)
+        self._arrays: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._columns: dict[str, list[pl.Series]] = defaultdict(list)
         self._sizes: dict[str, int] = defaultdict(int)
         self._dtypes: list[pl.DataType] = []
 
     def pools(self) -> dict[str, pl.Series]:
-        return {name: pl.concat(parts, rechunk=True) for name, parts in self._pools.items()}
+        arrays = {name: pl.Series(np.concatenate(parts)) for name, parts in self._arrays.items()}
+        columns = {name: pl.concat(parts, rechunk=True) for name, parts in self._columns.items()}
+        return arrays | columns
 
-    def layout(self, value: Any, kind: Any) -> Any:
-        if value is None:
-            return None
-        kind = _without_none(kind)
-        if kind in _POOLS:
-            start = self._add(_POOLS[kind], pl.Series(value.astype(_POOLS[kind]).ravel()))
-            return [start, *value.shape]
-        if kind is pl.Series:
-            self._dtypes += [value.dtype] * (value.dtype not in self._dtypes)
-            pool = f"values {self._dtypes.index(value.dtype)}"
-            return [pool, self._add(pool, value), value.len()]
-        if get_origin(kind) is tuple:
-            return [self.layout(item, get_args(kind)[0]) for item in value]
-        if kind in (int, float, bool, str):
-            return kind(value)
-        if get_origin(kind) is Literal:
+    def layout(self, value: Any, kind: FieldType) -> Any:
+        if value is None or kind.form == "choice":
             return value
-        return {name: self.layout(getattr(value, name), own) for name, own in _fields(kind).items()}
+        if kind.form == "array":
+            pool = kind.detail
+            self._arrays[pool].append(value.astype(pool, copy=False).ravel())
+            return [self._reserve(pool, value.size), *value.shape]
+        if kind.form == "series":
+            if value.dtype not in self._dtypes:
+                self._dtypes.append(value.dtype)
+            pool = f"values {self._dtypes.index(value.dtype)}"
+            self._columns[pool].append(value.alias(""))
+            return [pool, self._reserve(pool, value.len()), value.len()]
+        if kind.form == "tuple":
+            return [self.layout(item, kind.detail) for item in value]
+        if kind.form == "scalar":
+            return kind.detail(value)
+        return {name: self.layout(getattr(value, name), part) for name, part in kind.fields.items()}
 
-    def _add(self, pool: str, values: pl.Series) -> int:
-        self._pools[pool].append(values.alias(""))
-        self._sizes[pool] += values.len()
-        return self._sizes[pool] - values.len()
+    def _reserve(self, pool: str, size: int) -> int:
+        """Where so many more values start in the pool."""
+        start = self._sizes[pool]
+        self._sizes[pool] += size
+        return start
 
 
 class Unpacker:
@@ -77,47 +113,33 @@ class Unpacker:
             self._arrays[name] = pools[name].to_numpy().copy()
             require(not np.isnan(self._arrays[name]).any(), f"the column {name}")
 
-    def value(self, layout: Any, kind: Any) -> Any:
-        if layout is None and kind != _without_none(kind):
+    def value(self, layout: Any, kind: FieldType) -> Any:
+        if layout is None and kind.is_optional:
             return None
-        kind = _without_none(kind)
-        if kind in _POOLS:
+        if kind.form == "array":
             require(_are_counts(layout) and 1 < len(layout) <= 1 + _MOST_AXES, "an array's shape")
-            (start, *shape), pool = layout, self._arrays[_POOLS[kind]]
+            (start, *shape), pool = layout, self._arrays[kind.detail]
             require(start + math.prod(shape) <= pool.size, "an array's size")
             return pool[start : start + math.prod(shape)].reshape(shape)
-        if kind is pl.Series:
+        if kind.form == "series":
             is_place = isinstance(layout, list) and len(layout) == 3 and _are_counts(layout[1:])
             require(is_place and str(layout[0]) in self._pools, "a column's values")
             column, (start, size) = self._pools[layout[0]], layout[1:]
             require(start + size <= column.len(), "a column's values")
             return column.slice(start, size).alias("")
-        if get_origin(kind) is tuple:
+        if kind.form == "tuple":
             require(isinstance(layout, list), "a list")
-            return tuple(self.value(item, get_args(kind)[0]) for item in layout)
-        if kind in (int, float, bool, str):
-            require(
-                type(layout) is kind and (kind is not float or math.isfinite(layout)), "a value"
-            )
+            return tuple(self.value(item, kind.detail) for item in layout)
+        if kind.form == "scalar":
+            require(type(layout) is kind.detail, "a value")
+            require(kind.detail is not float or math.isfinite(layout), "a value")
             return layout
-        if get_origin(kind) is Literal:
-            require(layout in get_args(kind), "a choice")
+        if kind.form == "choice":
+            require(layout in kind.detail, "a choice")
             return layout
-        fields = _fields(kind)
-        require(isinstance(layout, dict) and layout.keys() == fields.keys(), f"a {kind.__name__}")
-        return kind(**{name: self.value(layout[name], own) for name, own in fields.items()})
-
-
-@cache
-def _fields(kind: type) -> dict[str, Any]:
-    return get_type_hints(kind)
-
-
-@cache
-def _without_none(kind: Any) -> Any:
-    if get_origin(kind) in (Union, UnionType):
-        return next(own for own in get_args(kind) if own is not NoneType)
-    return kind
+        record, fields = kind.detail, kind.fields
+        require(isinstance(layout, dict) and layout.keys() == fields.keys(), f"a {record.__name__}")
+        return record(**{name: self.value(layout[name], part) for name, part in fields.items()})
 
 
 def _are_counts(items: Any) -> bool:

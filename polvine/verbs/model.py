@@ -215,5 +215,6 @@ def read_model(file: File) -> Model:
     return Model(read_stored(file))
 
 
+# Stored pickles name polvine.verbs.model._from_bytes, so it must stay importable by that path.
 def _from_bytes(data: bytes) -> Model:
     return read_model(io.BytesIO(data))

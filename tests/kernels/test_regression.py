@@ -39,7 +39,9 @@ def test_hinges_and_distances():
     expected = [abs(t[2] - 0.3), abs(t[0] + 1), t[0] * t[1], abs(t[0] + t[1]), abs(t[0] - t[1])]
     np.testing.assert_array_equal(found, expected)
     points, levels = t.astype(np.float32), rng.integers(3, size=(1, 50), dtype=np.int32)
-    terms.fill_distances(points, levels, points[:, :5].copy(), levels[:, :5].copy(), found)
+    terms.fill_distances(
+        points, levels, points[:, :5].copy(), levels[:, :5].copy(), terms.ROUNDING, found
+    )
     squares = cdist(t.T[:5], t.T, "sqeuclidean") + terms.OTHER_LEVEL * (levels.T[:5] != levels)
     np.testing.assert_allclose(found, np.sqrt(squares + 3 * terms.ROUNDING), rtol=1e-6)
 

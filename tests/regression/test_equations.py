@@ -12,7 +12,7 @@ from polvine.kernels.terms import add_weighted, fill_boxes
 from polvine.regression import ridge
 from polvine.regression.equations import Mixture
 from polvine.regression.terms import BasisBuilder, Design
-from polvine.regression.windows import SHARES
+from polvine.storage.format_1 import SHARES
 
 RNG = np.random.default_rng
 
