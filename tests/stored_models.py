@@ -1,14 +1,23 @@
 """The table of the stored models, and what is asked of them.
 
-Run this file to store the models of a new format. Those of earlier formats are never made anew.
+`python tests/stored_models.py files` stores the models of a new format, and `... pickles` those of
+a new release. What is stored is never made anew, since it stands for what people have kept.
+
+The pickles of 0.3.0 were made by this file, with that release (commit 9228171) on PYTHONPATH and
+scikit-learn 1.9.1.
 """
 
+import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+import polvine
 from polvine.storage.files import FORMAT
+
+FOLDER = Path(__file__).with_name("stored")
 
 
 def every_dtype(n=240):
@@ -55,13 +64,54 @@ def results_of(model, table):
     return pl.DataFrame({f"{k}: {own.name}": own for k, part in parts.items() for own in part})
 
 
-if __name__ == "__main__":
-    folder, table = Path(__file__).with_name("stored"), every_dtype()
+def small_table():
+    return every_dtype().select("x", "rain", "count", "text")
+
+
+def promised_results_of(model):
+    """Predictions, fills and densities. Draws are promised only in their distribution."""
+    results = results_of(model, small_table())
+    return results.select(pl.col("^(x|text|filled|density): .*$"))
+
+
+def pipeline_results_of(pipeline):
+    new = small_table().drop("count").head(12)
+    filled = pipeline[0].transform(new)
+    low, high = pipeline[1].predict_quantiles(filled, [0.1, 0.9]).T
+    return filled.with_columns(mean=pipeline.predict(new), low=low, high=high)
+
+
+def store_pickles():
+    # Imported here, since a test checks that reading a model needs no scikit-learn.
+    from sklearn.pipeline import make_pipeline
+
+    from polvine.sklearn import Imputer, Regressor
+
+    table = small_table()
+    model = table.vine.fit(targets=["x", "text"], missing="pairwise")
+    pipeline = make_pipeline(Imputer(), Regressor()).fit(table.drop("count"), table["count"])
+    made = {
+        "model": (model, promised_results_of(model)),
+        "pipeline": (pipeline, pipeline_results_of(pipeline)),
+    }
+    for name, (fitted, results) in made.items():
+        stem = f"pickled_{name}_{polvine.__version__}"
+        with (FOLDER / f"{stem}.pickle").open("xb") as file:
+            pickle.dump(fitted, file, protocol=4)
+        results.write_parquet(FOLDER / f"{stem}_results.parquet")
+
+
+def store_files():
+    table = every_dtype()
     model = table.vine.fit(pl.all(), targets=["x", "text"], extrapolate=True, missing="pairwise")
     days = table.select("rain", "text").with_row_index("t").with_columns(g=pl.col("t") // 120)
     series = days.vine.fit(time="t", by="g", targets=[], missing="pairwise")
     made = {"model": (model, results_of(model, table)), "series": (series, series.simulate(20))}
-    for name, (own, results) in made.items():
-        with (folder / f"{name}_{FORMAT}.parquet").open("xb") as file:
-            own.write_parquet(file)
-        results.write_parquet(folder / f"{name}_{FORMAT}_results.parquet")
+    for name, (fitted, results) in made.items():
+        with (FOLDER / f"{name}_{FORMAT}.parquet").open("xb") as file:
+            fitted.write_parquet(file)
+        results.write_parquet(FOLDER / f"{name}_{FORMAT}_results.parquet")
+
+
+if __name__ == "__main__":
+    {"files": store_files, "pickles": store_pickles}[sys.argv[1]]()
