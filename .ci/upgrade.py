@@ -24,7 +24,7 @@ def earlier_version(wheel: Path, folder: Path) -> Path:
     version = wheel.name.split("-")[1]
     earlier = folder / wheel.name.replace(version, "0.0.1")
     with zipfile.ZipFile(wheel) as source, zipfile.ZipFile(earlier, "w") as copy:
-        assert CONSTANT in source.read("polvine/kernels/knots.py")
+        assert CONSTANT in source.read("polvine/vine/kernels/knots.py")
         for item in source.infolist():
             content = source.read(item).replace(CONSTANT, b"RISE_BUDGET = 0.2")
             if not item.filename.endswith(".csv") and "kernels" not in item.filename:
@@ -44,7 +44,7 @@ with tempfile.TemporaryDirectory() as name:
         subprocess.check_call([python, "-m", "pip", "install", "-q", "--no-deps", "-U", source])
         output = subprocess.check_output([python, "-c", SCRIPT], cwd=folder, env=environment)
         results.append(output.decode().split())
-        assert list(packages.glob("polvine/kernels/__pycache__/*.nbi")), "nothing was cached"
+        assert list(packages.glob("polvine/vine/__pycache__/*.nbi")), "nothing was cached"
     (old_version, old_rho), (new_version, new_rho) = results
     assert old_version == "0.0.1" != new_version, results
     assert old_rho != new_rho, "the upgrade still runs the old kernel"

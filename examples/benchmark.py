@@ -30,9 +30,9 @@ from timing import (
 )
 
 import polvine
-from polvine.ranked.scores import normal_scores
 from polvine.runtime.scratch import Scratch
-from polvine.walk.corrected import plain_passes
+from polvine.vine.corrected import plain_passes
+from polvine.vine.scores import normal_scores
 
 select = partial(polvine.select, threads=THREADS)
 indep_test = partial(polvine.indep_test, threads=THREADS)

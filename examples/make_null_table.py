@@ -15,8 +15,8 @@ import numpy as np
 from scipy import integrate, optimize, special
 
 from polvine.arrays import Floats
-from polvine.kernels.centred import centred_statistics
-from polvine.kernels.dominance import permutation_statistics
+from polvine.vine.centred import centred_statistics
+from polvine.vine.cramer_von_mises import permutation_statistics
 
 FOLDER = Path(__file__).resolve().parents[1] / "polvine" / "inference"
 #: Each statistic, and the number of orders in which it is largest.

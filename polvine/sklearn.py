@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats
-from polvine.calls.fitting import stored_model
-from polvine.calls.predicting import QUANTILES
+from polvine.checks.notes import Note, warn_of
 from polvine.errors import quoted
-from polvine.intake.frames import as_eager, column_names, is_pandas
-from polvine.intake.ranking import MIN_ROWS
+from polvine.frames.conversion import as_eager, column_names, is_pandas
+from polvine.frames.ranking import MIN_ROWS
+from polvine.model.fit import stored_model
 from polvine.model.fitted import Needs
-from polvine.model.regressions import Center
-from polvine.notes import Note, warn_of
+from polvine.model.prediction.by_regression import Center
+from polvine.model.prediction.predict import QUANTILES
 from polvine.verbs import Model
 
 try:

@@ -37,8 +37,8 @@ def kernels_compiled_on_all_cores(request):
 @pytest.fixture(autouse=True)
 def kernels_get_only_their_annotated_types():
     """Any other type would be compiled anew, even after warm_up()."""
-    from polvine.kernels.jit import KERNELS
-    from polvine.kernels.signatures import signature_of
+    from polvine.runtime.jit import KERNELS
+    from polvine.runtime.signatures import signature_of
 
     before = {kernel: len(kernel.overloads) for kernel in KERNELS}
     yield

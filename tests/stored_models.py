@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 import polvine
-from polvine.storage.files import FORMAT
+from polvine.model.storage.files import FORMAT
 
 FOLDER = Path(__file__).with_name("stored")
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_they_act
+from polvine.direct.kernels.nearest import farthest_first
+from polvine.direct.kernels.terms import OTHER_LEVEL, ROUNDING, fill_distances, fill_hinges
 from polvine.direct.splines import knots_of, splines_of
-from polvine.kernels.ranks import refine_order, reorder
-from polvine.kernels.spanning import farthest_first
-from polvine.kernels.terms import OTHER_LEVEL, ROUNDING, fill_distances, fill_hinges
+from polvine.vine.ranks import refine_order, reorder
 
 # These numbers were chosen on the designs of examples/studies/conditional.py, with other draws.
 #: Time grows with the square of the terms.

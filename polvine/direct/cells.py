@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.kernels.ranks import max_ranks
-from polvine.ranked.scores import mid_scores
+from polvine.vine.ranks import max_ranks
+from polvine.vine.scores import mid_scores
 
 #: Up to this many values, an ordered column can be served by a mean for each.
 FEW_LEVELS = 12

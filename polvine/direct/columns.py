@@ -20,10 +20,10 @@ from polvine.direct.weighting import (
     residual_variances,
     restoring_factors,
 )
-from polvine.kernels.cosines import cosine_features
-from polvine.kernels.ranks import max_ranks, mid_ranks_doubled
-from polvine.ranked.scores import is_heavily_tied, mid_scores
-from polvine.ranked.weighted import weighted_features, weighted_scores
+from polvine.runtime.kernels.cosines import cosine_features
+from polvine.vine.ranks import max_ranks, mid_ranks_doubled
+from polvine.vine.scores import is_heavily_tied, mid_scores
+from polvine.vine.weighted_ranks import weighted_features, weighted_scores
 
 # The spread need only be roughly right, so its regression is small. A share of the mean size is
 # added before the log, or residuals near 0 would rule it.

@@ -6,6 +6,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
+from polvine.checks.conditioning import little_left_note
+from polvine.checks.notes import Note
 from polvine.direct.basis import Basis
 from polvine.direct.cells import Covariate, covariate_of
 from polvine.direct.columns import MOST_LEVELS, Residualised, Side, residualised
@@ -14,15 +16,14 @@ from polvine.direct.projection import Projection
 from polvine.direct.search import adapted_fit
 from polvine.direct.weighting import centred_features
 from polvine.errors import PolvineError
-from polvine.kernels.ranks import restricted
-from polvine.notes import Note
-from polvine.ranked.batch import Batch
-from polvine.ranked.pair import Pair, RankColumn, Residuals, Units, cycle_of
-from polvine.ranked.scores import is_heavily_tied
-from polvine.ranked.weighted import effective_rows
 from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
-from polvine.structure.edges import Edge
+from polvine.vine.batch import Batch
+from polvine.vine.pair import Pair, RankColumn, Residuals, Units, cycle_of
+from polvine.vine.ranks import restricted
+from polvine.vine.scores import is_heavily_tied
+from polvine.vine.structure.edges import Edge
+from polvine.vine.weighted_ranks import effective_rows
 
 # The rows left beside the terms: to give any variance at all, and to give a steady one.
 _LEAST_FREE_ROWS, _ENOUGH_FREE_ROWS = 8, 30
@@ -211,17 +212,6 @@ def _excess(projection: Projection, leverage: Floats, units: Units) -> Floats:
     """How much more the fit takes of each row's cluster, or stretch of time, than of the row."""
     codes = units.codes // np.int32(cycle_of(units)) if units.is_serial else units.codes
     return projection.excess_leverage(codes, leverage)[codes]
-
-
-def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:
-    """`first` and `second` are the shares of variance that are left."""
-    message = (
-        f"The conditioning columns of edge ({edge.brief()}) leave too little of its pair: "
-        f"{100 * first:.2g}% and {100 * second:.2g}% of their variance. The error of the fit can "
-        "then pass for dependence, so the p-value may be far too small. Leave out a "
-        "conditioning column that all but fixes one of them, or subtract the known relation first."
-    )
-    return Note("little left", message, group, edge.tree)
 
 
 def _on_rows(ranks: Ranks, rows: Ints | None) -> Ranks:

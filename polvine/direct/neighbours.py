@@ -15,12 +15,12 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.basis import Basis
 from polvine.direct.cells import FEW_LEVELS
+from polvine.direct.kernels.nearest import near_points, sums_around
 from polvine.direct.projection import Projection
 from polvine.direct.spikes import damping
-from polvine.kernels.nearest import near_points, sums_around
-from polvine.kernels.products import add_by_unit
-from polvine.kernels.ranks import max_ranks
+from polvine.runtime.kernels.products import add_by_unit
 from polvine.runtime.randomness import stream
+from polvine.vine.ranks import max_ranks
 
 # These numbers were chosen on the real tables of examples/studies/thresholds.py, with other draws.
 # The z-value from which a resemblance is plain, and the controls that it is measured against.

@@ -7,10 +7,10 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Singles
 from polvine.direct.basis import Basis
-from polvine.kernels.products import add_by_unit
-from polvine.kernels.splines import add_fit, add_products, gram_and_sums
-from polvine.ranked.weighted import effective_rows
+from polvine.direct.kernels.splines import add_fit, add_products, gram_and_sums
+from polvine.runtime.kernels.products import add_by_unit
 from polvine.runtime.workers import Workers
+from polvine.vine.weighted_ranks import effective_rows
 
 # A block's terms stay in cache, and several blocks make a task that is worth a thread.
 _ROWS_A_BLOCK, _BLOCKS_A_TASK = 1_000, 8

@@ -14,12 +14,12 @@ import numpy as np
 from polvine.arrays import Flags, Floats, Ints, Ranks, Singles
 from polvine.direct.basis import Basis
 from polvine.direct.indexes import Rows, bent_indexes, boundary_near, curves_of, index_of
+from polvine.direct.kernels.cuts import sharpest_cuts
 from polvine.direct.projection import MOST_ADDED, Projection, Trial
 from polvine.direct.spikes import damping
-from polvine.kernels.cuts import sharpest_cuts
-from polvine.kernels.ranks import max_ranks
-from polvine.ranked.scores import mid_scores
 from polvine.runtime.workers import Workers
+from polvine.vine.ranks import max_ranks
+from polvine.vine.scores import mid_scores
 
 # These numbers were chosen on the designs of examples/studies/thresholds.py, with other draws.
 # Each round costs two passes over the basis.

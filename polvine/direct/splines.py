@@ -15,7 +15,7 @@ _ACTING_SHARE = 3.0
 
 
 class Splines(NamedTuple):
-    """The linear splines of some columns, as kernels/splines.py takes them."""
+    """The linear splines of some columns, as direct/kernels/splines.py takes them."""
 
     hats: Ranks
     shares: Singles

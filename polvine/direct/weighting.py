@@ -7,7 +7,7 @@ and the estimates, tests and variances that are made of those products need no o
 import numpy as np
 
 from polvine.arrays import Floats, Ranks
-from polvine.ranked.weighted import weighted_features
+from polvine.vine.weighted_ranks import weighted_features
 
 #: Ranking a residual anew undoes part of a heavy row's loss, and leaves this power of its factor to
 #: be made up. It was chosen on the first design of examples/studies/surveys.py, with other draws.

@@ -14,10 +14,10 @@ from polvine.arrays import Floats, Ranks
 from polvine.inference.covariance import components
 from polvine.inference.evidence import Evidence
 from polvine.inference.quadratic import QuadraticLaw
-from polvine.kernels.products import outer_products_by_unit
-from polvine.ranked.pair import Pair, Residuals, Units
 from polvine.runtime.blas import one_blas_thread
+from polvine.runtime.kernels.products import outer_products_by_unit
 from polvine.runtime.randomness import stream
+from polvine.vine.pair import Pair, Residuals, Units
 
 # Beyond so many sums, rows or clusters are merged at random, which keeps them independent.
 _MOST_SUMS = 2**21

@@ -5,9 +5,9 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.covariance import Components, components, unit_sums
 from polvine.inference.intervals import binomial_limits, centred_multipliers
-from polvine.kernels.dominance import weighted_corners
-from polvine.kernels.ranks import refine_order, reorder
-from polvine.ranked.pair import Units
+from polvine.vine.empirical_copula import weighted_corners
+from polvine.vine.pair import Units
+from polvine.vine.ranks import refine_order, reorder
 
 # Below this count, the normal approximation to a binomial is poor.
 _FEW_ROWS = 10

@@ -10,9 +10,14 @@ import numpy as np
 from scipy.special import fdtri
 
 from polvine.arrays import Floats
-from polvine.kernels.products import add_by_unit, design_effect, less_shares, levels_and_spreads
-from polvine.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
-from polvine.ranked.pair import Units
+from polvine.inference.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
+from polvine.runtime.kernels.products import (
+    add_by_unit,
+    design_effect,
+    less_shares,
+    levels_and_spreads,
+)
+from polvine.vine.pair import Units
 
 # With fewer frequencies, Student's quantile would make an interval too long to use.
 _LOWEST_CUTOFF = 6

@@ -15,9 +15,13 @@ import numpy as np
 from polvine.arrays import Floats, Ranks
 from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.quadratic import QuadraticLaw, law_of, law_of_units
-from polvine.kernels.cosines import FEATURES, cosine_features, remove_tie_noise
-from polvine.kernels.products import product_moments, products_by_unit, untied_products_by_unit
-from polvine.ranked.pair import Pair, RankColumn, Units
+from polvine.runtime.kernels.cosines import FEATURES, cosine_features, remove_tie_noise
+from polvine.runtime.kernels.products import (
+    product_moments,
+    products_by_unit,
+    untied_products_by_unit,
+)
+from polvine.vine.pair import Pair, RankColumn, Units
 
 # The features of more rows than these take too much memory to keep.
 _MOST_REMEMBERED = 2**17

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.families import registry
-from polvine.families.rotated import Rotated, sign_of
+from polvine.inference.families import registry
+from polvine.inference.families.rotated import Rotated, sign_of
 from polvine.inference.resampling import Purpose, monte_carlo_p, resample
 from polvine.inference.ties import Ties
-from polvine.kernels.dominance import copula_and_tau
-from polvine.kernels.ranks import max_ranks_by_row
 from polvine.runtime.workers import Workers
+from polvine.vine.empirical_copula import copula_and_tau
+from polvine.vine.ranks import max_ranks_by_row
 
 # Past this tau, a rotation of the opposite sign cannot have the best likelihood.
 _CLEAR_SIGN = 0.25

@@ -11,11 +11,11 @@ from polvine.inference.evidence import MONOTONE_SHARE, Evidence
 from polvine.inference.features import from_features, is_exact
 from polvine.inference.null import STATISTICS, Statistic
 from polvine.inference.tied_null import draw_tied, tied_p
-from polvine.kernels.centred import centred_of_edges, centred_with_ties
-from polvine.kernels.dominance import tied_statistic
-from polvine.kernels.ranks import refine_order, reorder
-from polvine.ranked.pair import Pair, RankColumn
 from polvine.runtime.scratch import Scratch
+from polvine.vine.centred import centred_of_edges, statistic_with_ties
+from polvine.vine.cramer_von_mises import tied_statistic
+from polvine.vine.pair import Pair, RankColumn
+from polvine.vine.ranks import reorder
 
 
 def evidence_of(pair: Pair, kind: Statistic) -> Evidence:
@@ -41,12 +41,6 @@ def plain_evidence(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch)
     results[:, 0] = centred_of_edges(ranks, spans, scratch.words(spans[:, 2].max()).view(np.int32))
     results[:, 1] = results[:, 0] * (1 - MONOTONE_SHARE * (1 - freedom))
     return results
-
-
-def statistic_with_ties(first: Ranks, second: Ranks) -> float:
-    """The centred statistic of two columns of doubled mid-ranks."""
-    order = refine_order((first + 1) // 2, np.arange(1, first.size + 1, dtype=np.int32))
-    return float(centred_with_ties(reorder(first, order), reorder(second, order)[None])[0])
 
 
 def _from_tied_data(*columns: RankColumn) -> Evidence:

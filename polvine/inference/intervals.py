@@ -9,7 +9,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 from polvine.arrays import Floats, Ints
 from polvine.inference.covariance import Components, components, satterthwaite_degrees, unit_sums
 from polvine.inference.resampling import Draw
-from polvine.ranked.pair import Pair
+from polvine.vine.pair import Pair
 
 Method = Literal["plugin", "percentile", "symmetric"]
 # At 95%, Student's quantile squared is about 1 + this / degrees times the normal one's.

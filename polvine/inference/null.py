@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.kernels.centred import centred_statistics
-from polvine.kernels.dominance import permutation_statistics
+from polvine.vine.centred import centred_statistics
+from polvine.vine.cramer_von_mises import permutation_statistics
 
 Statistic = Literal["centred", "classic"]
 

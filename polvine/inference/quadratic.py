@@ -7,9 +7,9 @@ import numpy as np
 
 from polvine.arrays import Floats
 from polvine.inference.covariance import components
+from polvine.inference.kernels.chisquare import weighted_tail
 from polvine.inference.null import SMALLEST_P
-from polvine.kernels.chisquare import weighted_tail
-from polvine.ranked.pair import Units
+from polvine.vine.pair import Units
 
 # The 5% point of one chi-square.
 _CRITICAL = 3.84

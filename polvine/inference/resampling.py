@@ -8,7 +8,7 @@ import numpy as np
 from polvine.arrays import Floats
 from polvine.runtime.randomness import stream
 from polvine.runtime.workers import Workers
-from polvine.structure.edges import Edge
+from polvine.vine.structure.edges import Edge
 
 Draw = Callable[[np.random.Generator, int], Floats]
 Purpose = tuple[int | str, ...]

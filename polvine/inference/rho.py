@@ -6,10 +6,10 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.intervals import error_components
-from polvine.kernels.correlation import rho_influence, untied_rhos
-from polvine.kernels.residuals import residual_influence
-from polvine.ranked.pair import Pair, Residuals
+from polvine.inference.kernels.residuals import residual_influence
 from polvine.runtime.scratch import Scratch
+from polvine.vine.pair import Pair, Residuals
+from polvine.vine.rho import rho_influence, untied_rhos
 
 
 def influence_of(pair: Pair, tie_share: float) -> tuple[float, Floats]:

@@ -17,8 +17,8 @@ from polvine.arrays import Floats, Ranks
 from polvine.inference.covariance import components, unit_sums
 from polvine.inference.null import SMALLEST_P
 from polvine.inference.quadratic import law_of_units
-from polvine.kernels.ranks import mid_ranks_doubled
-from polvine.ranked.pair import Pair, Units
+from polvine.vine.pair import Pair, Units
+from polvine.vine.ranks import mid_ranks_doubled
 
 # The fastest cosine gets 8 bins a half-wave, and a bin has rows enough for a steady mean.
 MOST_BINS, ROWS_A_BIN = 64, 15

@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 from polvine.arrays import Floats, Ranks
 from polvine.inference.covariance import components, unit_sums, unrelated_inflation
 from polvine.inference.intervals import binomial_limits
-from polvine.ranked.pair import Pair, Units
+from polvine.vine.pair import Pair, Units
 
 Corner = Literal["lower", "upper", "lower_upper", "upper_lower"]
 #: Whether var1's and var2's tails are their upper ones.

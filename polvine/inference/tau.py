@@ -6,8 +6,8 @@ import numpy as np
 
 from polvine.arrays import Floats, Ranks
 from polvine.inference.intervals import error_components
-from polvine.kernels.dominance import dominated_rows
-from polvine.ranked.pair import Pair
+from polvine.vine.empirical_copula import dominated_rows
+from polvine.vine.pair import Pair
 
 
 def plugin_tau(pair: Pair) -> tuple[float, float, float]:

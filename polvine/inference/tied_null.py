@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from polvine.arrays import Floats, Ints, Ranks
+from polvine.inference.kernels.chisquare import deviance
 from polvine.inference.null import MOST_COUNTED_ROWS, SMALLEST_P, all_orders, counted_p, tabulated_p
 from polvine.inference.quadratic import QuadraticLaw
-from polvine.kernels.centred import centred_with_ties
-from polvine.kernels.chisquare import deviance
+from polvine.vine.centred import centred_with_ties, half_mean_distance, null_mean, untied_mean
 
 #: Blocks up to this share of the rows leave the null's shape as it is without ties.
 _LIGHT_BLOCK = 0.05
@@ -43,7 +43,9 @@ def tied_p(statistic: float, first: Ranks, second: Ranks) -> float:
     if max(own.max() for own in sizes) <= _LIGHT_BLOCK * n:
         return float(tabulated_p(np.array(statistic * untied_mean(n) / mean), n, "centred"))
     a, b = _modes(first, sizes[0]), _modes(second, sizes[1])
-    weights = np.outer(a.values, b.values).ravel() * (mean / (_trace(first) * _trace(second)))
+    weights = np.outer(a.values, b.values).ravel() * (
+        mean / (half_mean_distance(first) * half_mean_distance(second))
+    )
     # The modes that are left out stand as one term with their mean.
     small = weights[0] / (_MOST_MODES + 1) ** 3
     degrees = np.append(np.ones(weights.size), max(mean - weights.sum(), 0.0) / small)
@@ -51,25 +53,9 @@ def tied_p(statistic: float, first: Ranks, second: Ranks) -> float:
     return max(p_value, _rarest_order(*sizes))
 
 
-def null_mean(first: Ranks, second: Ranks) -> float:
-    """The exact mean of the statistic over all orders of the rows."""
-    return _trace(first) * _trace(second) * first.size / (first.size - 1)
-
-
-def untied_mean(n: int) -> float:
-    """`null_mean` of two columns without ties."""
-    return (n - 1) / (36 * n)
-
-
 def draw_tied(first: Ranks, second: Ranks, generator: np.random.Generator, count: int) -> Floats:
     """Statistics of random orders. `first` is sorted."""
     return centred_with_ties(first, generator.permuted(np.tile(second, (count, 1)), axis=1))
-
-
-def _trace(doubled: Ranks) -> float:
-    """Half the mean distance between two rows' mid-ranks, over n + 1."""
-    n = doubled.size
-    return float(np.sum((doubled - (n + 1.0)) ** 2)) / (2 * n * n * (n + 1))
 
 
 def _modes(doubled: Ranks, sizes: Ints) -> _Modes:

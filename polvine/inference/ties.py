@@ -3,8 +3,8 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ranks
-from polvine.families.rotated import Rotated
-from polvine.kernels.ranks import mid_ranks_doubled
+from polvine.inference.families.rotated import Rotated
+from polvine.vine.ranks import mid_ranks_doubled
 
 # Narrower blocks are as good as points, and their rectangles are lost in rounding.
 _WIDE_BLOCK, _NARROWEST_SIDE, _LEAST_CHANCE = 0.01, 0.001, 1e-15

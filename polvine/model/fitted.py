@@ -10,18 +10,18 @@ import polars as pl
 
 from polvine.arrays import Floats, Ints, Ranks, Words
 from polvine.errors import PolvineError
-from polvine.kernels.ranks import max_ranks
-from polvine.model.axis import Axis
-from polvine.model.joint import Joint, Later, fitted_joint, fitted_later
-from polvine.model.margin import margin_of
+from polvine.model.joint.law import Joint, Later, fitted_joint, fitted_later
+from polvine.model.margins.axis import Axis
+from polvine.model.margins.margin import margin_of
+from polvine.model.margins.tails import fitted_tails
+from polvine.model.regression.fitting import fitted_system
+from polvine.model.regression.system import System
 from polvine.model.series import lagged, runs_of
-from polvine.model.tails import fitted_tails
-from polvine.ranked.batch import Batch
-from polvine.regression.fitting import fitted_system
-from polvine.regression.system import System
 from polvine.runtime.randomness import scrambled, stream
 from polvine.runtime.workers import Workers
-from polvine.structure.edges import Trees
+from polvine.vine.batch import Batch
+from polvine.vine.ranks import max_ranks
+from polvine.vine.structure.edges import Trees
 
 # In a series, a column with so few values is a state. A vine would let it change too often.
 _MOST_STATES = 10

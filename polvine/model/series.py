@@ -6,7 +6,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.errors import PolvineError, quoted
-from polvine.storage.format_1 import LAGGED_NAME
+from polvine.model.storage.format_1 import LAGGED_NAME
 
 # A step this many times the usual one is a gap in the record. Months still follow each other.
 _GAP = 1.5

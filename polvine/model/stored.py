@@ -5,7 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from polvine.intake.options import Missing
+from polvine.frames.options import Missing
 from polvine.model.fitted import Fitted
 
 

@@ -36,7 +36,7 @@ from polvine.plots.style import (
     text_size,
     wrapped,
 )
-from polvine.structure.edges import Edge
+from polvine.vine.structure.edges import Edge
 
 _TALLEST, _MOST_EDGES, _ROW, _TIGHTEST_ROW, _PLOT_WIDTH = 8.0, 500, 0.17, 0.1, 3.4
 _WIDEST_LABEL, _MOST_IN_LEGEND = 4.6, 6

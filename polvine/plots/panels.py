@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from polvine.errors import PolvineError, listed, quoted
+from polvine.frames import groups
+from polvine.frames.edge_tables import key_columns, read_edges
 from polvine.plots.style import signed
-from polvine.structure.edges import Edge
-from polvine.tables import groups
-from polvine.tables.edge_tables import key_columns, read_edges
+from polvine.vine.structure.edges import Edge
 
 MOST_GROUPS = 24
 LEVEL = 0.05

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from polvine.errors import PolvineError, quoted
+from polvine.frames import groups
+from polvine.frames.edge_tables import key_columns
 from polvine.plots import style
 from polvine.plots.figures import Key, axes_count, given_axes, grid_axes, inches_of
 from polvine.plots.panels import distinct, identity, measure_of, read_rows, require, strongest_edges
 from polvine.plots.style import AS_TYPED, MUTED, SMALL, text_size, wrapped
-from polvine.tables import groups
-from polvine.tables.edge_tables import key_columns
 
 _MOST_PANELS, _MOST_LINES, _PANEL = 12, 6, (3.3, 1.6)
 

@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextToPath
 
-from polvine.structure.edges import Edge
+from polvine.vine.structure.edges import Edge
 
 # Okabe and Ito's colours stay apart under every common colour blindness.
 POSITIVE, NEGATIVE, MUTED, INK = "#0072B2", "#D55E00", "#8C8C8C", "#222222"

@@ -16,7 +16,7 @@ from polvine.plots import style
 from polvine.plots.figures import Key, axes_count, grid_axes, inches_of
 from polvine.plots.panels import Row, read_groups, require
 from polvine.plots.style import AS_TYPED, INK, MUTED, SMALL, text_size, wrapped
-from polvine.structure.edges import Edge
+from polvine.vine.structure.edges import Edge
 
 _COLUMNS = ("corner", "level", "probability", "ci_low", "ci_high")
 _CORNERS = ("lower", "upper", "lower_upper", "upper_lower")

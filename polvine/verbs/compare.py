@@ -6,22 +6,22 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.verb import verb
 from polvine.errors import PolvineError
+from polvine.frames.arguments import check_choice
+from polvine.frames.codec import Values
+from polvine.frames.edge_tables import read_edges
+from polvine.frames.limits import MemoryCost, check_memory
+from polvine.frames.options import Columns, Table, WeightedOptions
+from polvine.frames.request import Request, read_request
+from polvine.frames.results import COMPARE, KEYS, ResultRows, build_table
+from polvine.frames.structures import GivenVine, GivenVines
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.homogeneity import homogeneity
-from polvine.intake.arguments import check_choice
-from polvine.intake.codec import Values
-from polvine.intake.limits import MemoryCost, check_memory
-from polvine.intake.options import Columns, Table, WeightedOptions
-from polvine.intake.request import Request, read_request
-from polvine.intake.structures import GivenVine, GivenVines
-from polvine.structure.rules import as_vine
-from polvine.tables.edge_tables import read_edges
-from polvine.tables.results import COMPARE, KEYS, ResultRows, build_table
-from polvine.walk.selection import WHOLE_VINE
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.selection import WHOLE_VINE
+from polvine.vine.structure.rules import as_vine
 
 # No by= column can have these names, which stay inside this verb.
 _NUMBERS = [f"\0{name}" for name in ("rho", "se", "degrees", "n")]

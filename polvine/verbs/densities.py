@@ -4,12 +4,12 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.calls.scoring import ScaleName, check_scale, log_densities, transformed
-from polvine.calls.sources import FromData
-from polvine.calls.verb import verb
-from polvine.intake.model_columns import ModelColumns
-from polvine.intake.options import Columns, ModelOptions, Table
-from polvine.intake.request import read_request
+from polvine.frames.model_columns import ModelColumns
+from polvine.frames.options import Columns, ModelOptions, Table
+from polvine.frames.request import read_request
+from polvine.model.scoring.score import ScaleName, check_scale, log_densities, transformed
+from polvine.model.sources import FromData
+from polvine.verbs.decorator import verb
 
 
 @verb

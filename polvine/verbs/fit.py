@@ -2,10 +2,10 @@
 
 from typing import Unpack
 
-from polvine.calls.fitting import stored_model
-from polvine.calls.simulating import checked_needs
-from polvine.calls.verb import verb
-from polvine.intake.options import Column, Columns, ModelOptions, Table
+from polvine.frames.options import Column, Columns, ModelOptions, Table
+from polvine.model.fit import stored_model
+from polvine.model.simulation.simulate import checked_needs
+from polvine.verbs.decorator import verb
 from polvine.verbs.model import Model
 
 

@@ -6,21 +6,21 @@ from typing import Any, Literal, Unpack, get_args
 
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory, resample_cost
-from polvine.calls.verb import verb
+from polvine.checks.notes import Note
 from polvine.errors import quoted
-from polvine.families import registry
-from polvine.families.rotated import ROTATIONS
+from polvine.frames.arguments import check_choice, choices, resample_count
+from polvine.frames.options import Columns, EdgeOptions, Table
+from polvine.frames.results import GOF_TEST, ResultRows, build_table
+from polvine.inference.families import registry
+from polvine.inference.families.rotated import ROTATIONS
 from polvine.inference.gof import Procedure, gof_outcome
 from polvine.inference.resampling import purpose_of
 from polvine.inference.ties import Ties
-from polvine.intake.arguments import check_choice, choices, resample_count
-from polvine.intake.options import Columns, EdgeOptions, Table
-from polvine.notes import Note
-from polvine.ranked.pair import Pair
-from polvine.tables.results import GOF_TEST, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory, resample_cost
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
 
 FitMethod = Literal["mpl", "itau"]
 _COLUMNS = ("rotation", "par", "par2", "loglik", "family", "aic", "statistic", "p_value")

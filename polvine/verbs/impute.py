@@ -4,16 +4,16 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.calls.filling import checked_filling, filled, own_columns, whole_table
-from polvine.calls.left_out import left_out_notes
-from polvine.calls.sources import FromData
-from polvine.calls.verb import verb
-from polvine.intake.columns import resolve
-from polvine.intake.frames import as_eager, column_names
-from polvine.intake.model_columns import ModelColumns, is_by_vine
-from polvine.intake.options import Columns, Conditioning, FillOptions, Table
-from polvine.intake.request import read_request
-from polvine.model.regressions import Center
+from polvine.checks.left_out import left_out_notes
+from polvine.frames.columns import resolve
+from polvine.frames.conversion import as_eager, column_names
+from polvine.frames.model_columns import ModelColumns, is_by_vine
+from polvine.frames.options import Columns, Conditioning, FillOptions, Table
+from polvine.frames.request import read_request
+from polvine.model.prediction.by_regression import Center
+from polvine.model.prediction.impute import checked_filling, filled, own_columns, whole_table
+from polvine.model.sources import FromData
+from polvine.verbs.decorator import verb
 
 
 @verb

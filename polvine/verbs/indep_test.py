@@ -9,20 +9,20 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory, resample_cost
-from polvine.calls.verb import verb
+from polvine.frames.arguments import check_choice, fraction, resample_count
+from polvine.frames.options import Columns, Table, WeightedOptions
+from polvine.frames.results import INDEP_TEST, ResultRows, build_table
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.independence import evidence_of
 from polvine.inference.null import draw_statistics
 from polvine.inference.resampling import monte_carlo_p, purpose_of, resample
 from polvine.inference.rho import plugin_rho
-from polvine.intake.arguments import check_choice, fraction, resample_count
-from polvine.intake.options import Columns, Table, WeightedOptions
-from polvine.ranked.pair import Pair
-from polvine.structure.layers import Reported
-from polvine.tables.results import INDEP_TEST, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory, resample_cost
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
+from polvine.vine.structure.layers import Reported
 
 
 @verb

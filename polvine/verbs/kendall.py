@@ -5,15 +5,15 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory
-from polvine.calls.verb import verb
+from polvine.frames.arguments import fraction
+from polvine.frames.options import Columns, CorrelationOptions, Table
+from polvine.frames.results import KENDALL, ResultRows, build_table
 from polvine.inference.tau import plugin_tau
-from polvine.intake.arguments import fraction
-from polvine.intake.options import Columns, CorrelationOptions, Table
-from polvine.tables.results import KENDALL, ResultRows, build_table
-from polvine.walk.measures import Measure
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.measures import Measure
+from polvine.runner.memory import EdgeMemory
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
 
 
 @verb

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from polvine.calls.filling import checked_filling, filled, own_columns, whole_table
-from polvine.calls.new_rows import check_key_names
-from polvine.calls.predicting import QUANTILES, checked_levels, predicted
-from polvine.calls.scenarios import checked_scenario
-from polvine.calls.scoring import ScaleName, check_scale, log_densities, transformed
-from polvine.calls.simulating import checked_count, simulated
-from polvine.calls.sources import FromStore
 from polvine.errors import PolvineError, quoted
-from polvine.intake.frames import as_eager
-from polvine.intake.options import Columns, Missing, Table, checked
-from polvine.model.edge_table import edge_table
+from polvine.frames.conversion import as_eager
+from polvine.frames.options import Columns, Missing, Table, checked
 from polvine.model.fitted import Needs
-from polvine.model.regressions import Center
+from polvine.model.joint.edge_table import edge_table
+from polvine.model.new_rows import check_key_names
+from polvine.model.prediction.by_regression import Center
+from polvine.model.prediction.impute import checked_filling, filled, own_columns, whole_table
+from polvine.model.prediction.predict import QUANTILES, checked_levels, predicted
+from polvine.model.scoring.score import ScaleName, check_scale, log_densities, transformed
+from polvine.model.simulation.scenarios import checked_scenario
+from polvine.model.simulation.simulate import checked_count, simulated
+from polvine.model.sources import FromStore
+from polvine.model.storage.files import File, read_stored, write_model
 from polvine.model.stored import Stored
-from polvine.storage.files import File, read_stored, write_model
 
 
 class Model:

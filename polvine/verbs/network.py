@@ -4,15 +4,15 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.calls.edge_verbs import with_keys
-from polvine.calls.verb import verb
 from polvine.errors import PolvineError
+from polvine.frames.limits import MemoryCost, check_memory
+from polvine.frames.options import Columns, NetworkOptions, Table
+from polvine.frames.request import read_request
 from polvine.inference.adjust import Adjustment
-from polvine.intake.limits import MemoryCost, check_memory
-from polvine.intake.options import Columns, NetworkOptions, Table
-from polvine.intake.request import read_request
+from polvine.runner.edge_verbs import with_keys
+from polvine.verbs.decorator import verb
 from polvine.verbs.indep_test import test_verb
-from polvine.walk.plans import every_pair
+from polvine.vine.plans import every_pair
 
 
 @verb

@@ -9,19 +9,19 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from polvine.arrays import Floats
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory, resample_cost
-from polvine.calls.verb import verb
 from polvine.errors import PolvineError
+from polvine.frames.arguments import check_choice, fraction, resample_count, whole_number
+from polvine.frames.limits import MemoryCost
+from polvine.frames.options import Columns, InferenceOptions, Table
+from polvine.frames.results import PAIR_COPULA, ResultRows, build_table
 from polvine.inference.copula import EmpiricalCopula
 from polvine.inference.intervals import Method, bootstrap_spread, multiplier_draw, normal_spread
 from polvine.inference.resampling import purpose_of, resample
-from polvine.intake.arguments import check_choice, fraction, resample_count, whole_number
-from polvine.intake.limits import MemoryCost
-from polvine.intake.options import Columns, InferenceOptions, Table
-from polvine.ranked.pair import Pair
-from polvine.tables.results import PAIR_COPULA, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory, resample_cost
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
 
 MOST_GRID = 2_000
 _COLUMNS = ("se", "d_u", "d_v", "copula", "ci_low", "ci_high")

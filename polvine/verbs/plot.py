@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import polars as pl
 
-from polvine.intake.arguments import fraction
-from polvine.intake.columns import resolve
-from polvine.intake.frames import as_eager
-from polvine.intake.options import Columns, Table
-from polvine.intake.plot_arguments import (
+from polvine.frames.arguments import fraction
+from polvine.frames.columns import resolve
+from polvine.frames.conversion import as_eager
+from polvine.frames.options import Columns, Table
+from polvine.plots.arguments import (
     Labels,
     Positions,
     TreeChoice,

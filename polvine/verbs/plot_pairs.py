@@ -7,22 +7,22 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.calls.edge_verbs import EdgeVerb, with_keys
-from polvine.calls.memory import EdgeMemory
-from polvine.calls.verb import verb
+from polvine.checks.notes import Note
+from polvine.frames.arguments import check_choice
+from polvine.frames.options import Columns, EdgeOptions, Table
+from polvine.frames.request import read_request
+from polvine.frames.results import KEYS, ResultRows, build_table
 from polvine.inference.rho import influence_of
-from polvine.intake.arguments import check_choice
-from polvine.intake.options import Columns, EdgeOptions, Table
-from polvine.intake.plot_arguments import Labels, TreeChoice, labelled, tree_numbers
-from polvine.intake.request import read_request
-from polvine.notes import Note
-from polvine.ranked.batch import Batch
-from polvine.ranked.pair import Pair, RankColumn
+from polvine.plots.arguments import Labels, TreeChoice, labelled, tree_numbers
+from polvine.runner.edge_verbs import EdgeVerb, with_keys
+from polvine.runner.memory import EdgeMemory
+from polvine.runner.walk import Walk
 from polvine.runtime import lazy
 from polvine.runtime.randomness import stream
-from polvine.tables.results import KEYS, ResultRows, build_table
-from polvine.walk.selection import Selection
-from polvine.walk.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.batch import Batch
+from polvine.vine.pair import Pair, RankColumn
+from polvine.vine.selection import Selection
 
 PairKind = Literal["scatter", "contour"]
 

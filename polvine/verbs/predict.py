@@ -5,13 +5,13 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.calls.predicting import QUANTILES, checked_levels, predicted
-from polvine.calls.sources import FromData
-from polvine.calls.verb import verb
-from polvine.intake.frames import column_names
-from polvine.intake.model_columns import ModelColumns, is_by_vine
-from polvine.intake.options import Columns, Conditioning, ModelOptions, Table
-from polvine.intake.request import read_request
+from polvine.frames.conversion import column_names
+from polvine.frames.model_columns import ModelColumns, is_by_vine
+from polvine.frames.options import Columns, Conditioning, ModelOptions, Table
+from polvine.frames.request import read_request
+from polvine.model.prediction.predict import QUANTILES, checked_levels, predicted
+from polvine.model.sources import FromData
+from polvine.verbs.decorator import verb
 
 
 @verb

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats, Ints
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory
-from polvine.calls.verb import verb
-from polvine.intake.options import Columns, RankOptions, Table
-from polvine.ranked.pair import Pair
-from polvine.tables.results import PSEUDO_OBS, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.frames.options import Columns, RankOptions, Table
+from polvine.frames.results import PSEUDO_OBS, ResultRows, build_table
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
 
 
 @verb

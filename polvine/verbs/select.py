@@ -5,14 +5,14 @@ from typing import Literal, Unpack, get_args
 
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.verb import verb
-from polvine.inference.association import Criterion
-from polvine.intake.arguments import check_choice, fraction, whole_number
-from polvine.intake.options import Columns, SelectOptions, Table
-from polvine.tables.results import EDGES
+from polvine.frames.arguments import check_choice, fraction, whole_number
+from polvine.frames.options import Columns, SelectOptions, Table
+from polvine.frames.results import EDGES
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.verbs.decorator import verb
 from polvine.verbs.spearman import plugin_table
-from polvine.walk.selection import Kind, Selection
+from polvine.vine.association import Criterion
+from polvine.vine.selection import Kind, Selection
 
 
 @verb

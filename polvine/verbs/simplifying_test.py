@@ -7,17 +7,17 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory
-from polvine.calls.verb import verb
+from polvine.frames.arguments import check_choice
+from polvine.frames.options import Columns, InferenceOptions, Table
+from polvine.frames.results import SIMPLIFYING_TEST, ResultRows, build_table
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.simplifying import Direction, direction_of, simplifying_statistic
-from polvine.intake.arguments import check_choice
-from polvine.intake.options import Columns, InferenceOptions, Table
-from polvine.kernels.ranks import restricted
-from polvine.ranked.pair import Pair
-from polvine.tables.results import SIMPLIFYING_TEST, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
+from polvine.vine.ranks import restricted
 
 
 @verb

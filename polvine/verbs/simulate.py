@@ -5,14 +5,14 @@ from typing import Any, Unpack
 
 import polars as pl
 
-from polvine.calls.scenarios import checked_scenario
-from polvine.calls.scoring import ScaleName
-from polvine.calls.simulating import checked_count, checked_needs, simulated
-from polvine.calls.sources import FromData
-from polvine.calls.verb import verb
-from polvine.intake.model_columns import ModelColumns
-from polvine.intake.options import Column, Columns, ModelOptions, Table
-from polvine.intake.request import read_request
+from polvine.frames.model_columns import ModelColumns
+from polvine.frames.options import Column, Columns, ModelOptions, Table
+from polvine.frames.request import read_request
+from polvine.model.scoring.score import ScaleName
+from polvine.model.simulation.scenarios import checked_scenario
+from polvine.model.simulation.simulate import checked_count, checked_needs, simulated
+from polvine.model.sources import FromData
+from polvine.verbs.decorator import verb
 
 
 @verb

@@ -7,17 +7,17 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory, resample_cost
-from polvine.calls.verb import verb
+from polvine.frames.arguments import check_choice, fraction, resample_count
+from polvine.frames.options import Columns, Table, WeightedOptions
+from polvine.frames.results import EDGES, ResultRows, build_table
 from polvine.inference.intervals import Method, bootstrap_spread, error_components, multiplier_draw
 from polvine.inference.resampling import purpose_of, resample
 from polvine.inference.rho import influence_of
-from polvine.intake.arguments import check_choice, fraction, resample_count
-from polvine.intake.options import Columns, Table, WeightedOptions
-from polvine.ranked.pair import Pair
-from polvine.tables.results import EDGES, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory, resample_cost
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
 
 
 @verb

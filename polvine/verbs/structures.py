@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from polvine.arrays import Ints
 from polvine.errors import PolvineError, quoted
-from polvine.intake.arguments import check_choice
-from polvine.intake.frames import as_eager
-from polvine.intake.limits import MemoryCost, check_memory
-from polvine.intake.options import Table
+from polvine.frames.arguments import check_choice
+from polvine.frames.conversion import as_eager
+from polvine.frames.edge_tables import read_edges
+from polvine.frames.limits import MemoryCost, check_memory
+from polvine.frames.options import Table
+from polvine.frames.results import KEYS, build_table, structure_table
 from polvine.runtime import lazy
-from polvine.structure.edges import variables_of
-from polvine.structure.layers import Layer, Reported
-from polvine.structure.matrix import decode, encode
-from polvine.structure.rules import as_vine
-from polvine.tables.edge_tables import read_edges
-from polvine.tables.results import KEYS, build_table, structure_table
+from polvine.vine.structure.edges import variables_of
+from polvine.vine.structure.layers import Layer, Reported
+from polvine.vine.structure.matrix import decode, encode
+from polvine.vine.structure.rules import as_vine
 
 Convention = Literal["vinecopulib", "VineCopula"]
 

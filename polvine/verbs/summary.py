@@ -5,12 +5,12 @@ from typing import Any
 import polars as pl
 
 from polvine.errors import PolvineError
-from polvine.intake.arguments import whole_number
-from polvine.intake.frames import as_eager
-from polvine.intake.options import Table
-from polvine.intake.plot_arguments import Labels, labelled
-from polvine.structure.edges import Edge
-from polvine.tables.edge_tables import key_columns, read_edges
+from polvine.frames.arguments import whole_number
+from polvine.frames.conversion import as_eager
+from polvine.frames.edge_tables import key_columns, read_edges
+from polvine.frames.options import Table
+from polvine.plots.arguments import Labels, labelled
+from polvine.vine.structure.edges import Edge
 
 _MOST_DIGITS, _MOST_NAMED = 15, 8
 # No null law is known well enough, this far out, for the digits of a p-value to mean anything.

@@ -7,18 +7,18 @@ from typing import Literal, Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.calls.edge_verbs import EdgeVerb
-from polvine.calls.memory import EdgeMemory
-from polvine.calls.verb import verb
+from polvine.checks.notes import Note
 from polvine.errors import PolvineError
+from polvine.frames.arguments import choices, fraction, fractions
+from polvine.frames.options import Columns, InferenceOptions, Table
+from polvine.frames.results import TAIL_DEPENDENCE, ResultRows, build_table
 from polvine.inference.rho import influence_of
 from polvine.inference.tails import SIDES, Corner, Tails, is_inside_a_block, tail_size, tails_of
-from polvine.intake.arguments import choices, fraction, fractions
-from polvine.intake.options import Columns, InferenceOptions, Table
-from polvine.notes import Note
-from polvine.ranked.pair import Pair
-from polvine.tables.results import TAIL_DEPENDENCE, ResultRows, build_table
-from polvine.walk.walk import Walk
+from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.memory import EdgeMemory
+from polvine.runner.walk import Walk
+from polvine.verbs.decorator import verb
+from polvine.vine.pair import Pair
 
 MOST_LEVELS = 1_000
 _SAME_SIDE: tuple[Corner, ...] = ("lower", "upper")

@@ -2,9 +2,9 @@
 
 import sys
 
-from polvine.calls.compiling import compile_elsewhere, compile_here, kernels_by_module
-from polvine.intake.arguments import check_flag
-from polvine.notes import Note, warn_of
+from polvine.checks.notes import Note, warn_of
+from polvine.frames.arguments import check_flag
+from polvine.runtime.compiling import compile_elsewhere, compile_here, kernels_by_module
 from polvine.runtime.machine import memory_left, usable_cpus
 
 # A process that compiles was seen to peak at about 400 MB.

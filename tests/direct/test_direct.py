@@ -11,8 +11,8 @@ from polvine import PolvineError, PolvineWarning
 from polvine.direct import projection
 from polvine.direct.basis import Basis
 from polvine.direct.cells import covariate_of
-from polvine.kernels.ranks import max_ranks
 from polvine.runtime.workers import Workers
+from polvine.vine.ranks import max_ranks
 
 
 def twice(response, k, n, samples, seed=0):

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 import polvine
 from polvine import PolvineError, PolvineWarning
 from polvine.inference.covariance import components, unit_sums
-from polvine.ranked.pair import units_of
+from polvine.vine.pair import units_of
 
 VERBS = ["select", "spearman", "indep_test", "kendall", "network"]
 VERBS += ["pair_copula", "tail_dependence", "simplifying_test"]

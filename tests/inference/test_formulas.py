@@ -16,9 +16,9 @@ from polvine.inference.intervals import error_components
 from polvine.inference.quadratic import QuadraticLaw
 from polvine.inference.rho import influence_of
 from polvine.inference.tau import plugin_tau
-from polvine.kernels.ranks import max_ranks
-from polvine.ranked.pair import Pair, RankColumn, Residuals, units_of
-from polvine.structure.edges import Edge
+from polvine.vine.pair import Pair, RankColumn, Residuals, units_of
+from polvine.vine.ranks import max_ranks
+from polvine.vine.structure.edges import Edge
 
 
 def pair_of(x, y, freedom=1.0, **fields):

@@ -14,7 +14,7 @@ from statsmodels.stats.sandwich_covariance import cov_cluster_2groups
 import polvine
 from polvine import PolvineError, PolvineWarning
 from polvine.inference.covariance import components, unit_sums
-from polvine.ranked.pair import crossed, units_of
+from polvine.vine.pair import crossed, units_of
 
 VERBS = ["select", "spearman", "indep_test", "kendall", "network"]
 VERBS += ["pair_copula", "tail_dependence", "simplifying_test"]

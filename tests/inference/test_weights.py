@@ -9,9 +9,9 @@ from scipy import stats
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.kernels.cosines import cosine_features
-from polvine.kernels.ranks import max_ranks
-from polvine.ranked.weighted import weighted_features
+from polvine.runtime.kernels.cosines import cosine_features
+from polvine.vine.ranks import max_ranks
+from polvine.vine.weighted_ranks import weighted_features
 
 
 def surveyed(samples=1, n=2_000):

@@ -13,12 +13,12 @@ from scipy.special import ndtr, ndtri
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.kernels.normal import score_of
-from polvine.model import grid, smoothing, start
-from polvine.model.density import fit_density
-from polvine.model.latent import Chain, ShareRanges
-from polvine.model.margin import margin_of
-from polvine.model.vine import fitted_vine
+from polvine.model.joint import grid, smoothing, start
+from polvine.model.joint.density import fit_density
+from polvine.model.joint.latent import Chain, ShareRanges
+from polvine.model.joint.normal import score_of
+from polvine.model.joint.vine import fitted_vine
+from polvine.model.margins.margin import margin_of
 from polvine.runtime.workers import Workers
 
 PAIRS = {

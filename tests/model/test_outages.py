@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from polvine import PolvineWarning
-from polvine.regression.outages import common_outages
+from polvine.model.regression.outages import common_outages
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from scipy import signal, stats
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.model.margin import MOST_VALUES, margin_of
-from polvine.model.tails import fitted_tails
+from polvine.model.margins.margin import MOST_VALUES, margin_of
+from polvine.model.margins.tails import fitted_tails
 
 X, Y = pl.col("x"), pl.col("y")
 
@@ -117,7 +117,7 @@ def test_a_condition_goes_with_fixed_values_and_groups(pair):
     ],
 )
 def test_what_cannot_be_drawn_is_refused(pair, options, message, monkeypatch):
-    monkeypatch.setattr("polvine.model.conditions._WORK_OF_A_PILOT", 2e7)
+    monkeypatch.setattr("polvine.model.simulation.conditions._WORK_OF_A_PILOT", 2e7)
     with pytest.raises(PolvineError, match=message):
         pair.with_columns(t=pl.int_range(10_000).cast(pl.Date)).vine.simulate(**{"n": 9} | options)
 

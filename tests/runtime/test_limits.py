@@ -9,7 +9,7 @@ from samples import factors, noise, run_python
 
 import polvine
 from polvine import PolvineError
-from polvine.intake import limits
+from polvine.frames import limits
 from polvine.runtime import machine
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="limits of Linux")

@@ -12,7 +12,7 @@ from samples import assert_rate, bicop, dvine_sample, factors, frame, ignore_war
 from scipy import optimize, stats
 
 import polvine
-from polvine.families import registry
+from polvine.inference.families import registry
 
 
 def sample(copula, n=400, seed=0):

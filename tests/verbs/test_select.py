@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 import polvine
-from polvine.structure.paths import exact_order, heuristic_order
-from polvine.walk import corrected
+from polvine.vine import corrected
+from polvine.vine.structure.paths import exact_order, heuristic_order
 
 
 @ignore_warnings

@@ -7,7 +7,7 @@ import pytest
 from samples import ROOT, run_python
 
 import polvine
-from polvine.calls import compiling
+from polvine.runtime import compiling
 
 EVERY_VERB = """
 import numpy as np, polars as pl, polvine, warnings
@@ -37,8 +37,8 @@ def test_afterwards_no_verb_compiles():
 
 def test_other_processes_fill_the_cache_that_this_one_reads(tmp_path):
     script = """
-from polvine.calls.compiling import compile_elsewhere, compile_here, kernels_by_module
-modules = ["polvine.kernels.lags", "polvine.kernels.accuracy"]
+from polvine.runtime.compiling import compile_elsewhere, compile_here, kernels_by_module
+modules = ["polvine.checks.lags", "polvine.vine.kernels.accuracy"]
 compile_elsewhere(modules, 2, print)
 for name in modules:
     compile_here(kernels_by_module()[name])
@@ -50,7 +50,7 @@ for name in modules:
 
 def test_a_process_that_cannot_start_is_no_error(monkeypatch, tmp_path):
     monkeypatch.setattr("sys.executable", str(tmp_path / "no python"))
-    compiling.compile_elsewhere(["polvine.kernels.lags"], 2, pytest.fail)
+    compiling.compile_elsewhere(["polvine.checks.lags"], 2, pytest.fail)
 
 
 def test_progress_is_a_flag():

@@ -1,0 +1,95 @@
+"""Evaluates the terms of direct conditioning at a block of rows, one term a row."""
+
+import numpy as np
+
+from polvine.arrays import Floats, Floats2D, Floats3D, Ints, Ints2D, Ranks2D, Singles2D
+from polvine.runtime.jit import kernel
+
+# In a distance, another level of a category counts as 2 standard deviations, squared. Each column
+# adds a little, which rounds off the tip of the cone. Both are the direct test's to tune: a model
+# passes no levels, and the rounding of its file format.
+OTHER_LEVEL, ROUNDING = 4.0, 0.05
+
+
+@kernel
+def fill_hinges(
+    scores: Floats2D, columns: Ints, knots: Floats, pairs: Ints2D, out: Floats2D
+) -> None:
+    """|t - knot| for each knot and its column t; then a b, |a + b| and |a - b| for each pair."""
+    n = scores.shape[1]
+    for hinge in range(knots.size):
+        t, term, knot = scores[columns[hinge]], out[hinge], knots[hinge]
+        for row in range(n):
+            term[row] = abs(t[row] - knot)
+    for pair in range(len(pairs)):
+        a, b, first = scores[pairs[pair, 0]], scores[pairs[pair, 1]], knots.size + 3 * pair
+        product, total, difference = out[first], out[first + 1], out[first + 2]
+        for row in range(n):
+            product[row] = a[row] * b[row]
+        for row in range(n):
+            total[row] = abs(a[row] + b[row])
+        for row in range(n):
+            difference[row] = abs(a[row] - b[row])
+
+
+@kernel
+def fill_distances(
+    points: Singles2D,
+    levels: Ranks2D,
+    centres: Singles2D,
+    centres_levels: Ranks2D,
+    rounding: float,
+    out: Floats2D,
+) -> None:
+    """Each row's distance to each centre. Every argument has one variable a row.
+
+    Any function of the conditioning columns is as good a term as its exact value, so single
+    precision serves, and its root is several times as quick.
+    """
+    k, n = points.shape
+    squares = np.empty(n, np.float32)
+    for centre in range(len(out)):
+        for row in range(n):
+            squares[row] = rounding * k
+        for column in range(k):
+            t, own = points[column], centres[column, centre]
+            for row in range(n):
+                squares[row] += (t[row] - own) * (t[row] - own)
+        for column in range(len(levels)):
+            codes, level = levels[column], centres_levels[column, centre]
+            for row in range(n):
+                squares[row] += np.float32(OTHER_LEVEL) * np.float32(codes[row] != level)
+        term = out[centre]
+        for row in range(n):
+            term[row] = np.sqrt(squares[row])
+
+
+@kernel
+def fill_boxes(inputs: Floats2D, boxes: Ints2D, limits: Floats3D, out: Floats2D) -> None:
+    """An input, times the indicators that some others lie above one limit and up to another.
+
+    A box names that input, and then the others; -1 stands for none.
+    """
+    n = inputs.shape[1]
+    for box in range(len(boxes)):
+        term, factor = out[box], inputs[max(boxes[box, 0], 0)]
+        is_plain = boxes[box, 0] < 0
+        for row in range(n):
+            term[row] = 1.0 if is_plain else factor[row]
+        for side in range(limits.shape[1]):
+            if boxes[box, side + 1] >= 0:
+                t = inputs[boxes[box, side + 1]]
+                low, high = limits[box, side, 0], limits[box, side, 1]
+                for row in range(n):
+                    term[row] = term[row] if (low < t[row]) & (t[row] <= high) else 0.0
+
+
+@kernel
+def add_weighted(weights: Floats2D, terms: Floats2D, sums: Floats2D) -> None:
+    """Add `weights @ terms` to `sums`. Unlike BLAS, it rounds a row alike in any batch."""
+    for k in range(len(weights)):
+        own = sums[k]
+        for index in range(len(terms)):
+            term, weight = terms[index], weights[k, index]
+            for row in range(own.size):
+                own[row] += weight * term[row]

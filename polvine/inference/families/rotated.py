@@ -1,0 +1,58 @@
+"""A family on a grid of points, in pyvinecopulib's rotations: 90 reverses u, 270 v, 180 both."""
+
+import numpy as np
+
+from polvine.arrays import Floats, Ranks
+from polvine.inference.families.family import Family
+
+ROTATIONS = (0, 90, 180, 270)
+_REVERSES_U, _REVERSES_V = (90, 180), (180, 270)
+
+
+def sign_of(rotation: int) -> int:
+    """-1 for the rotations that turn positive dependence into negative."""
+    return -1 if rotation in (90, 270) else 1
+
+
+class Rotated:
+    """A family that can be fitted, evaluated and sampled in any of its four rotations.
+
+    `points` must be sorted and symmetric about 1/2; samples hold indices into them.
+    """
+
+    def __init__(self, family: Family, points: Floats) -> None:
+        self.family, self.points, self._table = family, points, family.table(points)
+
+    def fit(
+        self, u: Ranks, v: Ranks, rotation: int, tau: Floats, by_likelihood: bool
+    ) -> tuple[Floats, Floats]:
+        turned = self._turned(u, v, rotation)
+        return self.family.fit(self._table, *turned, sign_of(rotation) * tau, by_likelihood)
+
+    def log_likelihood(self, u: Ranks, v: Ranks, rotation: int, parameters: Floats) -> Floats:
+        return self.family.log_likelihood(self._table, *self._turned(u, v, rotation), parameters)
+
+    def cdf(self, u: Ranks, v: Ranks, rotation: int, parameters: Floats) -> Floats:
+        turned_u, turned_v = self._turned(u, v, rotation)
+        values = self.family.cdf(self._table, turned_u, turned_v, parameters)
+        if rotation in _REVERSES_U:
+            values = self.points[turned_v] - values
+        return self.points[u] - values if rotation in _REVERSES_V else values
+
+    def sample(
+        self,
+        generator: np.random.Generator,
+        shape: tuple[int, int],
+        rotation: int,
+        parameters: Floats,
+    ) -> tuple[Floats, Floats]:
+        """Draws whose ranks follow the rotated copula."""
+        x, y = self.family.sample(generator, shape, parameters)
+        return -x if rotation in _REVERSES_U else x, -y if rotation in _REVERSES_V else y
+
+    def _turned(self, u: Ranks, v: Ranks, rotation: int) -> tuple[Ranks, Ranks]:
+        last = np.int32(self.points.size - 1)
+        return (
+            last - u if rotation in _REVERSES_U else u,
+            last - v if rotation in _REVERSES_V else v,
+        )

@@ -1,1 +1,0 @@
-"""Reads a call: from the user's table and arguments to checked, ranked columns."""

@@ -1,0 +1,1 @@
+"""Each column by itself: its values, their shares, and its tails."""

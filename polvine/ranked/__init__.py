@@ -1,1 +1,0 @@
-"""Ranked data, as the layers above hand it to each other."""

@@ -1,1 +1,0 @@
-"""Polars tables: the results that verbs return, edge tables that users pass back, and groups."""

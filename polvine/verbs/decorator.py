@@ -1,0 +1,116 @@
+"""The `@verb` decorator, which writes the shared arguments into a signature and its help."""
+
+import difflib
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast, get_args
+
+from polvine.frames.options import Options
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_DESCRIPTIONS = {
+    "structure": """edge table, optional
+        Any regular vine, whole or truncated. Default: select one.""",
+    "given": """names, selectors or expressions, optional
+        With exactly two columns: report only that pair, given these.""",
+    "conditioning": """{"vine", "direct"}, optional
+        Tree by tree, or on all of an edge's conditioning columns at once. Default: "direct" where
+        `given` holds several columns or a category, except in `pseudo_obs`; else "vine".""",
+    "time": """name or expression, optional
+        Orders the rows, which may then depend on their neighbours. Times may repeat. For a
+        panel, name its units in `cluster` too.""",
+    "cluster": """name or expression, or a list of two, optional
+        Rows that agree on it, or on either of the two, may depend on each other.""",
+    "weights": """name or expression, optional
+        Sampling weights, such as 1 / the chance of being sampled; not counts of repeated rows.
+        Their scale does not matter, and 0 leaves a row out. They imply direct conditioning.""",
+    "by": """names, selectors or expressions, optional
+        One result a group, key columns first, groups sorted.""",
+    "estimator": """{"corrected", "classic"}
+        "classic" is the paper's own; it fails on strong dependence and on ties.""",
+    "bandwidth": """float, optional
+        Half the width of a vine's windows, as a share of the rows. Default: 0.5 n^(-1/3).""",
+    "missing": """{"drop", "raise", "pairwise"}
+        Rows with a null or NaN are dropped with a warning, or refused. With "pairwise", each edge
+        uses the rows that are complete on its own columns; a model draws the gaps.""",
+    "seed": """int
+        Drives all randomness: tie-breaking, multipliers and simulation.""",
+    "threads": """int, optional
+        Default: the CPUs that the process may use.""",
+    "executor": """concurrent.futures.Executor, optional
+        Runs the groups, or else the batches of resamples.""",
+    "progress": """bool, optional
+        Default: a bar on long work in a terminal or notebook.""",
+}
+_PAPER = """Hobæk Haff, I. and Segers, J. (2012). Nonparametric estimation of pair-copula
+    constructions with the empirical pair-copula. Preprint; published in 2015, in Computational
+    Statistics & Data Analysis 84, 1-13."""
+_TABLE = """data : polars, pandas or pyarrow table
+        One row an observation. A lazy frame is read only for the columns used."""
+_PARTS = {
+    "{table}": _TABLE,
+    "{data}": f"""{_TABLE}
+    *columns : names, lists of names, selectors or expressions
+        Default: the variables of `structure`, else every numeric column outside `by`, `time`,
+        `cluster` and `weights`.""",
+    "{confidence}": """confidence : float
+        The level of the intervals.""",
+    "{intervals}": """method : {"plugin", "percentile", "symmetric"}
+        The plug-in variance, or the multiplier bootstrap's percentiles or variance.
+    n_boot : int
+        Resamples for the two bootstrap methods.""",
+    "{paper}": _PAPER,
+}
+
+
+def verb(function: Function) -> Function:
+    """For a function that ends in `**options: Unpack[SomeTypedDict]`.
+
+    Type checkers read that. This shows each option to `help()` too, and refuses any other.
+    """
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    types = get_args(rest.annotation)[0].__annotations__
+    shared = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=types[name]
+        )
+        for name, default in Options._field_defaults.items()
+        if name in types
+    ]
+    known = [parameter.name for parameter in own + shared]
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        for name in kwargs:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f". Did you mean {close[0]!r}?" if close else ""
+                if name in Options._fields:
+                    hint = f". Other verbs take {name}=, but this one has no use for it."
+                if name in ("time", "cluster"):
+                    hint = ". It takes rows as independent; leave the argument out."
+                if name == "weights":
+                    hint = ". Only indep_test, spearman, network and compare can weight rows."
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}{hint}"
+                )
+        return function(*args, **kwargs)
+
+    call.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+    call.__annotations__ = {p.name: p.annotation for p in own + shared} | {
+        "return": signature.return_annotation
+    }
+    described = "\n    ".join(f"{own.name} : {_DESCRIPTIONS[own.name]}" for own in shared)
+    call.__doc__ = _filled(function.__doc__ or "", _PARTS | {"{options}": described})
+    return cast(Function, call)
+
+
+def _filled(docstring: str, parts: dict[str, str]) -> str:
+    # From Python 3.13 on, docstrings arrive without their indentation.
+    line_start = "\n    " if "\n    Parameters" in docstring else "\n"
+    for placeholder, text in parts.items():
+        docstring = docstring.replace(placeholder, text.replace("\n    ", line_start))
+    return docstring

@@ -1,0 +1,101 @@
+"""Empirical copula counts: how many rows lie at or below a point in both columns."""
+
+import numpy as np
+
+from polvine.arrays import Floats, Floats2D, Ints, Ranks, Ranks2D
+from polvine.runtime.jit import helper, kernel
+from polvine.vine.kernels.counter import count_below, new_counter, toggle
+from polvine.vine.ranks import placed, slots_of
+
+
+@helper
+def dominance_counts(first: Ranks, second: Ranks) -> Ranks:
+    """For each row t, the number of rows s with first[s] <= first[t] and second[s] <= second[t]."""
+    n = first.size
+    slots = slots_of(first)
+    # Lay everything out in sweep order first, so that the sweep itself never waits for memory.
+    ends, limits = placed(first, slots), placed(second, slots)
+    members = slots_of(limits)
+    counter = new_counter(n)
+    added = 0
+    for place in range(n):
+        while added < ends[place]:
+            toggle(counter, members[added], 1)
+            added += 1
+        limits[place] = count_below(counter, limits[place])
+    for row in range(n):
+        slots[row] = limits[np.uint32(slots[row])]
+    return slots
+
+
+@kernel
+def copula_and_tau(first: Ranks2D, second: Ranks2D) -> tuple[Floats, Floats]:
+    """The empirical copula at each observation, and Kendall's tau-b: one sample a row."""
+    samples, n = first.shape
+    copula, tau = np.zeros((samples, n)), np.zeros(samples)
+    for sample in range(samples):
+        dominated = dominance_counts(first[sample], second[sample])
+        for row in range(n):
+            copula[sample, row] = dominated[row] / n
+        tau[sample] = _tau(first[sample], second[sample], dominated)
+    return copula, tau
+
+
+@kernel
+def dominated_rows(first: Ranks, second: Ranks) -> Ranks:
+    return dominance_counts(first, second)
+
+
+@kernel
+def kendall_tau(first: Ranks, second: Ranks) -> float:
+    """Kendall's tau-b; 0 if a column is constant."""
+    return _tau(first, second, dominance_counts(first, second))
+
+
+@helper
+def _tau(first: Ranks, second: Ranks, dominated: Ranks) -> float:
+    n = first.size
+    block = np.zeros(n + 1, np.int32)
+    for row in range(n):
+        block[second[row]] += 1
+    # Highest ranks of the reversed column.
+    reverse = np.zeros(n, np.int32)
+    for row in range(n):
+        reverse[row] = n - second[row] + block[second[row]]
+    opposed = dominance_counts(first, reverse)
+    # Tied pairs count equally in both sums, and cancel.
+    balance, untied_first, untied_second = 0, 0, 0
+    for row in range(n):
+        balance += np.int64(dominated[row]) - np.int64(opposed[row])
+        untied_first += n - np.int64(first[row])
+        untied_second += n - np.int64(second[row])
+    if untied_first == 0 or untied_second == 0:
+        return 0.0
+    return balance / np.sqrt(np.float64(untied_first) * np.float64(untied_second))
+
+
+@kernel
+def weighted_corners(
+    enters: Ints, row_level: Ints, point_level: Ints, levels: int, weights: Floats2D
+) -> Floats:
+    """For each row of `weights`, the weight of the data rows that lie at or below each point.
+
+    Data rows and points both come sorted by the first coordinate, and `enters[p]` rows are at or
+    below point p in it. The second coordinate is given as a level below `levels`.
+    """
+    sums = np.zeros((weights.shape[0], enters.size))
+    for sample in range(weights.shape[0]):
+        fenwick = np.zeros(levels + 1)
+        row = 0
+        for point in range(enters.size):
+            while row < enters[point]:
+                node = row_level[row] + 1
+                while node <= levels:
+                    fenwick[node] += weights[sample, row]
+                    node += node & -node
+                row += 1
+            node = point_level[point] + 1
+            while node > 0:
+                sums[sample, point] += fenwick[node]
+                node -= node & -node
+    return sums

@@ -1,0 +1,84 @@
+"""The heaviest path through all nodes: the order of a D-vine."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints
+from polvine.vine.structure.spanning import Links
+
+# The exact search takes 2^nodes steps. Beyond it, a local search is tried from several starts.
+MOST_EXACT_NODES = 12
+_STARTS = 16
+_NO_GAIN = 1e-12
+
+
+def maximum_path(weights: Floats) -> Links:
+    """Exact for up to `MOST_EXACT_NODES` nodes; beyond that, the best of several local optima."""
+    order = exact_order(weights) if len(weights) <= MOST_EXACT_NODES else heuristic_order(weights)
+    return list(pairwise(order))
+
+
+def exact_order(weights: Floats) -> list[int]:
+    """The Held-Karp recursion over subsets."""
+    nodes = np.arange(len(weights))
+    best = np.full((1 << nodes.size, nodes.size), -np.inf)
+    best[1 << nodes, nodes] = 0.0
+    subsets = np.arange(1 << nodes.size)
+    for size in range(2, nodes.size + 1):
+        layer = subsets[np.bitwise_count(subsets) == size]
+        for end in nodes:
+            ending = layer[layer >> end & 1 == 1]
+            best[ending, end] = (best[ending ^ (1 << end)] + weights[end]).max(axis=1)
+    left = int(subsets[-1])
+    order = [int(best[left].argmax())]
+    while len(order) < nodes.size:
+        left ^= 1 << order[-1]
+        order.append(int((best[left] + weights[order[-1]]).argmax()))
+    return order
+
+
+def heuristic_order(weights: Floats) -> list[int]:
+    """Nearest-neighbour paths, each improved by reversing and by moving segments."""
+    size = len(weights)
+    closed = np.pad(weights, (0, 1))  # A node of weight 0 turns the path into a tour.
+    starts = np.argsort(weights.sum(axis=1), kind="stable")[: _STARTS if size <= 200 else 1]
+    tours = [_improved(closed, _nearest_neighbours(closed, int(start))) for start in starts]
+    tour = max(tours, key=lambda tour: closed[tour, np.roll(tour, -1)].sum())
+    return [int(node) for node in np.roll(tour, -int(tour.argmax()))[1:]]
+
+
+def _nearest_neighbours(weights: Floats, start: int) -> Ints:
+    tour, penalty = [start], np.zeros(len(weights))
+    while len(tour) < len(weights):
+        penalty[tour[-1]] = -np.inf
+        tour.append(int((weights[tour[-1]] + penalty).argmax()))
+    return np.array(tour)
+
+
+def _improved(weights: Floats, tour: Ints) -> Ints:
+    unchanged = 0
+    while unchanged < tour.size:
+        better = _better_at_front(weights, tour)
+        unchanged = unchanged + 1 if better is None else 0
+        tour = np.roll(tour if better is None else better, -1)
+    return tour
+
+
+def _better_at_front(weights: Floats, tour: Ints) -> Ints | None:
+    """A heavier tour that drops the link from the last node to the first, if one is near."""
+    first, last, links = tour[0], tour[-1], weights[tour[:-1], tour[1:]]
+    gains = weights[last, tour[:-1]] + weights[first, tour[1:]] - links - weights[last, first]
+    gains[-1] = 0.0
+    cut = int(gains.argmax())
+    if gains[cut] > _NO_GAIN:
+        return np.concatenate([tour[cut::-1], tour[cut + 1 :]])
+    for length in range(1, min(3, tour.size - 2) + 1):
+        rest = tour[length:]
+        closing = weights[last, rest[0]] - weights[last, first] - links[length - 1]
+        for segment in (tour[:length], tour[length - 1 :: -1]):
+            gains = weights[segment[0], rest[:-1]] + weights[segment[-1], rest[1:]] - links[length:]
+            cut = int(gains.argmax())
+            if gains[cut] + closing > _NO_GAIN:
+                return np.concatenate([rest[: cut + 1], segment, rest[cut + 1 :]])
+    return None
