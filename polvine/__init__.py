@@ -6,11 +6,28 @@ the empirical pair-copula".
 """
 
 from polvine import verbs
-from polvine.errors import PolvineError, PolvineWarning
+from polvine.errors import (
+    AccuracyWarning,
+    ColumnsWarning,
+    DependentRowsWarning,
+    ExtrapolationWarning,
+    GapsWarning,
+    PolvineError,
+    PolvineWarning,
+)
 from polvine.namespace import VineNamespace
 from polvine.verbs import *  # noqa: F403
 
 __version__ = "0.3.0"
 
-__all__ = ["PolvineError", "PolvineWarning", "VineNamespace"]
+__all__ = [
+    "AccuracyWarning",
+    "ColumnsWarning",
+    "DependentRowsWarning",
+    "ExtrapolationWarning",
+    "GapsWarning",
+    "PolvineError",
+    "PolvineWarning",
+    "VineNamespace",
+]
 __all__ += verbs.__all__

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats
-from polvine.checks.notes import Note, warn_of
-from polvine.errors import quoted
+from polvine.checks.notes import Check, Note, warn_of
+from polvine.errors import ColumnsWarning, quoted
 from polvine.frames.conversion import as_eager, column_names, is_pandas
 from polvine.frames.ranking import MIN_ROWS
 from polvine.model.fit import stored_model
@@ -181,7 +181,7 @@ def _fitted(table: pl.DataFrame, target: str | None, seed: int, threads: int | N
             f"Column {quoted(unused)} is neither used nor filled: it holds dates, or text with too "
             "few rows for each level. Turn it into numbers, or drop it."
         )
-        warn_of([Note("unused", message)])
+        warn_of([Note(Check("unused", ColumnsWarning), message)])
     return model
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.checks.conditioning import little_left_note
-from polvine.checks.notes import Note
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning
 from polvine.vine.kernels.accuracy import ERROR, LEFT, SHARED
 from polvine.vine.structure.layers import Reported
 
@@ -43,5 +44,5 @@ def bias_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> l
             "p-value too small. Pass conditioning='direct' to indep_test() or spearman(), or stop "
             f"lower, with select(truncate={edge.tree - 1})."
         )
-        notes.append(Note("bias", message, int(groups[k]), edge.tree))
+        notes.append(Note(Check("bias", AccuracyWarning), message, int(groups[k]), edge.tree))
     return notes

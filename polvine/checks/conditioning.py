@@ -1,6 +1,7 @@
 """Warns where direct conditioning cannot take out all that the conditioning columns explain."""
 
-from polvine.checks.notes import Note
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning
 from polvine.vine.structure.edges import Edge
 
 
@@ -12,4 +13,4 @@ def little_left_note(edge: Edge, first: float, second: float, group: int) -> Not
         "then pass for dependence, so the p-value may be far too small. Leave out a "
         "conditioning column that all but fixes one of them, or subtract the known relation first."
     )
-    return Note("little left", message, group, edge.tree)
+    return Note(Check("little left", AccuracyWarning), message, group, edge.tree)

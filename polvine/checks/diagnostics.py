@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from polvine.arrays import Ranks
-from polvine.checks.notes import Note
-from polvine.errors import listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, ColumnsWarning, listed, quoted
 from polvine.vine.batch import Batch
 from polvine.vine.pair import LEAST_OVERLAP
 from polvine.vine.ranks import mid_ranks_doubled
@@ -45,7 +45,7 @@ def copy_notes(batch: Batch) -> list[Note]:
                 f"These columns are monotone copies of each other: {listed(found)}. Edges that "
                 "condition one on the other carry no information. Keep one column of each set."
             )
-            notes.append(Note("copies", message, group))
+            notes.append(Note(Check("copies", ColumnsWarning), message, group))
     return notes
 
 
@@ -74,7 +74,7 @@ def bandwidth_notes(batch: Batch, bandwidth: float | None) -> list[Note]:
         f"With bandwidth={bandwidth:g} a window holds {effect}, and results above tree 1 and "
         f"derivatives may be far off. The default for {n:,} rows is {usual:.2g}."
     )
-    return [Note("bandwidth", message)]
+    return [Note(Check("bandwidth", AccuracyWarning), message)]
 
 
 def rows_needed(tree: int) -> int:
@@ -99,5 +99,5 @@ def size_notes(batch: Batch, edges: Reported, is_direct: bool) -> list[Note]:
             f"{n} rows are too few for tree {sound + 1}, which needs {rows_needed(sound + 1)}: "
             f"from there up, estimates and p-values are rough. {remedy}"
         )
-        notes.append(Note("few rows", message, int(groups[k])))
+        notes.append(Note(Check("few rows", AccuracyWarning), message, int(groups[k])))
     return notes

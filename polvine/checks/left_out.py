@@ -8,8 +8,8 @@ from scipy.special import fdtrc
 
 from polvine.arrays import Floats, Ints
 from polvine.checks.new_values import is_gap
-from polvine.checks.notes import Note
-from polvine.errors import quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import ColumnsWarning, quoted
 
 # These keep the check quick beside the fills themselves.
 _MOST_ROWS, _MOST_LEVELS, _MOST_TERMS = 5_000, 30, 200
@@ -46,7 +46,7 @@ def left_out_notes(columns: Sequence[pl.Series], named: Sequence[str]) -> list[N
                 f"{quoted(needed)}, but several named columns predict only each other. Name that "
                 "too, or fill one column at a time."
             )
-            return [Note("left out of the fills", message)]
+            return [Note(Check("left out of the fills", ColumnsWarning), message)]
     return []
 
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from polvine.checks.notes import Note
-from polvine.errors import listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import ColumnsWarning, listed, quoted
 
 # So many values, evenly spaced, stand for a column of text.
 _MOST_INSPECTED = 1_000
@@ -48,12 +48,12 @@ def text_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
     notes = []
     if numeric:
         message = f"Left out as text, though they look like numbers: {listed(numeric, 20)}."
-        notes.append(Note("text", message))
+        notes.append(Note(Check("text", ColumnsWarning), message))
     if empty:
         message = (
             f"Left out, since they hold only nulls: {quoted(empty)}. Drop them, or check the file."
         )
-        notes.append(Note("empty", message))
+        notes.append(Note(Check("empty", ColumnsWarning), message))
     return notes
 
 
@@ -78,7 +78,7 @@ def left_out_notes(dtypes: Mapping[str, pl.DataType], said: list[Note]) -> list[
             "in given= or by=)"
         )
     message = f"By default only numeric columns are analysed. Left out: {'; '.join(parts)}."
-    return [Note("left out", message)] if parts else []
+    return [Note(Check("left out", ColumnsWarning), message)] if parts else []
 
 
 def for_pandas(message: str) -> str:
@@ -172,10 +172,10 @@ def numeric_notes(columns: Mapping[str, pl.Series]) -> list[Note]:
             f"Column {quoted(counters)} looks like a row index or a date, and was analysed as a "
             f"variable. Leave it out with .drop({counters[0]!r}), or name the columns to use."
         )
-        notes.append(Note("index", message))
+        notes.append(Note(Check("index", ColumnsWarning), message))
     if all(map(_ends_in_total, columns.values())):
         message = "The last row looks like the total of the others. Leave it out with .head(-1)."
-        notes.append(Note("total", message))
+        notes.append(Note(Check("total", ColumnsWarning), message))
     return notes
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Flags, Floats
-from polvine.checks.notes import Note
-from polvine.errors import listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import ExtrapolationWarning, GapsWarning, listed, quoted
 from polvine.frames.codec import Located
 from polvine.model.fitted import Fitted
 
@@ -29,7 +29,7 @@ def rows_without_gaps(
         is_whole &= ~is_gap(new[name])
     if not is_whole.all():
         message = f"{(~is_whole).sum()} of {is_whole.size} rows have gaps, and give null rows."
-        notes.append(Note("null rows", f"{message} {remedy}", 0))
+        notes.append(Note(Check("null rows", GapsWarning), f"{message} {remedy}", 0))
     return is_whole
 
 
@@ -40,7 +40,7 @@ def unknown_level_notes(unknown: Mapping[str, pl.Series], consequence: str) -> l
         if own.len()
     ]
     message = f"Some values are levels that the data never had: {listed(found)}. {consequence}"
-    return [Note("unknown levels", message, 0)] if found else []
+    return [Note(Check("unknown levels", ExtrapolationWarning), message, 0)] if found else []
 
 
 def range_notes(
@@ -64,7 +64,7 @@ def range_notes(
             "billion. Each is taken as the farthest value that the model can give."
         )
     message = f"Some values lie outside the observed range: {listed(columns)}. {consequence}"
-    return [Note("outside", message, 0)] if columns else []
+    return [Note(Check("outside", ExtrapolationWarning), message, 0)] if columns else []
 
 
 def predictor_notes(fitted: Fitted, new: Mapping[str, pl.Series], values: Floats) -> list[Note]:

@@ -3,19 +3,26 @@
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from types import FrameType
 from typing import NamedTuple
 
 from polvine.errors import PolvineWarning, listed
 
-_NAMED = 20
+_MOST_GROUPS_NAMED = 20
+
+
+class Check(NamedTuple):
+    """One thing that is looked for. A call warns of it once, however often it is found."""
+
+    name: str
+    category: type[PolvineWarning]
 
 
 class Note(NamedTuple):
-    """One warning. Notes of one `kind` from several groups are merged."""
+    """What a check has found: a warning that has not been issued yet."""
 
-    kind: str
+    check: Check
     message: str
     #: The group's number, if the note is about one.
     group: int | None = None
@@ -24,27 +31,34 @@ class Note(NamedTuple):
 
 
 def warn_of(notes: Iterable[Note], label: Callable[[int], str] | None = None) -> None:
-    """Issue one warning for each kind of note, at the line of the user's call.
+    """Issue one warning for each check that has notes, at the line of the user's call.
 
     `label` names a group, if the call has groups.
     """
-    by_kind: dict[str, dict[int | None, str]] = defaultdict(dict)
-    for kind, message, group, _ in notes:
-        by_kind[kind].setdefault(group, message)
-    for messages in by_kind.values():
-        groups = sorted(group for group in messages if group is not None)
-        if label is None or not groups:
-            message = next(iter(messages.values()))
-        else:
-            message = f"In group {label(groups[0])}: {messages[groups[0]]}"
-            others = [f"({label(g)})" if k < _NAMED else "" for k, g in enumerate(groups[1:])]
-            message += f" Likewise in {listed(others, _NAMED)}." if others else ""
-        warnings.warn(message, PolvineWarning, stacklevel=_depth_of_caller())
+    by_check: dict[Check, dict[int | None, str]] = defaultdict(dict)
+    for note in notes:
+        by_check[note.check].setdefault(note.group, note.message)
+    for check, by_group in by_check.items():
+        warnings.warn(_merged(by_group, label), check.category, stacklevel=_depth_of_caller())
+
+
+def _merged(by_group: Mapping[int | None, str], label: Callable[[int], str] | None) -> str:
+    """The first group's message, and the names of the other groups."""
+    groups = sorted(group for group in by_group if group is not None)
+    if label is None or not groups:
+        return next(iter(by_group.values()))
+    first, *others = groups
+    message = f"In group {label(first)}: {by_group[first]}"
+    if others:
+        named = [f"({label(group)})" for group in others[:_MOST_GROUPS_NAMED]]
+        message += f" Likewise in {listed(named, _MOST_GROUPS_NAMED, total=len(others))}."
+    return message
 
 
 def _depth_of_caller() -> int:
     depth = 1
     frame: FrameType | None = sys._getframe(1)
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("polvine", "polars"):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth += 1
     return depth

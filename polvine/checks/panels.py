@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats, Ints
-from polvine.checks.notes import Note
+from polvine.checks.notes import Check, Note
 from polvine.checks.serial import HARMFUL_INFLATION
-from polvine.errors import PolvineError
+from polvine.errors import DependentRowsWarning, PolvineError
 from polvine.frames.codec import Codec, Values
 from polvine.frames.conversion import first_rows
 from polvine.frames.request import Request
@@ -52,7 +52,7 @@ def panel_notes(request: Request) -> list[Note]:
                 f"{pair[0]!r} and {pair[1]!r} over time. time= alone does not allow for that, so "
                 f"p-values may be far too small. Pass cluster={name!r} as well."
             )
-            return [Note("panel", message)]
+            return [Note(Check("panel", DependentRowsWarning), message)]
     return []
 
 

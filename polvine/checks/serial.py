@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 from polvine.arrays import Floats, Ints
 from polvine.checks.lags import persistence
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import DependentRowsWarning, PolvineError, quoted
 from polvine.frames.conversion import first_rows
 from polvine.frames.options import Table
 from polvine.vine.batch import Batch
@@ -146,7 +146,7 @@ def serial_notes(
             f"{inflation:.1f} times that of independent rows, or more. So p-values are too small, "
             f"and intervals too narrow. {remedy}"
         )
-        notes.append(Note("serial", message, group))
+        notes.append(Note(Check("serial", DependentRowsWarning), message, group))
     return notes
 
 
@@ -194,14 +194,14 @@ def unit_notes(batch: Batch) -> list[Note]:
                 f"There are only {count} {kind}{worth}. Intervals and p-values rest on the "
                 f"variation between them, and are rough below {ENOUGH_UNITS}."
             )
-            notes.append(Note("few units", message, group))
+            notes.append(Note(Check("few units", DependentRowsWarning), message, group))
         elif units.is_serial and len(slow := _slow_columns(batch, group, units.codes)) > 1:
             message = (
                 f"Column {quoted(slow)} is so persistent that the whole record holds only a few "
                 "independent swings, and even with time= p-values may be far too small. Use "
                 "changes or returns instead of levels."
             )
-            notes.append(Note("persistent", message, group))
+            notes.append(Note(Check("persistent", DependentRowsWarning), message, group))
     return notes
 
 

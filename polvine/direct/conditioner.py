@@ -7,7 +7,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.checks.conditioning import little_left_note
-from polvine.checks.notes import Note
+from polvine.checks.notes import Check, Note
 from polvine.direct.basis import Basis
 from polvine.direct.cells import Covariate, covariate_of
 from polvine.direct.columns import MOST_LEVELS, Residualised, Side, residualised
@@ -15,7 +15,7 @@ from polvine.direct.copies import lost_difference
 from polvine.direct.projection import Projection
 from polvine.direct.search import adapted_fit
 from polvine.direct.weighting import centred_features
-from polvine.errors import PolvineError
+from polvine.errors import AccuracyWarning, ColumnsWarning, PolvineError
 from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
@@ -145,7 +145,9 @@ class Conditioner:
                 f"{pooled:.0%} of its rows count as one level. The p-value holds, but the test can "
                 "miss what differs among those. Group the levels yourself."
             )
-            self._notes += [Note("pooled", message, self._group)] * bool(pooled > _MUCH_POOLED)
+            self._notes += [Note(Check("pooled", AccuracyWarning), message, self._group)] * bool(
+                pooled > _MUCH_POOLED
+            )
         return side
 
     def _basis(
@@ -183,7 +185,7 @@ class Conditioner:
             f"small difference acts on edge ({edge.brief()}). Ranks lose part of it, so the "
             "p-value may be far too small. Replace one of the two by their difference or ratio."
         )
-        return Note("near copies", message, self._group)
+        return Note(Check("near copies", ColumnsWarning), message, self._group)
 
     def _check(
         self, edge: Edge, basis: Basis, free: Floats, sides: list[Side], results: list[Residualised]
@@ -196,7 +198,7 @@ class Conditioner:
                 "their simplest effects are taken out, so its p-value may be too small. Use more "
                 "rows, or fewer conditioning columns or levels."
             )
-            self._notes.append(Note("small basis", message, self._group))
+            self._notes.append(Note(Check("small basis", AccuracyWarning), message, self._group))
         share = math.sqrt(results[0].share_left * results[1].share_left)
         if min(result.share_left for result in results) < _NOTHING:
             return  # The edge has no p-value, and the reader says why.

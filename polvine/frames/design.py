@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, PolvineError
 from polvine.frames.codec import Codec, Values
 from polvine.frames.columns import Chosen, Frame, resolve
 from polvine.frames.gaps import missing_notes
@@ -89,7 +89,7 @@ def gap_notes(rows: Rows, design: Sequence[DesignColumn], missing: Missing) -> l
     # A row without its time, cluster or weight is left out even with missing="pairwise".
     for own, values in zip(design, rows.design, strict=True):
         gaps = missing_notes({own.name: values}, "raise" if missing == "raise" else "drop")
-        notes += [note._replace(kind=own.chosen.name) for note in gaps]
+        notes += [note._replace(check=note.check._replace(name=own.chosen.name)) for note in gaps]
     return notes
 
 
@@ -129,5 +129,5 @@ def weight_notes(batch: Batch) -> list[Note]:
                 f"{effective:.0f}. Intervals may be too narrow, and p-values are rough. Check the "
                 "largest weights, or trim them with .clip()."
             )
-            notes.append(Note("uneven weights", message, group))
+            notes.append(Note(Check("uneven weights", AccuracyWarning), message, group))
     return notes

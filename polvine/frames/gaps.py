@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError, listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import GapsWarning, PolvineError, listed, quoted
 from polvine.frames.codec import Values
 from polvine.frames.options import Missing
 
@@ -40,7 +40,7 @@ def missing_notes(
     if is_model:
         remedy = "With missing='pairwise', the model learns from those rows too."
     message = f"Dropped {rows} for a null or NaN ({causes}). {remedy}"
-    return [Note("missing", f"{message} To silence this, drop the rows first.")]
+    return [Note(Check("missing", GapsWarning), f"{message} To silence this, drop the rows first.")]
 
 
 def pairwise_advice(columns: Mapping[str, Values], given: Collection[str]) -> str:

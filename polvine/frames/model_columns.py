@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from polvine.checks.misread import text_notes
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import ColumnsWarning, PolvineError, quoted
 from polvine.frames.arguments import check_choice
 from polvine.frames.categories import FEW_LEVELS, is_identifier, misread_numbers
 from polvine.frames.columns import Chosen, Frame, default_columns, read
@@ -48,7 +48,7 @@ class ModelColumns(NamedTuple):
             notes = list[Note]()
         else:
             chosen, notes = default_columns(frame, schema, skip)
-            notes = [note for note in notes if note.kind != "left out"]
+            notes = [note for note in notes if note.check.name != "left out"]
             notes += _left_out_notes(frame, schema.names(), outside, self.takes_categories)
         if self.offered is None:
             return chosen, notes
@@ -103,7 +103,7 @@ class ModelColumns(NamedTuple):
                 f"The gaps in {quoted(unfilled)} are left: identifiers, lists and numbers that are "
                 "held as text cannot be filled."
             )
-            notes.append(Note("unfilled", message))
+            notes.append(Note(Check("unfilled", ColumnsWarning), message))
         return kept
 
 
@@ -150,7 +150,7 @@ def _left_out_notes(
         f"By default only numeric columns are modelled. Left out: {quoted(left_out)}. Name the "
         "columns that you want, or pass pl.all()."
     )
-    return [Note("left out", message)] if left_out else []
+    return [Note(Check("left out", ColumnsWarning), message)] if left_out else []
 
 
 def _misspelt_notes(lacking: Sequence[str], unknown: Sequence[str]) -> list[Note]:
@@ -161,5 +161,5 @@ def _misspelt_notes(lacking: Sequence[str], unknown: Sequence[str]) -> list[Note
                 f"new= has no column {name!r}, so it is not used as a predictor. If "
                 f"{spellings[close[0]]!r} is that column, rename it."
             )
-            return [Note("misspelt", message)]
+            return [Note(Check("misspelt", ColumnsWarning), message)]
     return []

@@ -49,7 +49,7 @@ def stored_model(
     cost = MemoryCost(size, f"the models of {groups:,} groups", "Use fewer groups or columns.")
     needs = needs._replace(targets=wanted or None)
     parts = source.run(needs, attrgetter("fitted"), cost, None, "are not in the model")
-    source.notes = [note for note in source.notes if note.kind not in unsaid]
+    source.notes = [note for note in source.notes if note.check.name not in unsaid]
     source.warn()
     keys = pl.DataFrame() if source.keys is None else source.keys[[group for group, _ in parts]]
     models = tuple(fitted for _, fitted in parts)

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError, listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import ExtrapolationWarning, PolvineError, listed, quoted
 from polvine.frames import groups
 from polvine.frames.codec import matching_rows
 from polvine.frames.columns import Chosen, names_read, read, resolve
@@ -91,6 +91,6 @@ def read_new_rows(
             f"The model has no group {listed(strangers)}, so nothing is computed for those rows "
             "of new=."
         )
-        notes.append(Note("unknown groups", message))
+        notes.append(Note(Check("unknown groups", ExtrapolationWarning), message))
     rows = {k: own for k, own in zip(numbers, own.row_sets(), strict=True) if k is not None}
     return NewRows(series, pl.DataFrame(found), rows)

@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 
 from polvine.checks import diagnostics
-from polvine.checks.notes import Note, warn_of
-from polvine.errors import PolvineError, quoted
+from polvine.checks.notes import Check, Note, warn_of
+from polvine.errors import AccuracyWarning, ColumnsWarning, PolvineError, quoted
 from polvine.frames.columns import Chosen, read
 from polvine.frames.conversion import check_values_are_kept, first_rows
 from polvine.frames.groups import label_of
@@ -228,7 +228,7 @@ def _with_enough_values(batch: Batch, may_leave_out: bool, notes: list[Note]) ->
         if not may_leave_out or kept.size < 2:
             raise PolvineError(f"Column {quoted(empty)} has too few values to model. Leave it out.")
         message = f"Column {quoted(empty)} has too few values to model, and is not used or filled."
-        notes.append(Note("no values", message, 0))
+        notes.append(Note(Check("no values", ColumnsWarning), message, 0))
         is_tied, has_gaps = batch.is_tied[:, kept], batch.has_gaps[:, kept]
         names, present = [batch.names[k] for k in kept], present[kept]
         batch = replace(
@@ -240,7 +240,7 @@ def _with_enough_values(batch: Batch, may_leave_out: bool, notes: list[Note]) ->
             f"{'The model has' if present.min() == present.max() else column} only {present.min()} "
             f"rows. Below {_FEW_ROWS}, only the plainest dependence is fitted, and roughly."
         )
-        notes.append(Note("few rows", message, 0))
+        notes.append(Note(Check("few rows", AccuracyWarning), message, 0))
     return batch
 
 
@@ -256,4 +256,4 @@ def _whole_column_notes(request: Request, derived: Sequence[Chosen]) -> list[Not
         f"The expression for {quoted(unstable)} depends on the other rows of its table, so in new= "
         "it is on another scale, and the results may be far off. Add it to both tables as a column."
     )
-    return [Note("whole column", message)] if unstable else []
+    return [Note(Check("whole column", ColumnsWarning), message)] if unstable else []

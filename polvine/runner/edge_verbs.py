@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from polvine.checks import diagnostics, serial
-from polvine.checks.notes import Note
+from polvine.checks.notes import Check, Note
 from polvine.checks.panels import panel_notes
-from polvine.errors import PolvineError, quoted
+from polvine.errors import ColumnsWarning, PolvineError, quoted
 from polvine.frames.design import weight_notes
 from polvine.frames.options import Columns, Conditioning, Table
 from polvine.frames.ranking import Rows
@@ -115,7 +115,7 @@ def _order_notes(request: Request) -> list[Note]:
         "var2 in alphabetical order, and this result depends on which is which. For one pair in "
         "your own order, pass given=[]."
     )
-    return [Note("order", message)]
+    return [Note(Check("order", ColumnsWarning), message)]
 
 
 def _analyse(

@@ -7,8 +7,8 @@ from typing import Generic, NamedTuple, TypeVar
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError, listed
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, PolvineError, listed
 from polvine.frames.groups import label_of
 from polvine.frames.limits import MemoryCost, check_memory
 from polvine.frames.ranking import Rows, ranked_batch
@@ -110,7 +110,7 @@ def _attempt(
     try:
         outcome.parts.append((rows.groups, analysis(batch, rows, job.plan, workers, notes)))
         # Threads add notes in any order.
-        for note in sorted(notes, key=lambda note: (note.kind, note.message)):
+        for note in sorted(notes, key=lambda note: (note.check.name, note.message)):
             group = None if note.group is None else int(rows.groups[note.group])
             outcome.notes.append(note._replace(group=group))
     except PolvineError as error:
@@ -141,4 +141,4 @@ def failure_notes(
     if len(failed) == total:
         raise PolvineError(f"None of the {total} groups of by= could be analysed. {reasons}.")
     message = f"{len(failed)} of {total} groups could not be analysed, and {consequence}."
-    return [Note("failed groups", f"{message} {reasons}.")]
+    return [Note(Check("failed groups", AccuracyWarning), f"{message} {reasons}.")]

@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints
-from polvine.checks.notes import Note
+from polvine.checks.notes import Check, Note
 from polvine.direct.conditioner import Conditioner, TooFewRowsError
+from polvine.errors import ColumnsWarning, DependentRowsWarning, GapsWarning
 from polvine.inference.covariance import with_spectra
 from polvine.runner.measures import Measure
 from polvine.runtime.workers import Task, Workers
@@ -75,7 +76,9 @@ class Reader:
                         "columns. Leave out a column that the others fix, such as one of a full "
                         "set of dummies."
                     )
-                    self._notes.append(Note("undefined", message, pair.group))
+                    self._notes.append(
+                        Note(Check("undefined", ColumnsWarning), message, pair.group)
+                    )
 
         def together(own: Ints | slice) -> None:
             assert measure.of_plain is not None
@@ -118,7 +121,9 @@ class Reader:
             f"Edges with too little overlap have null estimates; ({edge.brief()}), for one, has "
             f"{rows} complete rows. Leave out the columns with most gaps, or the high trees."
         )
-        self._notes.append(Note("overlap", message, int(tree.layer.group[index])))
+        self._notes.append(
+            Note(Check("overlap", GapsWarning), message, int(tree.layer.group[index]))
+        )
 
     def _with_units(self, pair: Pair) -> Pair:
         batch = self.first_tree.batch
@@ -135,7 +140,9 @@ class Reader:
                     f"The complete rows of edge ({pair.edge.brief()}) have only "
                     f"{count} times or clusters, so its interval and p-value are rough."
                 )
-                self._notes.append(Note("few units on an edge", message, pair.group))
+                self._notes.append(
+                    Note(Check("few units on an edge", DependentRowsWarning), message, pair.group)
+                )
         if not pair.has_order:
             return pair._replace(units=units)
         ranked = (column.correlated.astype(float) for column in (pair.first, pair.second))

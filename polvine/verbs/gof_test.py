@@ -6,8 +6,8 @@ from typing import Any, Literal, Unpack, get_args
 
 import polars as pl
 
-from polvine.checks.notes import Note
-from polvine.errors import quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, quoted
 from polvine.frames.arguments import check_choice, choices, resample_count
 from polvine.frames.options import Columns, EdgeOptions, Table
 from polvine.frames.results import GOF_TEST, ResultRows, build_table
@@ -121,7 +121,7 @@ def _table(
             "copula of randomly broken ties, and rejects a true family too often. Rely on tree 1, "
             "or keep only rows without the common values (wet days, say)."
         )
-        walk.notes.append(Note("coarse", message, 0))
+        walk.notes.append(Note(Check("coarse", AccuracyWarning), message, 0))
     untested = [(None, None, None, None, family, None, None, None) for family in families]
     values = zip(*(row for rows in results for row in rows or untested), strict=True)
     columns = dict(zip(_COLUMNS, map(list, values), strict=True))

@@ -108,7 +108,7 @@ def _for_a_picture(note: Note) -> Note:
         f"From tree {note.tree} on, the errors of lower trees add up, so a panel may show "
         f"dependence that is not there. To leave those out, pass trees={note.tree - 1}."
     )
-    return note._replace(message=message) if note.kind in ("bias", "little left") else note
+    return note._replace(message=message) if note.check.name in ("bias", "little left") else note
 
 
 def _table(walk: Walk) -> ResultRows:

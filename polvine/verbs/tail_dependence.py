@@ -7,8 +7,8 @@ from typing import Literal, Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, PolvineError
 from polvine.frames.arguments import choices, fraction, fractions
 from polvine.frames.options import Columns, InferenceOptions, Table
 from polvine.frames.results import TAIL_DEPENDENCE, ResultRows, build_table
@@ -102,7 +102,7 @@ def _table(
                 f"Edge ({pair.edge.brief()}) has rho {rho:.2f}, so its extremes come together in "
                 "the opposite corners, which this table leaves out. Pass corners='auto'."
             )
-            walk.notes.append(Note("opposite corners", message, pair.group))
+            walk.notes.append(Note(Check("opposite corners", AccuracyWarning), message, pair.group))
         walk.notes.extend(_notes(pair, own, min(levels)))
         return own, tails_of(pair, own, levels, confidence)
 
@@ -125,7 +125,7 @@ def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[No
             f"At level {level:g}, a tail of {pair.n} rows holds none. The one most extreme row "
             "stands for it. Use larger levels."
         )
-        yield Note("empty tail", message, pair.group)
+        yield Note(Check("empty tail", AccuracyWarning), message, pair.group)
     for side, column in enumerate((pair.first, pair.second)):
         ranks = column.heavy_ties[0] if column.heavy_ties else column.highest
         for is_upper in {SIDES[corner][side] for corner in corners}:
@@ -136,4 +136,4 @@ def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[No
                     "block of ties, so its probability describes that block and no extreme. Use "
                     "larger levels, or leave the corners with that tail out of corners=."
                 )
-                yield Note("tied tail", message, pair.group)
+                yield Note(Check("tied tail", AccuracyWarning), message, pair.group)

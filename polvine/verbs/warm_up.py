@@ -2,7 +2,8 @@
 
 import sys
 
-from polvine.checks.notes import Note, warn_of
+from polvine.checks.notes import Check, Note, warn_of
+from polvine.errors import PolvineWarning
 from polvine.frames.arguments import check_flag
 from polvine.runtime.compiling import compile_elsewhere, compile_here, kernels_by_module
 from polvine.runtime.machine import memory_left, usable_cpus
@@ -46,4 +47,4 @@ def warm_up(*, progress: bool = True) -> None:
             compile_here(kernels[name])
             bar.update(max(done - bar.n, 0))
     if not has_cache:
-        warn_of([Note("no cache", _NO_CACHE)], None)
+        warn_of([Note(Check("no cache", PolvineWarning), _NO_CACHE)], None)

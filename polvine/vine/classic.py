@@ -3,8 +3,8 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.checks.notes import Note
-from polvine.errors import quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, quoted
 from polvine.inference.intervals import Spread
 from polvine.runtime.scratch import Scratch
 from polvine.vine.batch import Batch
@@ -39,4 +39,7 @@ class Classic(Estimator):
         )
         names = np.array(batch.names, object)
         groups = np.flatnonzero(batch.is_tied.any(axis=1)).tolist()
-        return [Note("ties", message.format(quoted(names[batch.is_tied[g]])), g) for g in groups]
+        return [
+            Note(Check("ties", AccuracyWarning), message.format(quoted(names[batch.is_tied[g]])), g)
+            for g in groups
+        ]

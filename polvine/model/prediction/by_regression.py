@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Flags, Floats, Ints
-from polvine.checks.notes import Note
-from polvine.errors import listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, ExtrapolationWarning, listed, quoted
 from polvine.model.fitted import Fitted
 from polvine.model.margins.axis import Axis
 from polvine.model.regression.equations import Mixture
@@ -154,7 +154,7 @@ def _unobserved_levels(
             "one, so those results may be far off. If the question does not apply there, leave "
             "those rows out."
         )
-        notes.append(Note("unobserved levels", message, 0))
+        notes.append(Note(Check("unobserved levels", ExtrapolationWarning), message, 0))
     return is_marked
 
 
@@ -175,7 +175,7 @@ def _piled_notes(fitted: Fitted, results: Mapping[int, Floats], leeway: int = 1)
         f"Some results stand at the very end of the observed range: {listed(found)}. The truth may "
         "well lie beyond it, where the model cannot go."
     )
-    return [Note("piled", message, 0)] if found else []
+    return [Note(Check("piled", AccuracyWarning), message, 0)] if found else []
 
 
 def _for_each_mixture(

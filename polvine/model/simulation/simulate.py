@@ -8,8 +8,8 @@ import polars as pl
 
 from polvine.arrays import Flags
 from polvine.checks.new_values import range_notes
-from polvine.checks.notes import Note
-from polvine.errors import PolvineError, listed, quoted
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, ExtrapolationWarning, PolvineError, listed, quoted
 from polvine.frames.arguments import check_flag, whole_number
 from polvine.frames.codec import Codec, Located
 from polvine.frames.limits import MemoryCost
@@ -87,7 +87,7 @@ def _draw(
     fitted, _, _, seed, workers, notes = applying
     axes, read = fitted.axes, scenario.read
     columns = [name for name in columns if name in axes]
-    notes += [Note(caution[:25], caution, 0) for caution in fitted.cautions]
+    notes += [Note(Check(caution[:25], AccuracyWarning), caution, 0) for caution in fitted.cautions]
     if fitted.lags:
         return drawn_series(fitted, n, columns, is_uniform, fitted.stream(seed, "series"), workers)
     if absent := [name for name in scenario.fixed if name not in axes]:
@@ -137,7 +137,7 @@ def _far_notes(fitted: Fitted, scenario: Mapping[str, pl.Series]) -> list[Note]:
         "rarest row of the data. The other columns are then drawn from equally far in their own "
         "tails, and can move many times too much. Use a milder scenario, or fix those columns too."
     )
-    return [Note("far scenario", message, 0)] if found else []
+    return [Note(Check("far scenario", ExtrapolationWarning), message, 0)] if found else []
 
 
 def _snapped_notes(fitted: Fitted, fixed: Mapping[str, Located], drawer: Drawer) -> list[Note]:
@@ -152,7 +152,7 @@ def _snapped_notes(fitted: Fitted, fixed: Mapping[str, Located], drawer: Drawer)
         f"Column {quoted(snapped)} has only two values, and fixed= gives one between them. The "
         "other columns are drawn as for the nearer of the two."
     )
-    return [Note("snapped", message, 0)] if snapped else []
+    return [Note(Check("snapped", ExtrapolationWarning), message, 0)] if snapped else []
 
 
 def _condition(
