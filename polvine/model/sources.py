@@ -28,11 +28,10 @@ from polvine.model.simulation.cautions import cautions_of
 from polvine.model.stored import Stored
 from polvine.runner.groups import Analysis, Work, failure_notes, run_groups
 from polvine.runner.jobs import Job
+from polvine.runner.plans import WHOLE_VINE, Plan
 from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
-from polvine.vine.plans import Plan
-from polvine.vine.selection import WHOLE_VINE
 
 Result = TypeVar("Result")
 # With fewer values, model/joint/density.py fits no shape, and a regression has no interactions.

@@ -2,29 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
-from polvine.checks import diagnostics, serial
-from polvine.checks.notes import Check, Note
-from polvine.checks.panels import panel_notes
-from polvine.errors import ColumnsWarning, PolvineError, quoted
-from polvine.frames.design import weight_notes
+from polvine.checks.edges import pair_order_notes
+from polvine.checks.notes import Note
+from polvine.errors import PolvineError
 from polvine.frames.options import Columns, Conditioning, Table
 from polvine.frames.ranking import Rows
 from polvine.frames.request import Pairs, Request, read_request
 from polvine.frames.results import ResultRows, Schema, stacked
+from polvine.runner import edge_checks
 from polvine.runner.groups import Work, run_groups
 from polvine.runner.memory import EdgeMemory
-from polvine.runner.walk import Walk
+from polvine.runner.plans import WHOLE_VINE, Listed, Plan, Selected
+from polvine.runner.walk import Recipe, Walk
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
 from polvine.vine.classic import Classic
 from polvine.vine.corrected import Corrected
-from polvine.vine.first_tree import Recipe
-from polvine.vine.plans import Listed, Plan
-from polvine.vine.selection import WHOLE_VINE, Selection
+from polvine.vine.selection import Selection
 from polvine.vine.structure.edges import Edge
 from polvine.vine.structure.layers import layers_of
 
@@ -42,8 +40,9 @@ class EdgeVerb(NamedTuple):
     #: Whether it reads the ranks themselves, and so needs even the data's ties broken.
     reads_ranks: bool = False
     resamples: bool = False
-    #: Whether it takes time= and cluster=; None if dependent rows do its result no harm.
-    takes_time: bool | None = True
+    #: Rows that depend on each other: it allows for them by time= and cluster=, it can only warn
+    #: of them, or they do its result no harm.
+    dependent_rows: Literal["allowed for", "warned of", "harmless"] = "allowed for"
     #: Whether a result would change if var1 and var2 changed places.
     minds_order: Callable[[pl.DataFrame], bool] | None = None
     pairs: Pairs = "ordered"
@@ -53,9 +52,11 @@ class EdgeVerb(NamedTuple):
     ) -> pl.DataFrame:
         """The whole call. `plan` holds where it has neither structure= nor given=."""
         request = read_request(data, columns, options, self.conditioning, pairs=self.pairs)
-        result = self.on_groups(request, *self.planned(request, plan))
-        if columns and self.minds_order and self.minds_order(result.table):
-            request.notes += _order_notes(request)
+        plan, is_direct = self.planned(request, plan)
+        result = self.on_groups(request, plan, is_direct)
+        is_selected = not request.vines and request.given is None
+        if columns and is_selected and self.minds_order and self.minds_order(result.table):
+            request.notes += pair_order_notes(list(request.series))
         request.warn()
         return with_keys(request, result)
 
@@ -74,28 +75,40 @@ class EdgeVerb(NamedTuple):
             )
         # A call that sets the window asks for the method that has one.
         default = self.conditioning if len(given) > 1 and not options.bandwidth else "vine"
-        top = Edge(pair[0], pair[1], tuple(sorted(given)))
+        edge = Edge(pair[0], pair[1], tuple(sorted(given)))
         if needs_direct or (options.conditioning or default) == "direct":
-            return Listed(layers_of([top], sorted(request.series)), 1), True
-        return Selection(top=top), False
+            return Listed(layers_of([edge], sorted(request.series)), tests=1), True
+        return Selected(Selection(top=edge)), False
 
     def on_groups(self, request: Request, plan: Plan, is_direct: bool) -> ResultRows:
         """One table for all groups. Warnings are added to the request's."""
-        options, estimator = request.options, _ESTIMATORS[request.options.estimator]
+        options = request.options
         request.check_result_names(list(self.schema))
         # Only the selection of a vine still has windows.
         if is_direct and options.bandwidth and (request.vines or request.given is not None):
             raise PolvineError("conditioning='direct' has no window, and cannot take bandwidth=.")
-        recipe = Recipe(estimator, is_direct, options.bandwidth, options.seed, self.reads_ranks)
-        analysis = partial(_analyse, self.tabulate, recipe, self.takes_time is not None)
-        memory = partial(self.memory.costs, len(self.schema), is_direct)
-        work = Work(lambda _: analysis, memory, self.resamples, is_direct)
-        parts = run_groups(request, plan, work)
-        suspects = [own for _, (_, found) in parts for own in found]
-        takes_time = bool(self.takes_time) and estimator.takes_dependent_rows
-        request.notes += serial.serial_notes(suspects, request.data, request.series, takes_time)
-        request.notes += panel_notes(request)
-        return stacked([ResultRows(own.table, groups[own.groups]) for groups, (own, _) in parts])
+        recipe = Recipe(
+            estimator=_ESTIMATORS[options.estimator],
+            is_direct=is_direct,
+            bandwidth=options.bandwidth,
+            seed=options.seed,
+            reads_ranks=self.reads_ranks,
+        )
+        analysis = partial(_analyse, self.tabulate, recipe, self.dependent_rows != "harmless")
+        work = Work(
+            analysis_of=lambda job: analysis,
+            memory=partial(self.memory.costs, len(self.schema), is_direct),
+            fills_threads=self.resamples,
+            is_direct=is_direct,
+        )
+        parts: list[ResultRows] = []
+        suspects: edge_checks.Suspects = []
+        for groups, (result, found) in run_groups(request, plan, work):
+            parts.append(ResultRows(result.table, groups[result.groups]))
+            suspects += found
+        takes_time = self.dependent_rows == "allowed for" and recipe.estimator.takes_dependent_rows
+        request.notes += edge_checks.notes_on_dependent_rows(request, suspects, takes_time)
+        return stacked(parts)
 
 
 def with_keys(request: Request, result: ResultRows) -> pl.DataFrame:
@@ -105,34 +118,19 @@ def with_keys(request: Request, result: ResultRows) -> pl.DataFrame:
     return request.groups.keys[result.groups].hstack(result.table)
 
 
-def _order_notes(request: Request) -> list[Note]:
-    """For a result that depends on which of two named columns is var1."""
-    names = list(request.series)
-    if len(names) != 2 or request.vines or request.given is not None or names == sorted(names):
-        return []
-    message = (
-        f"The columns were named as {quoted(names)}, but each edge of a selected vine has var1 and "
-        "var2 in alphabetical order, and this result depends on which is which. For one pair in "
-        "your own order, pass given=[]."
-    )
-    return [Note(Check("order", ColumnsWarning), message)]
-
-
 def _analyse(
     tabulate: Callable[[Walk], ResultRows],
     recipe: Recipe,
-    minds_time: bool,
+    minds_dependent_rows: bool,
     batch: Batch,
     rows: Rows,
     plan: Plan,
     workers: Workers,
     notes: list[Note],
-) -> tuple[ResultRows, list[serial.Suspect]]:
-    notes += weight_notes(batch)
+) -> tuple[ResultRows, edge_checks.Suspects]:
+    """What is done with each batch of groups: an `Analysis`, once the first three are bound."""
+    notes += edge_checks.notes_before_the_walk(batch)
     walk = Walk(batch, plan, recipe, workers, notes)
     result = tabulate(walk)
-    notes += diagnostics.copy_notes(batch) + serial.unit_notes(batch)
-    notes += recipe.estimator.notes(batch) + diagnostics.bandwidth_notes(batch, recipe.bandwidth)
-    notes += diagnostics.size_notes(batch, walk.reported, recipe.is_direct)
-    suspects = serial.serial_suspects(batch) if minds_time and batch.units is None else []
-    return result, [own._replace(group=int(rows.groups[own.group])) for own in suspects]
+    notes += edge_checks.notes_after_the_walk(batch, walk.reported, recipe)
+    return result, edge_checks.suspects_in(batch, rows) if minds_dependent_rows else []

@@ -14,9 +14,9 @@ from polvine.frames.limits import MemoryCost, check_memory
 from polvine.frames.ranking import Rows, ranked_batch
 from polvine.frames.request import Request
 from polvine.runner.jobs import VALUES_A_JOB, Job, jobs_of
+from polvine.runner.plans import Plan
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
-from polvine.vine.plans import Plan
 
 Result = TypeVar("Result")
 #: What to do with some ranked groups. It adds its warnings to the list, and must be picklable.

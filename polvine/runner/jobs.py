@@ -9,8 +9,8 @@ from polvine.arrays import Ints, bounds_of
 from polvine.frames.ranking import Rows
 from polvine.frames.request import Request
 from polvine.frames.structures import GivenVine
+from polvine.runner.plans import Extent, Given, Plan
 from polvine.runtime.workers import EXECUTOR_TASKS
-from polvine.vine.plans import Fixed, Plan
 from polvine.vine.structure.edges import variables_of
 
 # Small enough to stay in cache, and large enough to make Python's share negligible.
@@ -31,7 +31,7 @@ class Job(NamedTuple):
             return self.source
         return self.source.take(self.rows, self.groups, self.bounds)
 
-    def extent(self, at_least: bool = False) -> tuple[int, float]:
+    def extent(self, at_least: bool = False) -> Extent:
         return self.plan.extent(len(self.source.columns), at_least)
 
 
@@ -42,7 +42,7 @@ def jobs_of(
     rows, groups, vines = request.rows, request.groups, request.vines
 
     def plan_of(vine: GivenVine | None) -> Plan:
-        own = plan if vine is None else Fixed(*vine)
+        own = plan if vine is None else Given(*vine)
         return own.for_direct_conditioning() if is_direct else own
 
     if groups is None:

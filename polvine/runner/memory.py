@@ -49,7 +49,9 @@ class EdgeMemory(NamedTuple):
         edges_at_once = min(threads, largest.extent()[0])
         measuring = edges_at_once * (an_edge + is_direct * (330 + 20 * columns))
         basis_blocks = is_direct * threads * min(4_000 * rows, 2**26)
-        choosing = plan.own_bytes(columns, int(np.diff(largest.bounds).max()))
+        choosing = plan.choosing_bytes(
+            columns, int(np.diff(largest.bounds).max()), largest.groups.size
+        )
         work = rows * (ranking + two_trees + measuring) + basis_blocks + choosing
         size, less = f"{rows:,} rows and {columns:,} columns", self.sized_by
         remedy = f"Ask for less with {less}=, or for fewer edges." if less else _FEWER_TREES

@@ -1,34 +1,63 @@
-"""Estimates a vine from tree 1 upwards, and lets a verb take a statistic of each edge."""
+"""Visits every edge that a plan gives, and lets a verb take a statistic of each.
+
+`vine/algorithm.py` makes the trees. This file stands beside it: it has their edges read, tree by
+tree or directly, shares the threads between that and the climb, and moves the progress bar.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.checks.bias import bias_notes
 from polvine.checks.notes import Note
+from polvine.inference.measures import (
+    Measure,
+    Numbers,
+    independence_measure,
+    named_numbers,
+    p_values,
+)
 from polvine.inference.rho import influence_of
-from polvine.runner.measures import Measure
-from polvine.runner.reader import DirectReader, Reader
+from polvine.runner.direct_reader import DirectReader
+from polvine.runner.measuring import Measuring
+from polvine.runner.plans import Candidates, Plan
+from polvine.runner.reader import Reader
+from polvine.runtime.schedule import Schedule
 from polvine.runtime.workers import Task, Workers
 from polvine.vine.batch import Batch
 from polvine.vine.columns import Tree
-from polvine.vine.first_tree import FirstTree, Recipe
+from polvine.vine.estimator import Estimator
+from polvine.vine.ground_level import GroundLevel
 from polvine.vine.pair import Pair
-from polvine.vine.passes import Passes, Step
-from polvine.vine.plans import Cliques, Plan
-from polvine.vine.structure.edges import Trees
-from polvine.vine.structure.layers import Layer, Reported
+from polvine.vine.structure.layers import Layer, Reported, reported_edges
 
 Result = TypeVar("Result")
+#: Gives the tasks that read one tree. They correct the second argument, each edge's n, for gaps.
+Visit = Callable[[Tree, Ints], list[Task]]
+
 # Direct conditioning spends about so many times as long on a row as a pass does.
 _DIRECT_COST = 100
 
 
+class Recipe(NamedTuple):
+    """How a call wants its edges' columns estimated."""
+
+    estimator: Estimator
+    is_direct: bool = False
+    bandwidth: float | None = None
+    seed: int = 0
+    #: Whether the verb reads the ranks themselves, and so needs even the data's ties broken.
+    reads_ranks: bool = False
+
+
 class Walk:
-    """The climb up the vines of a batch of groups. Warnings are added to `notes`."""
+    """One visit to the edges of a batch of groups. Warnings are added to `notes`."""
+
+    #: The edges of the result, once `numbers` or `each` has been called.
+    reported: Reported
 
     def __init__(
         self, batch: Batch, plan: Plan, recipe: Recipe, workers: Workers, notes: list[Note]
@@ -36,12 +65,22 @@ class Walk:
         self.batch, self.plan, self.workers, self.notes = batch, plan, workers, notes
         self.estimator, self._recipe = recipe.estimator, recipe
         self._climbs = plan.climbs(len(batch.names))
-        self.first_tree = FirstTree(batch, recipe, self._climbs, workers)
-        self._by_vine = self._reader = Reader(self.first_tree, workers, notes)
+        self.ground = GroundLevel(
+            batch,
+            recipe.estimator,
+            workers,
+            breaks_ties=recipe.reads_ranks or self._climbs,
+            bandwidth=recipe.bandwidth,
+            seed=recipe.seed,
+        )
+        self._reader = self._vine_reader = Reader(batch, notes)
         if recipe.is_direct:
-            self._reader = DirectReader(self.first_tree, workers, notes, recipe.reads_ranks)
-        self._cliques: list[Cliques] = []
-        self._accuracy: list[tuple[Floats, Floats]] = []
+            # With its ties broken, even a discrete column has conditional ranks.
+            ranks = self.ground.ranks if recipe.reads_ranks else batch.ranks
+            self._reader = DirectReader(batch, ranks, workers, notes)
+        self._candidates: list[Candidates] = []
+        self._first_accuracy: list[Floats] = []
+        self._second_accuracy: list[Floats] = []
 
     def seed_of(self, group: int) -> int:
         """The seed of one group's resamples."""
@@ -50,92 +89,90 @@ class Walk:
     def hypotheses(self, edges: Reported) -> Ints:
         """How many tests each group's edges stand for, once the walk is done."""
         reported = np.bincount(edges.joined("group"), minlength=self.batch.groups)
-        return self.plan.hypotheses(reported, self._cliques)
+        return self.plan.hypotheses(reported, self._candidates)
 
-    def structure(self) -> Trees:
-        """The vine of a batch of one group, with nothing measured."""
-        layers, names = self._climb(lambda tree, n: [], advances=False).layers, self.batch.names
-        return [[layer.edge(k, names) for k in range(layer.group.size)] for layer in layers]
-
-    def numbers(self, measure: Measure) -> tuple[Reported, Floats]:
-        """The reported edges, and a row of numbers for each."""
-        parts = []
+    def numbers(self, measure: Measure) -> tuple[Reported, Numbers]:
+        """The reported edges, and the numbers of a `measure` that has an "estimate"."""
+        tables = []
 
         def visit(tree: Tree, n: Ints) -> list[Task]:
-            results, tasks = self._reader.tasks(tree, measure, n)
-            parts.append(results)
-            return tasks
+            measuring = Measuring(tree, n, measure, self._reader, self.workers)
+            tables.append(measuring.table)
+            return measuring.tasks()
 
-        edges, results = self._climb(visit), np.concatenate(parts)
-        results = results if edges.order is None else results[edges.order]
-        self._warn_of_bias(results[:, 0])
-        return edges, results
+        edges = self._visit_trees(visit, shows_progress=True)
+        numbers = named_numbers(measure.fields, edges.in_order(np.concatenate(tables)))
+        self._check_bias(numbers["estimate"])
+        return edges, numbers
 
     def each(
         self, function: Callable[[Pair], Result], in_turn: bool = False, advances: bool = True
     ) -> tuple[Reported, list[Result | None]]:
-        """`function` of each reported edge that has rows enough.
+        """`function` of each reported edge; None for one that has too few rows.
 
-        A function that uses the workers itself is called `in_turn`. Unless the walk `advances` the
-        progress bar, the verb does.
+        A function that uses the workers itself is called `in_turn`, and moves the progress bar
+        too. A verb that moves it later turns `advances` off.
         """
         results: list[Result | None] = []
-        rhos, tie_share = list[float](), self.estimator.tie_share
+        rhos: list[float] = []
 
         def apply(tree: Tree, n: Ints, index: int, place: int) -> None:
-            if (pair := self._reader.pair(tree, index, n)) is not None:
+            pair = self._reader.pair(tree, index, n)
+            if pair is not None:
                 results[place] = function(pair)
-                rhos[place] = influence_of(pair, tie_share)[0] if pair.edge.given else 0.0
+                rhos[place] = self._rho_for_bias(pair)
 
         def visit(tree: Tree, n: Ints) -> list[Task]:
-            tasks = [partial(apply, tree, n, k, len(results) + k) for k in range(tree.size)]
+            start = len(results)
             results.extend([None] * tree.size)
             rhos.extend([np.nan] * tree.size)
-            for task in tasks if in_turn else ():
+            tasks: list[Task] = [partial(apply, tree, n, k, start + k) for k in range(tree.size)]
+            if not in_turn:
+                return tasks
+            for task in tasks:
                 task()
-            return [] if in_turn else [*tasks]
+            return []
 
-        edges = self._climb(visit, advances and not in_turn)
-        order = range(len(results)) if edges.order is None else edges.order
-        self._warn_of_bias(np.array(rhos)[order])
-        return edges, [results[k] for k in order]
+        edges = self._visit_trees(visit, shows_progress=advances and not in_turn)
+        self._check_bias(edges.in_order(np.array(rhos)))
+        return edges, [results[place] for place in edges.in_order(np.arange(len(results)))]
 
-    def _climb(self, visit: Callable[[Tree, Ints], list[Task]], advances: bool = True) -> Reported:
-        plan, batch, depth = self.plan, self.batch, self.plan.depth(len(self.batch.names))
-        passes = Passes(self.first_tree, self.workers) if self._climbs else None
-        columns, layers, sizes = self.first_tree.columns(), list[Layer](), []
-        for height in range(1, depth + 1):
-            tree = plan.choose(height, columns, self._by_vine)
-            self._cliques.append((columns.group, columns.clique))
-            n, tasks, step = batch.sizes[tree.layer.group], [], None
-            if is_reported := plan.reports(height):
-                layers.append(tree.layer)
-                sizes.append(n)
-                self._accuracy.append((columns.accuracy[tree.first], columns.accuracy[tree.second]))
-                tasks = visit(tree, n)
-            rows = int(n.sum()) * (_DIRECT_COST if self._recipe.is_direct else 1)
-            if passes and height < depth:
-                step = Step(passes, tree, wanted) if (wanted := plan.wanted(tree)).size else None
-            # One thread's measures overlap with the others' passes, which need no lock.
-            self.workers.run(
-                tasks[:1] + step.tasks + tasks[1:] if step else tasks,
-                step.rows + rows if step else rows,
-            )
-            self.workers.advance(tree.size * (is_reported and advances))
-            if step:
-                columns = step.finish()
-            elif passes:
-                break
-        self.reported = Reported(batch.names, layers, None, np.concatenate(sizes))
-        if batch.groups > 1 and len(layers) > 1:
-            order = np.argsort(self.reported.joined("group"), kind="stable")
-            self.reported = Reported(batch.names, layers, order, np.concatenate(sizes)[order])
+    def _visit_trees(self, visit: Visit, shows_progress: bool) -> Reported:
+        schedule = Schedule(self.workers)
+        cost_of_a_row = _DIRECT_COST if self._recipe.is_direct else 1
+        layers: list[Layer] = []
+        sizes: list[Ints] = []
+        for tree in self.plan.trees(self.ground, schedule, self._p_values):
+            self._candidates.append(Candidates(tree.columns.group, tree.columns.clique))
+            if not self.plan.reports(tree.layer.tree):
+                continue
+            n = self.batch.sizes[tree.layer.group]
+            layers.append(tree.layer)
+            sizes.append(n)
+            self._first_accuracy.append(tree.columns.accuracy[tree.first])
+            self._second_accuracy.append(tree.columns.accuracy[tree.second])
+            # The tree is read while the passes of the next one run.
+            work = int(n.sum()) * cost_of_a_row
+            schedule.postpone(visit(tree, n), work, progress=tree.size if shows_progress else 0)
+            if not self._climbs:
+                schedule.run()
+        schedule.run()
+        self.reported = reported_edges(self.batch.names, layers, np.concatenate(sizes))
         return self.reported
 
-    def _warn_of_bias(self, rho: Floats) -> None:
+    def _p_values(self, tree: Tree) -> Floats:
+        """The tests that prune a selection, which is always made tree by tree."""
+        measure, n = independence_measure(self.estimator), self.batch.sizes[tree.layer.group]
+        measuring = Measuring(tree, n, measure, self._vine_reader, self.workers)
+        self.workers.run(measuring.tasks(), int(n.sum()))
+        return p_values(named_numbers(measure.fields, measuring.table), n, self.estimator)
+
+    def _rho_for_bias(self, pair: Pair) -> float:
+        """An edge of tree 1 inherits no error, so its rho need not be found."""
+        return influence_of(pair, self.estimator.tie_share)[0] if pair.edge.given else 0.0
+
+    def _check_bias(self, rho: Floats) -> None:
         if self._climbs and not self._recipe.is_direct:
-            order = slice(None) if self.reported.order is None else self.reported.order
-            first, second = (
-                np.concatenate(side)[order] for side in zip(*self._accuracy, strict=True)
-            )
+            first = self.reported.in_order(np.concatenate(self._first_accuracy))
+            second = self.reported.in_order(np.concatenate(self._second_accuracy))
             self.notes += bias_notes(self.reported, first, second, rho)

@@ -17,10 +17,11 @@ from polvine.frames.results import COMPARE, KEYS, ResultRows, build_table
 from polvine.frames.structures import GivenVine, GivenVines
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.homogeneity import homogeneity
+from polvine.inference.measures import rho_measure
 from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.plans import WHOLE_VINE
 from polvine.runner.walk import Walk
 from polvine.verbs.decorator import verb
-from polvine.vine.selection import WHOLE_VINE
 from polvine.vine.structure.rules import as_vine
 
 # No by= column can have these names, which stay inside this verb.
@@ -99,8 +100,8 @@ def compare(
 
 
 def _table(walk: Walk) -> ResultRows:
-    edges, numbers = walk.numbers(walk.estimator.rho_measure())
-    columns = dict(zip(_NUMBERS, [*numbers.T.copy(), edges.n], strict=True))
+    edges, numbers = walk.numbers(rho_measure(walk.estimator))
+    columns = dict(zip(_NUMBERS, [*numbers.values(), edges.n], strict=True))
     return build_table({**KEYS, **dict.fromkeys(_NUMBERS, pl.Float64)}, edges, **columns)
 
 
@@ -130,5 +131,7 @@ def _common_vine(request: Request) -> GivenVines:
     )
     pooled = replace(request, rows=rows, groups=None, notes=[])
     pooled.options = pooled.options._replace(time=None, executor=None, progress=False)
-    table = EdgeVerb({}, _table, takes_time=None).on_groups(pooled, WHOLE_VINE, False).table
+    table = (
+        EdgeVerb({}, _table, dependent_rows="harmless").on_groups(pooled, WHOLE_VINE, False).table
+    )
     return GivenVines(pl.DataFrame(), [GivenVine(as_vine(read_edges(table)), False)])

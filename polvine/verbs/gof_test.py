@@ -79,7 +79,7 @@ def gof_test(
         partial(_table, names, turns, fit == "mpl", n_boot),
         EdgeMemory(130 + 30 * len(names), len(names), others=[resample_cost("n_boot", n_boot)]),
         resamples=True,
-        takes_time=False,
+        dependent_rows="warned of",
         minds_order=lambda table: bool(table["rotation"].is_in([90, 270]).any()),
     )
     return own.run(data, columns, options)

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from functools import partial
-from typing import Unpack, get_args
+from typing import NamedTuple, Unpack, get_args
 
 import numpy as np
 import polars as pl
@@ -14,8 +14,17 @@ from polvine.frames.options import Columns, Table, WeightedOptions
 from polvine.frames.results import INDEP_TEST, ResultRows, build_table
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.independence import evidence_of
+from polvine.inference.measures import (
+    CORRELATION,
+    Numbers,
+    independence_measure,
+    interval_columns,
+    named_numbers,
+    p_values,
+    rho_measure,
+)
 from polvine.inference.null import draw_statistics
-from polvine.inference.resampling import monte_carlo_p, purpose_of, resample
+from polvine.inference.resampling import Draw, monte_carlo_p, purpose_of, resample
 from polvine.inference.rho import plugin_rho
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory, resample_cost
@@ -84,43 +93,64 @@ def test_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> EdgeV
 def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> ResultRows:
     estimator = walk.estimator
     if n_sim is None:
-        edges, numbers = walk.numbers(estimator.rho_measure().followed_by(estimator.test_measure()))
-        p_value = estimator.p_values(numbers[:, 3:], edges.n)
+        measure = rho_measure(estimator).followed_by(independence_measure(estimator))
+        edges, numbers = walk.numbers(measure)
+        p_value = p_values(numbers, edges.n, estimator)
     else:
         edges, numbers, p_value = _simulated(n_sim, walk)
     return build_table(
         INDEP_TEST,
         edges,
-        statistic=numbers[:, 3].copy(),
+        statistic=numbers["statistic"],
         p_value=p_value,
         p_adjusted=adjusted(p_value, adjust, walk.hypotheses(edges)),
-        **estimator.interval_columns("rho", numbers[:, :3], edges.n, confidence),
+        **interval_columns("rho", numbers, edges.n, confidence, estimator),
     )
 
 
-def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Floats, Floats]:
-    """The paper's Monte Carlo p-values. Untied edges with one n share their simulation."""
-    tie_share, kind = walk.estimator.tie_share, walk.estimator.statistic
-    edges, results = walk.each(
-        lambda pair: (plugin_rho(pair, tie_share), evidence_of(pair, kind), _key(pair)),
-        advances=False,
-    )
-    numbers, sharing = np.full((len(results), 5), math.nan), defaultdict(list)
-    for k, result in enumerate(results):
-        if result is None or math.isnan(result[1].statistic):
-            continue
-        rho, (statistic, comparable, _, draw, size), (group, n, purpose) = result
-        numbers[k] = *rho, statistic, comparable
-        sharing[(group, purpose, draw, size) if draw else (group, ("null",), None, n)].append(k)
+class _Null(NamedTuple):
+    """One simulation of a statistic's null, which several edges may share."""
+
+    group: int
+    #: Names its random stream.
+    purpose: tuple[int | str, ...]
+    #: None for the null of untied columns.
+    draw: Draw | None
+    draw_size: int
+
+
+def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Numbers, Floats]:
+    """The Monte Carlo p-values of the paper's section 4.3."""
+    estimator = walk.estimator
+    fields = (*CORRELATION, "statistic", "comparable")
+
+    def observe(pair: Pair) -> tuple[list[float], _Null] | None:
+        evidence = evidence_of(pair, estimator.statistic)
+        if math.isnan(evidence.statistic):
+            return None
+        if evidence.draw is None:  # Untied edges with one n have the same null.
+            null = _Null(pair.group, ("null",), None, pair.n)
+        else:
+            purpose = purpose_of("null", pair.edge)
+            null = _Null(pair.group, purpose, evidence.draw, evidence.draw_size)
+        rho = plugin_rho(pair, estimator.tie_share)
+        return [*rho, evidence.statistic, evidence.comparable], null
+
+    edges, results = walk.each(observe, advances=False)
+    table = np.full((len(results), len(fields)), math.nan)
+    edges_of: dict[_Null, list[int]] = defaultdict(list)
+    for index, result in enumerate(results):
+        if result is not None:
+            table[index], null = result
+            edges_of[null].append(index)
+    numbers = named_numbers(fields, table)
+
     p_value = np.full(len(results), math.nan)
-    for (group, purpose, draw, size), own in sharing.items():
-        draw = draw or partial(draw_statistics, size, kind)
+    for null, sharing in edges_of.items():
+        draw = null.draw or partial(draw_statistics, null.draw_size, estimator.statistic)
+        seed = walk.seed_of(null.group)
         simulated = resample(
-            draw, n_sim, size, walk.seed_of(group), purpose, walk.workers, len(own)
+            draw, n_sim, null.draw_size, seed, null.purpose, walk.workers, edges=len(sharing)
         )
-        p_value[own] = monte_carlo_p(numbers[own, 4], simulated)
+        p_value[sharing] = monte_carlo_p(numbers["comparable"][sharing], simulated)
     return edges, numbers, p_value
-
-
-def _key(pair: Pair) -> tuple[int, int, tuple[int | str, ...]]:
-    return pair.group, pair.n, purpose_of("null", pair.edge)

@@ -8,9 +8,8 @@ import polars as pl
 from polvine.frames.arguments import fraction
 from polvine.frames.options import Columns, CorrelationOptions, Table
 from polvine.frames.results import KENDALL, ResultRows, build_table
-from polvine.inference.tau import plugin_tau
+from polvine.inference.measures import TAU, interval_columns
 from polvine.runner.edge_verbs import EdgeVerb
-from polvine.runner.measures import Measure
 from polvine.runner.memory import EdgeMemory
 from polvine.runner.walk import Walk
 from polvine.verbs.decorator import verb
@@ -52,6 +51,6 @@ def kendall(
 
 
 def _table(confidence: float, walk: Walk) -> ResultRows:
-    edges, numbers = walk.numbers(Measure(3, plugin_tau))
-    columns = walk.estimator.interval_columns("tau", numbers, edges.n, confidence)
+    edges, numbers = walk.numbers(TAU)
+    columns = interval_columns("tau", numbers, edges.n, confidence, walk.estimator)
     return build_table(KENDALL, edges, **columns)

@@ -10,9 +10,9 @@ from polvine.frames.options import Columns, NetworkOptions, Table
 from polvine.frames.request import read_request
 from polvine.inference.adjust import Adjustment
 from polvine.runner.edge_verbs import with_keys
+from polvine.runner.plans import every_pair
 from polvine.verbs.decorator import verb
 from polvine.verbs.indep_test import test_verb
-from polvine.vine.plans import every_pair
 
 
 @verb

@@ -113,7 +113,7 @@ def _table(
     u: Floats, v: Floats, confidence: float, method: Method, n_boot: int, walk: Walk
 ) -> ResultRows:
     def estimate(pair: Pair) -> list[Floats]:
-        h = walk.first_tree.bandwidth(pair.n)
+        h = walk.ground.bandwidth(pair.n)
         copula = EmpiricalCopula(pair.first.ranks, pair.second.ranks, u, v, h)
         parts = pair.units and copula.error_components(pair.units)
         if method == "plugin":
@@ -125,7 +125,10 @@ def _table(
             errors = resample(draw, n_boot, pair.n, seed, purpose, walk.workers, edges=1)
             spread = bootstrap_spread(errors, method, confidence)
         spread = spread.widened(parts.degrees, confidence) if parts else spread
-        low, high = walk.estimator.copula_limits(copula, spread, confidence)
+        low, high = copula.value - spread.below, copula.value + spread.above
+        if walk.estimator.corrects_intervals:
+            corner_low, corner_high = copula.corner_limits(confidence)
+            low, high = np.fmin(low, corner_low), np.fmax(high, corner_high)
         return [spread.se, copula.d_u, copula.d_v, copula.value, *np.clip([low, high], 0.0, 1.0)]
 
     edges, results = walk.each(estimate, in_turn=method != "plugin")

@@ -16,6 +16,7 @@ from polvine.inference.rho import influence_of
 from polvine.plots.arguments import Labels, TreeChoice, labelled, tree_numbers
 from polvine.runner.edge_verbs import EdgeVerb, with_keys
 from polvine.runner.memory import EdgeMemory
+from polvine.runner.plans import Selected
 from polvine.runner.walk import Walk
 from polvine.runtime import lazy
 from polvine.runtime.randomness import stream
@@ -76,9 +77,9 @@ def plot_pairs(
     wanted = tree_numbers(trees)
     selection = Selection(truncate=DEFAULT_TREES if wanted is None else wanted[-1])
     memory = EdgeMemory(rows_an_edge=MOST_POINTS // 6, sized_by="trees")
-    own = EdgeVerb(_SCHEMA, _table, memory, reads_ranks=True, takes_time=None)
+    own = EdgeVerb(_SCHEMA, _table, memory, reads_ranks=True, dependent_rows="harmless")
     request = read_request(data, columns, options)
-    table = with_keys(request, own.on_groups(request, *own.planned(request, selection)))
+    table = with_keys(request, own.on_groups(request, *own.planned(request, Selected(selection))))
     table, keys = labelled(
         _with_levels(table, request.series), table.columns[: -len(_SCHEMA)], labels
     )

@@ -41,7 +41,7 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -
     0.01
     """
     memory = EdgeMemory(rows_an_edge=None)
-    own = EdgeVerb(PSEUDO_OBS, _table, memory, "vine", reads_ranks=True, takes_time=False)
+    own = EdgeVerb(PSEUDO_OBS, _table, memory, "vine", reads_ranks=True, dependent_rows="warned of")
     return own.run(data, columns, options)
 
 

@@ -9,6 +9,7 @@ from polvine.frames.arguments import check_choice, fraction, whole_number
 from polvine.frames.options import Columns, SelectOptions, Table
 from polvine.frames.results import EDGES
 from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.plans import Selected
 from polvine.verbs.decorator import verb
 from polvine.verbs.spearman import plugin_table
 from polvine.vine.association import Criterion
@@ -67,4 +68,4 @@ def select(
         truncate = whole_number("truncate", truncate, 1, " or 'auto'")
     level = None if prune is None else fraction("prune", prune, 0.05)
     own = EdgeVerb(EDGES, partial(plugin_table, fraction("confidence", confidence, 0.95)))
-    return own.run(data, columns, options, Selection(kind, criterion, truncate, level))
+    return own.run(data, columns, options, Selected(Selection(kind, criterion, truncate, level)))

@@ -11,6 +11,7 @@ from polvine.frames.arguments import check_choice, fraction, resample_count
 from polvine.frames.options import Columns, Table, WeightedOptions
 from polvine.frames.results import EDGES, ResultRows, build_table
 from polvine.inference.intervals import Method, bootstrap_spread, error_components, multiplier_draw
+from polvine.inference.measures import CORRELATION, interval_columns, named_numbers, rho_measure
 from polvine.inference.resampling import purpose_of, resample
 from polvine.inference.rho import influence_of
 from polvine.runner.edge_verbs import EdgeVerb
@@ -71,8 +72,8 @@ def spearman(
 
 def plugin_table(confidence: float, walk: Walk) -> ResultRows:
     """The edge table with plug-in intervals."""
-    edges, numbers = walk.numbers(walk.estimator.rho_measure())
-    columns = walk.estimator.interval_columns("rho", numbers, edges.n, confidence)
+    edges, numbers = walk.numbers(rho_measure(walk.estimator))
+    columns = interval_columns("rho", numbers, edges.n, confidence, walk.estimator)
     return build_table(EDGES, edges, **columns)
 
 
@@ -88,6 +89,8 @@ def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk)
         return [rho, se, parts.degrees[0], below, above]
 
     edges, results = walk.each(resampled, in_turn=True)
-    numbers = np.array([result or [math.nan] * 5 for result in results])
-    columns = walk.estimator.interval_columns("rho", numbers, edges.n, confidence)
+    fields = (*CORRELATION, "below", "above")
+    undefined = [math.nan] * len(fields)
+    numbers = named_numbers(fields, np.array([result or undefined for result in results]))
+    columns = interval_columns("rho", numbers, edges.n, confidence, walk.estimator)
     return build_table(EDGES, edges, **columns)

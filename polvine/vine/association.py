@@ -1,4 +1,7 @@
-"""Measures how strongly every two columns are related, so that a tree can be chosen."""
+"""Steps 2 and 5(a) of the paper: how strongly the two columns of each possible pair are related.
+
+The paper takes |rho|. Kendall's tau and the independence statistic are offered too.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,72 +10,144 @@ from typing import Literal
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Flags, Floats, Ranks
 from polvine.runtime.workers import Workers
 from polvine.vine.centred import centred_statistics, null_mean, statistic_with_ties, untied_mean
+from polvine.vine.columns import TreeColumns
 from polvine.vine.empirical_copula import kendall_tau
 from polvine.vine.pair import LEAST_OVERLAP
+from polvine.vine.proximity import Cliques
 from polvine.vine.ranks import mid_ranks_doubled, reorder, restricted
-from polvine.vine.rho import centre_into, correlate, overlap_correlation
+from polvine.vine.rho import absolute_rhos, centre_into, correlate, overlap_correlation
 
 Criterion = Literal["rho", "tau", "cvm"]
 
-# A product of two ranks costs about this fraction of what a conditional pass spends on a row.
-PRODUCTS_A_ROW = 200
+# Work is counted in rows of a conditional pass, each of which costs as much as so many products.
+_PRODUCTS_A_ROW = 200
+# A clique with more work than this is shared among the threads.
+_LARGE_CLIQUE = 30_000
+# A matrix with less work than the first is one task. Tasks of the second size keep Ctrl-C quick.
+_SMALL_MATRIX, _LONGEST_TASK = 10_000, 1_000_000
+# Lower than any estimate, so that a tree takes a pair with too little overlap only if it must.
+_UNKNOWN = -1.0
 
 
-def association_matrix(
-    columns: Sequence[Ranks], criterion: Criterion, has_gaps: bool, workers: Workers
+def pair_weights(
+    columns: TreeColumns, cliques: Cliques, criterion: Criterion, workers: Workers
 ) -> Floats:
-    """How strongly every two columns are related, with a zero diagonal.
+    """Each clique's matrix of weights, laid end to end.
 
-    The columns hold whole numbers up to 2 n, in the order of their values; a gap is 0. A pair with
-    too little overlap gets -1.
+    A clique of two columns has only one spanning tree, so its weights are left at 0.
     """
-    size, n = len(columns), columns[0].size
-    matrix = np.zeros((size, size))
+    weights = np.zeros(cliques.weight_count)
+    has_choice = cliques.size > 2
+    if not np.count_nonzero(has_choice):
+        return weights
+
+    work = cliques.size * (cliques.size - 2) * cliques.n // _PRODUCTS_A_ROW
+    if criterion == "rho":
+        is_in_bulk = has_choice & (work <= _LARGE_CLIQUE)
+        if not columns.is_plain:
+            is_in_bulk &= ~_has_irregular_column(columns, cliques)
+    else:
+        is_in_bulk = np.zeros_like(has_choice)
+
+    for clique in (has_choice & ~is_in_bulk).nonzero()[0].tolist():
+        members = cliques.columns_of(clique)
+        ranks = [columns.correlated_ranks_of(member) for member in members]
+        has_gaps = bool(columns.traits.has_gaps[members.start : members.stop].any())
+        fill_matrix(matrix_of(weights, cliques, clique), ranks, criterion, has_gaps, workers)
+
+    in_bulk = is_in_bulk.nonzero()[0]
+    all_ranks = columns.ground.correlated.ravel() if columns.is_ground_level else columns.ranks
+    weigh = partial(absolute_rhos, all_ranks, columns.start, *cliques, weights)
+    tasks = [partial(weigh, in_bulk[share]) for share in workers.shares(work[in_bulk])]
+    workers.run(tasks, int(work[in_bulk].sum()) if len(tasks) > 1 else 0)
+    return weights
+
+
+def matrix_of(weights: Floats, cliques: Cliques, clique: int) -> Floats:
+    """One clique's part of `weights`, as a view."""
+    start, size = cliques.first_weight[clique], cliques.size[clique]
+    return weights[start : start + size * size].reshape(size, size)
+
+
+def fill_matrix(
+    matrix: Floats, columns: Sequence[Ranks], criterion: Criterion, has_gaps: bool, workers: Workers
+) -> None:
+    """The weight of every two columns, off the diagonal.
+
+    The columns hold whole numbers up to 2 n, in the order of their values; a gap is 0.
+    """
     if criterion == "rho" and not has_gaps:
-        _correlate(columns, matrix, workers)
-        return np.abs(matrix, out=matrix)
-
-    whole = [] if has_gaps else [restricted(column, np.arange(n)) for column in columns]
-
-    def strength(i: int, j: int) -> float:
-        if criterion == "rho":
-            rho, overlap = overlap_correlation(columns[i], columns[j])
-            return abs(rho) if overlap >= min(LEAST_OVERLAP, n) else -1.0
-        if has_gaps:
-            rows = np.flatnonzero((columns[i] > 0) & (columns[j] > 0))
-            if rows.size < min(LEAST_OVERLAP, n):
-                return -1.0
-        pair = (restricted(columns[k], rows) if has_gaps else whole[k] for k in (i, j))
-        return abs(kendall_tau(*pair)) if criterion == "tau" else _distance_correlation(*pair)
+        _fill_with_rhos(matrix, columns, workers)
+        return
+    n = columns[0].size
+    if has_gaps:
+        weight_of = partial(_weight_on_shared_rows, criterion)
+    else:
+        weight_of = partial(_weight_of_ranks, criterion)
+        columns = [restricted(column, np.arange(n)) for column in columns]
 
     def fill_row(i: int) -> None:
-        matrix[i, :i] = matrix[:i, i] = [strength(i, j) for j in range(i)]
+        matrix[i, :i] = matrix[:i, i] = [weight_of(columns[i], columns[j]) for j in range(i)]
 
-    workers.map(fill_row, range(size - 1, 0, -1), n)
-    return matrix
+    longest_first = range(len(columns) - 1, 0, -1)
+    workers.map(fill_row, longest_first, n)
+
+
+def _has_irregular_column(columns: TreeColumns, cliques: Cliques) -> Flags:
+    """The kernel reads one array without gaps. Only the ground level's has mid-ranks for ties."""
+    is_irregular = columns.traits.has_gaps
+    if not columns.is_ground_level:
+        is_irregular = is_irregular | columns.traits.is_tied
+    return np.logical_or.reduceat(is_irregular, cliques.first_column)
+
+
+def _fill_with_rhos(matrix: Floats, columns: Sequence[Ranks], workers: Workers) -> None:
+    size, n = len(columns), columns[0].size
+    centred, moments = np.empty((size, n), np.int32), np.empty((size, 2))
+    centring_work = n // 50
+    workers.map(lambda i: centre_into(columns[i], i, centred, moments), range(size), centring_work)
+
+    work = size * size * n // (2 * _PRODUCTS_A_ROW)
+    if work < _SMALL_MATRIX:
+        correlate(centred, moments, 0, 1, matrix)
+    else:
+        count = min(size, max(workers.threads, work // _LONGEST_TASK))
+        tasks = [partial(correlate, centred, moments, k, count, matrix) for k in range(count)]
+        workers.run(tasks, work)
+    np.abs(matrix, out=matrix)
+
+
+def _weight_on_shared_rows(criterion: Criterion, first: Ranks, second: Ranks) -> float:
+    fewest_rows = min(LEAST_OVERLAP, first.size)
+    if criterion == "rho":
+        rho, overlap = overlap_correlation(first, second)
+        return abs(rho) if overlap >= fewest_rows else _UNKNOWN
+    rows = np.flatnonzero((first > 0) & (second > 0))
+    if rows.size < fewest_rows:
+        return _UNKNOWN
+    return _weight_of_ranks(criterion, restricted(first, rows), restricted(second, rows))
+
+
+def _weight_of_ranks(criterion: Criterion, first: Ranks, second: Ranks) -> float:
+    if criterion == "tau":
+        return abs(kendall_tau(first, second))
+    return _distance_correlation(first, second)
 
 
 def _distance_correlation(first: Ranks, second: Ranks) -> float:
     """The independence statistic on a scale from about 0 to 1, like that of |rho|."""
     n = first.size
-    if first.sum(dtype=np.int64) + second.sum(dtype=np.int64) == n * (n + 1):  # Nothing ties.
-        statistic, mean = centred_statistics(reorder(second, first)[None])[0], untied_mean(n)
+    # Ties raise a sum of highest ranks above that of 1..n.
+    is_untied = first.sum(dtype=np.int64) + second.sum(dtype=np.int64) == n * (n + 1)
+    if is_untied:
+        statistic = centred_statistics(reorder(second, first)[None])[0]
+        mean = untied_mean(n)
     else:
         first, second = mid_ranks_doubled(first), mid_ranks_doubled(second)
-        statistic, mean = statistic_with_ties(first, second), null_mean(first, second)
+        statistic = statistic_with_ties(first, second)
+        mean = null_mean(first, second)
     # Without ties, a column against itself gives 2 n / 5 times the mean under independence.
     return math.sqrt(statistic / (0.4 * n * mean)) if mean else 0.0
-
-
-def _correlate(columns: Sequence[Ranks], matrix: Floats, workers: Workers) -> None:
-    size, n = len(columns), columns[0].size
-    centred, moments = np.empty((size, n), np.int32), np.empty((size, 2))
-    workers.map(lambda i: centre_into(columns[i], i, centred, moments), range(size), n // 50)
-    work = size * size * n // (2 * PRODUCTS_A_ROW)
-    # Short tasks keep Ctrl-C quick; small matrices are one task.
-    tasks = 1 if work < 10_000 else min(size, max(workers.threads, work // 1_000_000))
-    shares = [partial(correlate, centred, moments, k, tasks, matrix) for k in range(tasks)]
-    workers.run(shares, work if tasks > 1 else 0)

@@ -3,77 +3,98 @@
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.inference.copula import EmpiricalCopula
-from polvine.inference.intervals import Spread, fisher_limits
 from polvine.runtime.scratch import Scratch
-from polvine.vine.estimator import Estimator, Window
+from polvine.vine.estimator import Estimator, PassOutcome, Window
 from polvine.vine.kernels.strata import lay_out, scores_by_place
-from polvine.vine.pair import Cells, RankColumn
+from polvine.vine.pair import RankColumn
 from polvine.vine.strata import crossed
-from polvine.vine.windows import MIN_HALF_WINDOW, MOST_DEALT, ROWS, corrected_passes
+from polvine.vine.windows import (
+    CONDITION,
+    HALF_WINDOW,
+    MIN_HALF_WINDOW,
+    PASS_FIELDS,
+    ROWS,
+    corrected_passes,
+    scratch_words,
+)
 
-_NOT_FLAT = np.zeros(1, bool)
+# Without cells, all rows form one run, within which the condition varies.
+_ONE_SLOPING_RUN = np.zeros(1, bool)
 
 
 class Corrected(Estimator):
     """The default estimator: it takes a trend out before counting, and breaks ties at random."""
 
-    statistic, tie_share, least_half_window = "centred", 0.5, MIN_HALF_WINDOW
-    traits, takes_dependent_rows = 0, True
+    statistic = "centred"
+    keeps_ties = False
+    tie_share = 0.5
+    least_half_window = MIN_HALF_WINDOW
+    corrects_intervals = True
+    takes_dependent_rows = True
 
     def conditional_pass(
-        self, target: RankColumn, on: RankColumn, window: Window, ranks: Ranks, scratch: Scratch
-    ) -> tuple[Floats, Cells | None]:
+        self,
+        target: RankColumn,
+        condition: RankColumn,
+        window: Window,
+        ranks: Ranks,
+        scratch: Scratch,
+    ) -> PassOutcome:
         n, fits = ranks.size, np.zeros((1, 2))
-        half_window, scores, blocks = window
-        cells = crossed(on.cells, blocks, half_window) if on.depth else blocks
-        words = scratch.words(_words_for(n) + 2 * n)
-        source, covariate = words[-n:].view(np.int32), scores
-        source[:n], places = target.ranks, source[n:]
+        cells = window.blocks
+        if condition.depth:
+            cells = crossed(condition.cells, window.blocks, window.half_width)
+        # Once the rows are laid out in cells, the kernel can no longer see this for itself.
+        if cells is not None and _determines(condition.ranks, target.ranks):
+            return PassOutcome(fits[0], cells)
+
+        # The scratch holds the kernel's own words, then the covariate, then the two columns.
+        words = scratch.words(scratch_words(n) + 2 * n)
+        source = words[-n:].view(np.int32)
+        source[:n] = target.ranks
+        places = source[n:]
         if cells is None:
-            places[:], starts, is_flat = on.ranks, np.zeros(2, np.int64), _NOT_FLAT
-        elif _determines(on.ranks, target.ranks):
-            return fits[0], cells
+            places[:] = condition.ranks
+            run_starts, run_is_flat = np.zeros(2, np.int64), _ONE_SLOPING_RUN
         else:
-            fallback = blocks or cells
-            starts, is_flat = lay_out(
-                *cells, fallback.labels, fallback.is_flat.size, on.ranks, places
+            fallback = window.blocks or cells
+            run_starts, run_is_flat = lay_out(
+                *cells, fallback.labels, fallback.is_flat.size, condition.ranks, places
             )
-        if cells is not None or on.mid_ranks is not None:
+
+        covariate = window.scores
+        if cells is not None or condition.mid_ranks is not None:
             covariate = words[-2 * n : -n].view(np.float64)
-            scores_by_place(
-                on.correlated, 2 if on.mid_ranks is None else 1, places, scores, covariate
-            )
-        passes = np.array([[0, n, 0, 0, n, half_window]])
-        corrected_passes(source, passes, scores, covariate, starts, is_flat, words, ranks, fits)
-        return fits[0], cells
+            to_doubled = 2 if condition.mid_ranks is None else 1
+            scores_by_place(condition.correlated, to_doubled, places, window.scores, covariate)
 
-    correlation_limits = staticmethod(fisher_limits)
-
-    def copula_limits(
-        self, copula: EmpiricalCopula, spread: Spread, confidence: float
-    ) -> tuple[Floats, Floats]:
-        low, high = super().copula_limits(copula, spread, confidence)
-        corner_low, corner_high = copula.corner_limits(confidence)
-        return np.fmin(low, corner_low), np.fmax(high, corner_high)
+        table = np.zeros((1, PASS_FIELDS), np.int64)
+        table[0, CONDITION] = table[0, ROWS] = n
+        table[0, HALF_WINDOW] = window.half_width
+        corrected_passes(
+            source, table, window.scores, covariate, run_starts, run_is_flat, words, ranks, fits
+        )
+        return PassOutcome(fits[0], cells)
 
 
 def plain_passes(
-    source: Ranks, passes: Ints, scores: Floats, destination: Ranks, scratch: Scratch
+    source: Ranks, table: Ints, scores: Floats, destination: Ranks, scratch: Scratch
 ) -> Floats:
-    """Many conditional passes on columns without ties or gaps, one for each row of `passes`."""
-    fits, one_run = np.empty((len(passes), 2)), np.zeros(2, np.int64)
-    words = scratch.words(_words_for(int(passes[:, ROWS].max())))
-    corrected_passes(source, passes, scores, scores, one_run, _NOT_FLAT, words, destination, fits)
+    """Many passes on columns without ties or gaps, one for each row of `table`; and their fits."""
+    fits = np.empty((len(table), 2))
+    run_starts = np.zeros(2, np.int64)
+    words = scratch.words(scratch_words(int(table[:, ROWS].max())))
+    # The condition's ranks are its places, so its scores in that layout are the scores themselves.
+    covariates = scores
+    corrected_passes(
+        source, table, scores, covariates, run_starts, _ONE_SLOPING_RUN, words, destination, fits
+    )
     return fits
 
 
-def _words_for(n: int) -> int:
-    return 2 * n + 2 * min(n, MOST_DEALT)
-
-
 def _determines(first: Ranks, second: Ranks) -> bool:
-    a, b, mirror = first.item(0), second.item(0), first.size + 1
-    if a == b and np.array_equal(first, second):
+    """Whether two permutations are equal or mirrored. The first row mostly settles it."""
+    mirror = first.size + 1
+    if first.item(0) == second.item(0) and np.array_equal(first, second):
         return True
-    return a + b == mirror and bool((first + second == mirror).all())
+    return first.item(0) + second.item(0) == mirror and bool((first + second == mirror).all())

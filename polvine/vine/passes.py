@@ -1,39 +1,59 @@
-"""Makes the next tree's columns, by conditioning each column of an edge on the other.
+"""Steps 4 and 5(c) of the paper: the next tree's columns, from this tree's edges.
 
-One such step is a *conditional pass*. Plain ones go to a kernel together, and others singly.
+A *pass* conditions one column of an edge, its *target*, on the other, its *condition*: from
+U(i | v) and U(j | v) to U(i | v, j). The estimator says how, and `windows.py` does the counting.
+This file lays the passes out. Those on plain permutations go to a kernel together, and each other
+one goes through `single_pass.py`.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from polvine.arrays import Ints, Ranks, bounds_of
-from polvine.runtime.workers import Task, Workers
-from polvine.vine.columns import COARSE, GAPPY, IN_CELLS, TIED, Tree, TreeColumns
+from polvine.arrays import Flags, Floats, Ints, Ranks, bounds_of
+from polvine.runtime.schedule import Schedule
+from polvine.runtime.workers import Task
+from polvine.vine.columns import Tree, TreeColumns
 from polvine.vine.corrected import plain_passes
-from polvine.vine.estimator import Window
-from polvine.vine.first_tree import FirstTree
-from polvine.vine.kernels.accuracy import carried_accuracy
-from polvine.vine.pair import LEAST_OVERLAP, Cells
+from polvine.vine.ground_level import GroundLevel
+from polvine.vine.kernels.accuracy import PARAMETERS, carried_accuracy, unfitted
+from polvine.vine.pair import Cells
 from polvine.vine.scores import normal_scores
-from polvine.vine.windows import PLACES, REACH, RESULT, ROWS, SCORES, TARGET
+from polvine.vine.single_pass import hand_up, shuffle, single_pass
+from polvine.vine.traits import are_plain, inherited_traits, plain_traits
+from polvine.vine.windows import CONDITION, HALF_WINDOW, PASS_FIELDS, RESULT, ROWS, SCORES, TARGET
 
 
 class Passes:
-    """The scores, window widths and memory that all conditional passes of one walk share."""
+    """The scores, window widths and memory that all passes of one vine share."""
 
-    def __init__(self, first_tree: FirstTree, workers: Workers) -> None:
-        self.first_tree, self.workers = first_tree, workers
-        self._buffers: list[Ranks] = [np.empty(0, np.int32)] * 2
-        sizes = first_tree.batch.sizes
-        distinct = sorted(set(sizes.tolist()))
-        index = np.searchsorted(distinct, sizes)
-        #: The normal scores of every size of group, and what a pass's group settles about it.
-        self.scores = np.concatenate([normal_scores(n) for n in distinct])
-        self.by_group = np.zeros((sizes.size, 6), np.int64)
-        self.by_group[:, ROWS] = sizes
-        self.by_group[:, SCORES] = bounds_of(np.array(distinct))[index]
-        self.by_group[:, REACH] = np.array([first_tree.half_window(n) for n in distinct])[index]
+    def __init__(self, ground: GroundLevel, schedule: Schedule) -> None:
+        self.ground = ground
+        self.workers = schedule.workers
+        self._schedule = schedule
+        self._buffers: list[Ranks] = [np.empty(0, np.int32), np.empty(0, np.int32)]
+
+    def conditional_ranks(self, tree: Tree, needed: Ints) -> TreeColumns:
+        """The results of the `needed` ones among `tree.passes()`."""
+        level = _PassesOfOneTree(self, tree, needed)
+        self._schedule.run(level.tasks(), level.rows)
+        return level.results()
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The normal scores of 1..n for each size of group, end to end."""
+        return np.concatenate([normal_scores(n) for n in self._distinct_sizes])
+
+    @cached_property
+    def table_by_group(self) -> Ints:
+        """The fields of the kernel's table of passes that depend on the group alone."""
+        sizes, distinct = self.ground.batch.sizes, self._distinct_sizes
+        which_size = np.searchsorted(distinct, sizes)
+        table = np.zeros((sizes.size, PASS_FIELDS), np.int64)
+        table[:, ROWS] = sizes
+        table[:, SCORES] = bounds_of(np.array(distinct))[which_size]
+        table[:, HALF_WINDOW] = np.array([self.ground.half_window(n) for n in distinct])[which_size]
+        return table
 
     def buffer(self, size: int) -> Ranks:
         """The memory of the tree before last. Fresh pages cost more than the work done in them."""
@@ -42,117 +62,119 @@ class Passes:
             self._buffers[0] = np.empty(size, np.int32)
         return self._buffers[0]
 
+    @cached_property
+    def _distinct_sizes(self) -> list[int]:
+        return sorted(set(self.ground.batch.sizes.tolist()))
 
-class Step:
-    """The climb from one tree to the next: the passes for its `wanted` outputs.
 
-    Run `tasks`, then call `finish`.
-    """
+class _PassesOfOneTree:
+    """Pass k makes the next tree's column k. Run the `tasks`, and then take the `results`."""
 
-    def __init__(self, passes: Passes, tree: Tree, wanted: Ints) -> None:
-        self._passes, self._first_tree, self._tree = passes, passes.first_tree, tree
-        columns, (target, on) = tree.columns, tree.passes()
-        self._edge, self._target, self._on = wanted % tree.size, target[wanted], on[wanted]
-        self._group = columns.group[self._target]
-        # Columns of `by_group`, and so of this, are those of the kernel's table.
-        self._table = table = passes.by_group[self._group]
-        self._n = table[:, ROWS].copy()
-        self._start = self._n.cumsum()
-        self.rows = int(self._start[-1])
-        self._start -= self._n
-        table[:, TARGET], table[:, PLACES] = columns.start[self._target], columns.start[self._on]
-        table[:, RESULT] = self._start
-        self._ranks, self._scratch = passes.buffer(self.rows), passes.workers.scratch
+    def __init__(self, shared: Passes, tree: Tree, needed: Ints) -> None:
+        self._workers, self._scores = shared.workers, shared.scores
+        self._tree, self._below = tree, tree.columns
+        targets, conditions = tree.passes()
+        self._target, self._condition = targets[needed], conditions[needed]
+        self._edge = needed % tree.size
         self._is_pruned = tree.layer.pruned[self._edge]
-        #: Each pass's trend parameters, and mean absolute residual; NaN if it fitted nothing.
-        self._fits = np.full((wanted.size, 2), np.nan)
+        self._group = self._below.group[self._target]
+        self._n = shared.ground.batch.sizes[self._group]
+        ends = self._n.cumsum()
+        self._start = ends - self._n
+        self.rows = int(ends[-1])
+
+        self._table = shared.table_by_group[self._group]
+        self._table[:, TARGET] = self._below.start[self._target]
+        self._table[:, CONDITION] = self._below.start[self._condition]
+        self._table[:, RESULT] = self._start
+
+        # What the tasks fill in.
+        self._ranks = shared.buffer(self.rows)
+        self._fits = unfitted(needed.size)
         self._cells: dict[int, Cells] = {}
 
-        self.tasks: list[Task] = []
-        is_odd, shares = self._is_pruned, passes.workers.shares
-        if not columns.is_plain:
-            traits = (columns.traits[self._target] & GAPPY) | (columns.traits[self._on] & ~COARSE)
-            is_odd = is_odd | (traits > 0)
-        if odd := is_odd.nonzero()[0].tolist():
-            plain = (~is_odd).nonzero()[0]
-            self.tasks += [partial(self._single, k) for k in odd]
-            self.tasks += [partial(self._plain, plain[own]) for own in shares(self._n[plain])]
+    def tasks(self) -> list[Task]:
+        is_single = self._is_single()
+        singles = is_single.nonzero()[0].tolist()
+        if not singles:
+            return [partial(self._run_plain, share) for share in self._workers.shares(self._n)]
+        plain = (~is_single).nonzero()[0]
+        shares = self._workers.shares(self._n[plain])
+        return [
+            *(partial(self._run_single, k) for k in singles),
+            *(partial(self._run_plain, plain[share]) for share in shares),
+        ]
+
+    def results(self) -> TreeColumns:
+        below, target, condition = self._below, self._target, self._condition
+        depth = np.where(self._is_pruned, below.depth[target], below.depth[target] + 1)
+        # A target that its condition fixes leaves a constant, which is independent of everything.
+        for k in (self._fits[:, PARAMETERS] == 0).nonzero()[0].tolist():
+            shuffle(below, target[k], condition[k], int(depth[k]), self._result(k))
+
+        if below.is_plain:
+            traits, is_plain = plain_traits(target.size), True
         else:
-            self.tasks += [partial(self._plain, own) for own in shares(self._n)]
-
-    def finish(self) -> TreeColumns:
-        below, target, on, is_passed = self._tree.columns, self._target, self._on, ~self._is_pruned
-        depth, variable = below.depth[target] + is_passed, below.variable[target]
-        # Where nothing of the target is left, it is a constant, which is independent of everything.
-        for k in (self._fits[:, 0] == 0).nonzero()[0].tolist():
-            column = self._ranks[self._start[k] : self._start[k] + self._n[k]]
-            rows = self._first_tree.shared_rows(below, target[k], on[k])
-            n = column.size if rows is None else rows.size
-            draws = self._first_tree.shuffled(
-                int(self._group[k]), int(variable[k]), int(depth[k]), n
-            )
-            column[slice(None) if rows is None else rows] = draws
-
-        traits = below.traits[target]
-        is_coarse = traits & COARSE > 0
-        if not below.is_plain:
-            # Within cells of discrete columns, nothing needs to be simplified.
-            is_coarse[[k for k, cells in self._cells.items() if cells.is_flat[1:].all()]] = False
-            traits = (traits & ~((TIED | IN_CELLS) * is_passed)) | below.traits[on] & GAPPY
-            traits[np.array(list(self._cells), np.int64)] |= IN_CELLS
+            with_cells = list(self._cells)
+            traits = inherited_traits(below.traits, target, condition, self._is_pruned, with_cells)
+            is_plain = are_plain(traits) and not below.ground.estimator.keeps_ties
+        is_unsimplified = self._is_unsimplified(traits.is_coarse)
         return TreeColumns(
-            self._ranks,
-            self._start,
-            self._group,
-            variable,
-            traits,
-            self._edge,
-            below.node[on],
-            self._tree.layer.given,
-            below.variable[on],
-            depth,
-            carried_accuracy(below.accuracy, target, on, self._fits, self._n, is_coarse),
-            below.is_plain or not traits.any(),
-            self._cells,
+            ground=below.ground,
+            ranks=self._ranks,
+            start=self._start,
+            group=self._group,
+            variable=below.variable[target],
+            node=self._edge,
+            clique=below.node[condition],
+            given_by_node=self._tree.layer.given,
+            last_given=below.variable[condition],
+            depth=depth,
+            accuracy=carried_accuracy(
+                below.accuracy, target, condition, self._fits, self._n, is_unsimplified
+            ),
+            traits=traits,
+            is_plain=is_plain,
+            cells=self._cells,
         )
 
-    def _plain(self, own: Ints | slice) -> None:
-        source, scores = self._tree.columns.ranks, self._passes.scores
-        self._fits[own] = plain_passes(source, self._table[own], scores, self._ranks, self._scratch)
+    def _is_single(self) -> Flags:
+        """Which passes the kernel cannot take together with others."""
+        if self._below.is_plain:
+            return self._is_pruned
+        if self._below.ground.estimator.keeps_ties:
+            return np.ones_like(self._is_pruned)
+        traits = self._below.traits
+        # A target's ties have been broken, but those of a condition shape the windows.
+        shapes_windows = traits.is_tied | traits.has_blocks | traits.has_cells
+        has_gaps = traits.has_gaps[self._target] | traits.has_gaps[self._condition]
+        return np.asarray(self._is_pruned | has_gaps | shapes_windows[self._condition])
 
-    def _single(self, k: int) -> None:
-        first_tree, below, group = self._first_tree, self._tree.columns, int(self._group[k])
-        target, on = int(self._target[k]), int(self._on[k])
-        column = self._ranks[self._start[k] : self._start[k] + self._n[k]]
+    def _is_unsimplified(self, is_coarse: Flags) -> Flags:
+        """A heavily tied target breaks the simplifying assumption, but not within exact cells."""
+        in_exact_cells = [k for k, cells in self._cells.items() if cells.is_flat[1:].all()]
+        if not in_exact_cells:
+            return is_coarse
+        is_unsimplified = is_coarse.copy()
+        is_unsimplified[in_exact_cells] = False
+        return is_unsimplified
+
+    def _result(self, k: int) -> Ranks:
+        return self._ranks[self._start[k] : self._start[k] + self._n[k]]
+
+    def _run_plain(self, passes: Ints | slice) -> None:
+        self._fits[passes] = plain_passes(
+            self._below.ranks, self._table[passes], self._scores, self._ranks, self._workers.scratch
+        )
+
+    def _run_single(self, k: int) -> None:
+        target, condition, result = int(self._target[k]), int(self._condition[k]), self._result(k)
         if self._is_pruned[k]:
-            np.multiply(
-                first_tree.ranks_of(below, target), first_tree.ranks_of(below, on) > 0, out=column
-            )
-            if target in below.cells:
-                self._cells[k] = below.cells[target]
-            return
-        rows = first_tree.shared_rows(below, target, on)
-        if rows is not None:
-            column[:] = 0
-            if rows.size < LEAST_OVERLAP:
-                return
-        a, b = (first_tree.rank_column(below, own, rows) for own in (target, on))
-        ranks = column if rows is None else np.empty(rows.size, np.int32)
-        n, blocks = ranks.size, first_tree.blocks.get((group, below.variable[on]))
-        if rows is None:
-            scores = self._passes.scores[self._table[k, SCORES] :][:n]
+            cells = hand_up(self._below, target, condition, result)
         else:
-            scores, blocks = normal_scores(n), blocks and blocks._replace(labels=blocks[0][rows])
-        window, scratch = Window(first_tree.half_window(n), scores, blocks), self._scratch
-        self._fits[k], cells = first_tree.estimator.conditional_pass(a, b, window, ranks, scratch)
-        self._fits[k, 0] *= column.size / n
+            scores = self._scores[self._table[k, SCORES] :][: result.size]
+            self._fits[k], cells = single_pass(
+                self._below, target, condition, result, scores, self._workers.scratch
+            )
         if cells is not None:
-            self._cells[k] = cells if rows is None else _spread_out(cells, rows, column.size)
-        if rows is not None:
-            column[rows] = ranks
-
-
-def _spread_out(cells: Cells, rows: Ints, size: int) -> Cells:
-    labels = np.zeros(size, np.int32)
-    labels[rows] = cells.labels
-    return Cells(labels, cells.is_flat)
+            self._cells[k] = cells

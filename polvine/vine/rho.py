@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polvine.arrays import Floats, Floats2D, Ints2D, Ranks, Ranks2D
+from polvine.arrays import Floats, Floats2D, Ints, Ints2D, Ranks, Ranks2D
 from polvine.runtime.jit import helper, inner, kernel
 from polvine.runtime.kernels.instructions import viewed
 
@@ -175,3 +175,29 @@ def rho_influence(
         scratch[row] = influence
         squares += influence * influence
     return rho, squares
+
+
+@kernel
+def absolute_rhos(
+    ranks: Ranks,
+    starts: Ints,
+    first_column: Ints,
+    sizes: Ints,
+    lengths: Ints,
+    first_weight: Ints,
+    weights: Floats,
+    cliques: Ints,
+) -> None:
+    """Fill in |rho| of every pair in some `cliques`, which the four arrays of `Cliques` describe.
+
+    Column k begins at `starts[k]` in `ranks`.
+    """
+    for clique in cliques:
+        size, n, matrix = sizes[clique], lengths[clique], weights[first_weight[clique] :]
+        centred, moments = np.empty((size, n), np.int32), np.zeros((size, 2))
+        for i in range(size):
+            start = starts[first_column[clique] + i]
+            moments[i, 0], moments[i, 1] = centre(ranks[start : start + n], centred[i])
+            for j in range(i):
+                rho = correlation_of(centred, moments, i, j)
+                matrix[i * size + j] = matrix[j * size + i] = abs(rho)

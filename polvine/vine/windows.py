@@ -30,7 +30,13 @@ MOST_DEALT = 2**15
 _MOST_COMPARED = 128
 
 # Columns of the table of passes: where four arrays start, their length, and the half-window.
-TARGET, PLACES, SCORES, RESULT, ROWS, REACH = range(6)
+PASS_FIELDS = 6
+TARGET, CONDITION, SCORES, RESULT, ROWS, HALF_WINDOW = range(PASS_FIELDS)
+
+
+def scratch_words(n: int) -> int:
+    """How much scratch `corrected_passes` needs for columns of `n` rows."""
+    return 2 * n + 2 * min(n, MOST_DEALT)
 
 
 @kernel
@@ -80,7 +86,7 @@ def corrected_passes(
     """
     for job in range(passes.shape[0]):
         n = run_starts[-1] = passes[job, ROWS]
-        target, places = source[passes[job, TARGET] :], source[passes[job, PLACES] :]
+        target, places = source[passes[job, TARGET] :], source[passes[job, CONDITION] :]
         own_scores, covariate = scores[passes[job, SCORES] :], covariates[passes[job, SCORES] :]
         fits[job, 0] = fits[job, 1] = 0.0
         if run_is_flat.size == 1 and _determines(places, target, n):
@@ -104,7 +110,7 @@ def corrected_passes(
         for rank in range(n):
             members[spare[rank] & LOW_HALF] = rank
         next_rank = _window_levels(
-            members, run_starts, run_is_flat, passes[job, REACH], levels, spare
+            members, run_starts, run_is_flat, passes[job, HALF_WINDOW], levels, spare
         )
 
         # Rank by level, then by residual. Each random access has a short loop to itself, so that

@@ -1,7 +1,6 @@
 """Kernels that lay out a tree, read a spectrum or pack their sums, against other versions."""
 
 from collections import Counter
-from itertools import groupby
 
 import numpy as np
 import pytest
@@ -29,17 +28,16 @@ def test_offers_need_a_partner(count):
     keyed = sorted((node[on], variable[target], k) for k, (target, on) in enumerate(offers))
     members = Counter(clique for clique, _, _ in keyed)
     expected = [k for clique, _, k in keyed if members[clique] > 1]
-    assert trees.joinable_outputs(first, second, node, variable).tolist() == expected
+    assert trees.joinable_passes(first, second, node, variable).tolist() == expected
 
 
 def test_cliques_are_runs_of_columns():
     clique, group = np.repeat([0, 2, 3], [4, 2, 3]), np.repeat([0, 1], [6, 3])
-    sizes, expected = np.array([10, 20]), []
-    for number, (_, run) in enumerate(groupby(range(9), clique.__getitem__)):
-        own = list(run)
-        n = sizes[group[own[0]]]
-        expected.append([own[0], len(own), n, own[0] - number, (len(own) - 2) * len(own) * n])
-    assert trees.clique_table(clique, group, sizes).tolist() == expected
+    first_column, size, n, first_weight = trees.clique_layout(clique, group, np.array([10, 20]))
+    assert first_column.tolist() == [0, 4, 6]
+    assert size.tolist() == [4, 2, 3]
+    assert n.tolist() == [10, 10, 20]
+    assert first_weight.tolist() == [0, 16, 20]
 
 
 @pytest.mark.parametrize(("fall", "width"), [(200, 24), (24, 12), (12, 6), (6, 6)])

@@ -18,7 +18,7 @@ from polvine.runtime.workers import Workers
 from polvine.vine import centred, cramer_von_mises, ranks, windows
 from polvine.vine import empirical_copula as dominance
 from polvine.vine import rho as correlation
-from polvine.vine.association import association_matrix
+from polvine.vine.association import fill_matrix
 
 
 @st.composite
@@ -199,16 +199,16 @@ def test_the_untied_shortcut_equals_the_general_kernel():
 def test_sums_of_rank_products_do_not_overflow():
     n = 5_000_000
     rising = np.arange(1, n + 1, dtype=np.int32)
-    matrix = association_matrix(
-        [rising, rising[::-1].copy(), np.roll(rising, n // 2)], "rho", False, Workers(1)
-    )
+    matrix, columns = np.zeros((3, 3)), [rising, rising[::-1].copy(), np.roll(rising, n // 2)]
+    fill_matrix(matrix, columns, "rho", False, Workers(1))
     np.testing.assert_allclose(matrix, [[0, 1, 0.5], [1, 0, 0.5], [0.5, 0.5, 0]], atol=1e-9)
 
 
 def test_a_wide_correlation_matrix_is_split_into_tasks():
     columns = stats.rankdata(np.random.default_rng(0).random((150, 400)), axis=1).astype(np.int32)
     with Workers(2) as workers:
-        matrix = association_matrix(list(columns), "rho", False, workers)
+        matrix = np.zeros((150, 150))
+        fill_matrix(matrix, list(columns), "rho", False, workers)
     np.testing.assert_allclose(matrix + np.eye(150), np.abs(np.corrcoef(columns)), atol=1e-12)
 
 

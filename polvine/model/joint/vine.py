@@ -12,10 +12,8 @@ from polvine.model.joint.density import fit_density
 from polvine.model.joint.grid import SIDE
 from polvine.model.joint.order import drawing_order
 from polvine.model.joint.transport import OTHER, OTHER_OUT, condition, transport
-from polvine.runner.walk import Walk
 from polvine.runtime.workers import Workers
-from polvine.vine.corrected import Corrected
-from polvine.vine.first_tree import Recipe
+from polvine.vine.algorithm import selected_structure
 from polvine.vine.selection import Selection
 from polvine.vine.structure.edges import Conditional, Edge, Trees
 
@@ -65,8 +63,7 @@ def selected_trees(
     ranked = ranked_batch(rows, True, workers, {})
     assert ranked is not None
     core = tuple(first) if 1 < len(first) < len(scores) else ()
-    plan = Selection(criterion="cvm", core=core)
-    return Walk(ranked[0], plan, Recipe(Corrected()), workers, []).structure()
+    return selected_structure(ranked[0], Selection(criterion="cvm", core=core), workers)
 
 
 class Vine(NamedTuple):

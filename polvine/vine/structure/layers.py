@@ -1,10 +1,11 @@
-"""Edges as arrays of integers: the form in which the walk and the tables handle them."""
+"""Edges as arrays of integers: the form in which the algorithm and the tables handle them."""
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polvine.arrays import Flags, Ints
 from polvine.vine.structure.edges import Edge
@@ -36,19 +37,29 @@ class Layer(NamedTuple):
         if count == 1:
             return self
         rows = np.tile(np.arange(self.group.size), count)
-        group = np.repeat(np.arange(count), self.group.size)
-        return Layer(group, self.var1[rows], self.var2[rows], self.given[rows], self.pruned[rows])
+        return Layer(
+            group=np.repeat(np.arange(count), self.group.size),
+            var1=self.var1[rows],
+            var2=self.var2[rows],
+            given=self.given[rows],
+            pruned=self.pruned[rows],
+        )
 
 
 def layers_of(edges: Sequence[Edge], names: Sequence[str]) -> list[Layer]:
     """One layer for each run of edges that lie in one tree."""
-    position, layers = {name: index for index, name in enumerate(names)}, []
+    position = {name: index for index, name in enumerate(names)}
+    layers = []
     for _, run in groupby(edges, key=lambda edge: edge.tree):
-        own = list(run)
-        numbers = np.array([[position[name] for name in (e.var1, e.var2, *e.given)] for e in own])
-        pruned = np.array([edge.pruned for edge in own])
-        group = np.zeros(len(own), np.int64)
-        layers.append(Layer(group, numbers[:, 0], numbers[:, 1], numbers[:, 2:], pruned))
+        tree = list(run)
+        layer = Layer(
+            group=np.zeros(len(tree), np.int64),
+            var1=np.array([position[edge.var1] for edge in tree]),
+            var2=np.array([position[edge.var2] for edge in tree]),
+            given=np.array([[position[name] for name in edge.given] for edge in tree], np.int64),
+            pruned=np.array([edge.pruned for edge in tree]),
+        )
+        layers.append(layer)
     return layers
 
 
@@ -62,14 +73,16 @@ class Reported(NamedTuple):
     #: The rows that each edge used.
     n: Ints = _UNCOUNTED
 
+    def in_order(self, values: NDArray[Any]) -> NDArray[Any]:
+        """One value or row an edge, from the order of the layers to that of the result."""
+        return values if self.order is None else values[self.order]
+
     def joined(self, field: str) -> Ints:
-        """One of the layers' flat arrays, for all edges."""
+        """One of the layers' flat fields, or their "tree", for all edges."""
         parts = [getattr(layer, field) for layer in self.layers]
         if field == "tree":
-            values = np.repeat(parts, [layer.group.size for layer in self.layers])
-        else:
-            values = np.concatenate(parts) if parts else np.zeros(0, np.int64)
-        return values if self.order is None else values[self.order]
+            return self.in_order(np.repeat(parts, [layer.group.size for layer in self.layers]))
+        return self.in_order(np.concatenate(parts) if parts else np.zeros(0, np.int64))
 
     def edge(self, index: int) -> Edge:
         place = index if self.order is None else int(self.order[index])
@@ -78,3 +91,13 @@ class Reported(NamedTuple):
                 break
             place -= layer.group.size
         return layer.edge(place, self.names)
+
+
+def reported_edges(names: Sequence[str], layers: Sequence[Layer], n: Ints) -> Reported:
+    """The edges of these `layers`, sorted for a result. `n` is in the order of the layers."""
+    edges = Reported(names, layers, order=None, n=n)
+    has_several_groups = layers[0].group[-1] > 0
+    if len(layers) == 1 or not has_several_groups:
+        return edges
+    order = np.argsort(edges.joined("group"), kind="stable")
+    return Reported(names, layers, order, n[order])

@@ -5,14 +5,15 @@ from collections.abc import Collection
 import numpy as np
 
 from polvine.arrays import Floats
-from polvine.vine.kernels.spanning import prim
+from polvine.vine.kernels.spanning import span_cliques
 
 Links = list[tuple[int, int]]
 
 
 def maximum_tree(weights: Floats) -> Links:
     """The maximum spanning tree."""
-    return [(a, b) for a, b in prim(weights).tolist()]
+    at_start, size = np.zeros(1, np.int64), np.array([len(weights)])
+    return [(a, b) for a, b in span_cliques(weights.ravel(), at_start, at_start, size).tolist()]
 
 
 def maximum_star(weights: Floats) -> Links:
