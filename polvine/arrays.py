@@ -1,4 +1,4 @@
-"""Names for the array types that pass between the rooms, and the layout of groups in one."""
+"""Names for the array types that pass between packages, and the layout of groups in an array."""
 
 from typing import Annotated
 

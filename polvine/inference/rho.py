@@ -9,7 +9,7 @@ from polvine.inference.intervals import error_components
 from polvine.inference.kernels.residuals import residual_influence
 from polvine.runtime.scratch import Scratch
 from polvine.vine.pair import Pair, Residuals
-from polvine.vine.rho import rho_influence, untied_rhos
+from polvine.vine.rho_influence import rho_influence, untied_rhos
 
 
 def influence_of(pair: Pair, tie_share: float) -> tuple[float, Floats]:

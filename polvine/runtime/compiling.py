@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import groupby
 from typing import Any
 
 import numba
@@ -24,7 +23,7 @@ _WITHOUT_KERNELS = (
     "polvine.runtime.linking",
 )
 # These take several times as long as any other module, so they must not be left for last.
-_SLOWEST = ("polvine.vine.windows", "polvine.model.joint.density")
+_SLOWEST = ("polvine.vine.kernels.corrected_passes", "polvine.model.joint.density")
 
 
 def kernels_by_module() -> dict[str, list[Any]]:
@@ -32,47 +31,54 @@ def kernels_by_module() -> dict[str, list[Any]]:
     for module in pkgutil.walk_packages(importlib.import_module("polvine").__path__, "polvine."):
         if not module.name.startswith(_WITHOUT_KERNELS):
             importlib.import_module(module.name)
-    ordered = sorted(KERNELS, key=lambda own: (own.__module__ not in _SLOWEST, own.__module__))
-    return {name: list(own) for name, own in groupby(ordered, lambda own: own.__module__)}
+    modules = {kernel.__module__ for kernel in KERNELS}
+    slowest_first = sorted(modules, key=lambda module: (module not in _SLOWEST, module))
+    return {
+        module: [kernel for kernel in KERNELS if kernel.__module__ == module]
+        for module in slowest_first
+    }
 
 
 def compile_here(kernels: list[Any]) -> None:
-    """Or load them from the cache."""
+    """Compile these kernels in this process, or load them from the cache."""
     for kernel in kernels:
         kernel.compile(signature_of(kernel))
 
 
 def compile_elsewhere(modules: list[str], processes: int, done: Callable[[str], object]) -> None:
-    """Into the cache. What a process fails to do is left for `compile_here`.
+    """Have other processes compile into the cache. What they fail to do is left undone.
 
     These are plain subprocesses: a Dask worker may not use multiprocessing, and a script needs no
     guard for its main code.
     """
-    settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    settings["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR
-    command = [sys.executable, "-P", "-c", f"import {__name__} as own; own.serve()"]
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
+        "NUMBA_CACHE_DIR": numba.config.CACHE_DIR,
+    }
+    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     waiting = iter(modules)
     with ThreadPoolExecutor(processes) as pool:
         try:
-            for feeding in [
-                pool.submit(_feed, command, os.environ | settings, waiting, done)
-                for _ in range(processes)
-            ]:
-                feeding.result()
+            feeders = [
+                pool.submit(_feed, command, environment, waiting, done) for _ in range(processes)
+            ]
+            for feeder in feeders:
+                feeder.result()
         finally:
             list(waiting)  # After Ctrl-C, no further module is started.
 
 
 def _feed(
     command: list[str],
-    settings: dict[str, str],
+    environment: dict[str, str],
     modules: Iterator[str],
     done: Callable[[str], object],
 ) -> None:
+    """Start one process, and hand it one module after another until none is left."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
         suppress(OSError),
-        subprocess.Popen(command, stderr=subprocess.DEVNULL, env=settings, **pipes) as process,
+        subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment, **pipes) as process,
     ):
         assert process.stdout is not None
         for module in modules:

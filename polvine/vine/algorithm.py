@@ -9,6 +9,7 @@ empirical pair-copula". Steps, sections and equations in this package have that 
 | window counts: equations (10) and (14)         | `windows.py`          |
 | the empirical pair-copula: equation (12)       | `empirical_copula.py` |
 | Spearman's rho: section 4.1                    | `rho.py`              |
+| its sampling error: equation (23)              | `rho_influence.py`    |
 | selection: section 4.2                         | `select_vine`, below  |
 | the Cramér-von Mises statistic: section 4.3    | `cramer_von_mises.py` |
 

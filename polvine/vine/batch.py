@@ -55,23 +55,26 @@ class Batch:
         return self.ranks[variable, self.rows(group)]
 
     def units_of(self, group: int, rows: Ints | None) -> Units | None:
-        """Of some `rows` of a group, or of all."""
+        """The times or clusters of some `rows` of a group, or of all; None if it has none."""
         if self.units is None:
             return None
-        first, *others = (
-            own if rows is None else own[rows] for own in self.units[:, self.rows(group)]
-        )
-        units = units_of(first, self.is_serial)
-        return crossed(units, units_of(others[0], False)) if others else units
+        ways = self.units[:, self.rows(group)]
+        if rows is not None:
+            ways = ways.take(rows, axis=1)
+        units = units_of(ways[0], self.is_serial)
+        if len(ways) == 1:
+            return units
+        return crossed(units, units_of(ways[1], is_serial=False))
 
     def weights_of(self, group: int, rows: Ints | None) -> Floats | None:
-        """Scaled to a mean of 1; None if they are all equal."""
+        """The weights of some `rows`, or of all, scaled to a mean of 1; None if all are equal."""
         if self.weights is None:
             return None
-        own = self.weights[self.rows(group)]
-        own = own if rows is None else own[rows]
-        own = np.maximum(own / own.max(), _LIGHTEST)
-        return None if own.min() == 1 else own / own.mean()
+        weights = self.weights[self.rows(group)]
+        if rows is not None:
+            weights = weights[rows]
+        weights = np.maximum(weights / weights.max(), _LIGHTEST)
+        return None if weights.min() == 1 else weights / weights.mean()
 
     def lacks_order(self, group: int, variable: int) -> bool:
         """Whether it is a category of more than two levels. Two count as 0 and 1."""

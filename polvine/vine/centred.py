@@ -1,7 +1,12 @@
-"""The centred independence statistic, in O(n log n).
+"""The default estimator's form of the Cramér-von Mises statistic of section 4.3, in O(n log n).
 
-It is sum(A * B) / n, where A[i, j] = -|r_i - r_j| / (2 (n + 1)) is centred by row and by column,
-and B is the same of the other column. Reversing a column's order leaves it unchanged.
+The paper's form, in `cramer_von_mises.py`, leans towards positive dependence. This one has the same
+limit law, and does not change when a column's order is reversed. It is sum(A * B) / n, where
+A[i, j] = -|r_i - r_j| / (2 (n + 1)) is centred by row and by column, and B is the same of the other
+column's ranks.
+
+Multiplied out, that needs three sums of plain distances: `joint`, of the two columns' distances
+over all pairs of rows; `by_row`, of each row's two totals; and `whole`, of the two grand totals.
 """
 
 import numpy as np
@@ -11,6 +16,7 @@ from polvine.runtime.jit import helper, inner, kernel
 from polvine.vine.kernels.counter import count_below, enter_and_sum, new_counter, new_sums, toggle
 from polvine.vine.ranks import refine_order, reorder
 
+# A sum of ranks takes the lower bits of a word, which leaves the upper ones for a count.
 _SUM_BITS = 42
 
 
@@ -29,6 +35,7 @@ def _centred(joint: float, by_row: float, whole: float, n: int) -> float:
 
 @helper
 def _of_order(order: Ranks) -> float:
+    """The statistic of 1..n against the permutation `order`, in one sweep."""
     n = order.size
     counter, sums, bits = new_counter(n), new_sums(n), np.zeros(n // 64 + 1, np.uint64)
     # Where both fit in one word, the tree of sums counts its members too.
@@ -42,9 +49,11 @@ def _of_order(order: Ranks) -> float:
         else:
             count = count_below(counter, value)
             toggle(counter, value, 1)
+        # `count` earlier rows have smaller values, which sum to `total`.
         to_earlier = value * (2 * count - row) - 2 * total + so_far
         so_far += value
         to_all = _distances(value, n)
+        # The first column is sorted, so its distances are differences that can be regrouped.
         joint += (2 * row + 1.0 - n) * (2.0 * to_earlier - to_all)
         by_row += _distances(row + 1.0, n) * to_all
     return _centred(joint, by_row, (n * (n * n - 1.0) / 3.0) ** 2, n)
@@ -95,6 +104,7 @@ def centred_with_ties(first: Ranks, seconds: Ranks2D) -> Floats:
     """
     n = first.size
     totals_a, totals_b = distance_totals(first), distance_totals(seconds[0])
+    # The second column's distinct values are numbered from 1, as the nodes of a Fenwick tree.
     level, levels = np.zeros(2 * n + 1, np.int32), 0
     whole_a = whole_b = 0.0
     for row in range(n):
@@ -106,6 +116,7 @@ def centred_with_ties(first: Ranks, seconds: Ranks2D) -> Floats:
         level[value] = levels
     statistics = np.zeros(seconds.shape[0])
     for sample in range(seconds.shape[0]):
+        # It holds the count and the sum of the earlier rows' values; the sweep is `_of_order`'s.
         fenwick = np.zeros((levels + 1, 2), np.int64)
         joint, by_row, so_far = 0.0, 0.0, 0
         for row in range(n):

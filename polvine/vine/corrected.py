@@ -1,22 +1,27 @@
-"""The default estimator. docs/method.md describes it, and why it departs from the paper."""
+"""The default estimator: the paper's window counts, once the target's trend has been taken out.
+
+The conditional distribution moves inside a window, and under strong dependence that leaves the
+same error in both columns of the next edge. Without the trend, little is left to move.
+`kernels/corrected_passes.py` does the work, and docs/method.md gives the recipe in full.
+"""
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.runtime.scratch import Scratch
 from polvine.vine.estimator import Estimator, PassOutcome, Window
-from polvine.vine.kernels.strata import lay_out, scores_by_place
-from polvine.vine.pair import RankColumn
-from polvine.vine.strata import crossed
-from polvine.vine.windows import (
+from polvine.vine.kernels.corrected_passes import (
     CONDITION,
     HALF_WINDOW,
-    MIN_HALF_WINDOW,
     PASS_FIELDS,
     ROWS,
     corrected_passes,
     scratch_words,
 )
+from polvine.vine.kernels.strata import lay_out, scores_by_place
+from polvine.vine.pair import RankColumn
+from polvine.vine.strata import crossed
+from polvine.vine.windows import MIN_HALF_WINDOW
 
 # Without cells, all rows form one run, within which the condition varies.
 _ONE_SLOPING_RUN = np.zeros(1, bool)

@@ -1,4 +1,8 @@
-"""Empirical copula counts: how many rows lie at or below a point in both columns."""
+"""The empirical pair-copula, the paper's equation (12), and Kendall's tau, which has its counts.
+
+At a point it is the share of the rows that lie at or below the point in both columns. At the
+ground level that is the ordinary empirical copula.
+"""
 
 import numpy as np
 
@@ -10,22 +14,24 @@ from polvine.vine.ranks import placed, slots_of
 
 @helper
 def dominance_counts(first: Ranks, second: Ranks) -> Ranks:
-    """For each row t, the number of rows s with first[s] <= first[t] and second[s] <= second[t]."""
+    """n times equation (12) at each row: the rows at or below it in both columns."""
     n = first.size
-    slots = slots_of(first)
+    places = slots_of(first)
     # Lay everything out in sweep order first, so that the sweep itself never waits for memory.
-    ends, limits = placed(first, slots), placed(second, slots)
-    members = slots_of(limits)
+    first_at, second_at = placed(first, places), placed(second, places)
+    member_at = slots_of(second_at)
     counter = new_counter(n)
+    # Each result takes over the memory of an input that has been used.
+    count_at, counts = second_at, places
     added = 0
     for place in range(n):
-        while added < ends[place]:
-            toggle(counter, members[added], 1)
+        while added < first_at[place]:
+            toggle(counter, member_at[added], 1)
             added += 1
-        limits[place] = count_below(counter, limits[place])
+        count_at[place] = count_below(counter, second_at[place])
     for row in range(n):
-        slots[row] = limits[np.uint32(slots[row])]
-    return slots
+        counts[row] = count_at[np.uint32(places[row])]
+    return counts
 
 
 @kernel
@@ -43,6 +49,7 @@ def copula_and_tau(first: Ranks2D, second: Ranks2D) -> tuple[Floats, Floats]:
 
 @kernel
 def dominated_rows(first: Ranks, second: Ranks) -> Ranks:
+    """`dominance_counts`, for calls from Python."""
     return dominance_counts(first, second)
 
 
@@ -54,6 +61,7 @@ def kendall_tau(first: Ranks, second: Ranks) -> float:
 
 @helper
 def _tau(first: Ranks, second: Ranks, dominated: Ranks) -> float:
+    """Tau-b: concordant less discordant pairs of rows. `dominated` are the `dominance_counts`."""
     n = first.size
     block = np.zeros(n + 1, np.int32)
     for row in range(n):
@@ -78,8 +86,9 @@ def _tau(first: Ranks, second: Ranks, dominated: Ranks) -> float:
 def weighted_corners(
     enters: Ints, row_level: Ints, point_level: Ints, levels: int, weights: Floats2D
 ) -> Floats:
-    """For each row of `weights`, the weight of the data rows that lie at or below each point.
+    """Equation (12) with weights, such as the bootstrap's multipliers in equation (21).
 
+    For each row of `weights`: the weight of the data rows that lie at or below each point.
     Data rows and points both come sorted by the first coordinate, and `enters[p]` rows are at or
     below point p in it. The second coordinate is given as a level below `levels`.
     """

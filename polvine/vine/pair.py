@@ -1,4 +1,4 @@
-"""One edge's two columns: what the walk hands to a verb."""
+"""One edge's two columns: what the runner hands to a verb."""
 
 import math
 from typing import NamedTuple
@@ -55,10 +55,11 @@ class Units(NamedTuple):
 
 
 def units_of(ranks: Ranks, is_serial: bool) -> Units:
-    level = np.cumsum(np.bincount(ranks) > 0) - 1
-    if is_serial and level[-1] >= _MOST_PERIODS:
-        level = level * _MOST_PERIODS // (level[-1] + 1)
-    codes = level.astype(np.int32)[ranks]
+    """From the ranks of the rows' times or clusters. A long series is cut into periods."""
+    unit_of_rank = np.cumsum(np.bincount(ranks) > 0) - 1
+    if is_serial and unit_of_rank[-1] >= _MOST_PERIODS:
+        unit_of_rank = unit_of_rank * _MOST_PERIODS // (unit_of_rank[-1] + 1)
+    codes = unit_of_rank.astype(np.int32)[ranks]
     return Units(codes, np.bincount(codes), is_serial)
 
 

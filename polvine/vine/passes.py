@@ -17,11 +17,19 @@ from polvine.vine.columns import Tree, TreeColumns
 from polvine.vine.corrected import plain_passes
 from polvine.vine.ground_level import GroundLevel
 from polvine.vine.kernels.accuracy import PARAMETERS, carried_accuracy, unfitted
+from polvine.vine.kernels.corrected_passes import (
+    CONDITION,
+    HALF_WINDOW,
+    PASS_FIELDS,
+    RESULT,
+    ROWS,
+    SCORES,
+    TARGET,
+)
 from polvine.vine.pair import Cells
 from polvine.vine.scores import normal_scores
 from polvine.vine.single_pass import hand_up, shuffle, single_pass
 from polvine.vine.traits import are_plain, inherited_traits, plain_traits
-from polvine.vine.windows import CONDITION, HALF_WINDOW, PASS_FIELDS, RESULT, ROWS, SCORES, TARGET
 
 
 class Passes:

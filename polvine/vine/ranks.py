@@ -1,4 +1,9 @@
-"""Ranking. Ranks run from 1 to n, and tied values share the highest rank of their block."""
+"""Ranks: step 1 of the paper's section 4.2, and its equation (11).
+
+A value's rank is the number of values at or below it, so tied values share the highest rank of
+their block. Over n + 1, that is the paper's normalised rank: of the data at the ground level
+(section 3.1), and of the estimated conditional probabilities above it (equation 11).
+"""
 
 import numpy as np
 
@@ -25,11 +30,12 @@ def max_ranks_by_row(values: Floats | Ints, scratch: Scratch | None = None) -> t
 
 
 def max_ranks_by_group(values: Floats | Ints, bounds: Ints, ranks: Ranks, scratch: Scratch) -> Ints:
-    """Fill in the `ranks` within each segment between `bounds`; count its distinct values."""
+    """Fill in the `ranks` within each group of rows between `bounds`; count its distinct values."""
     # One read-only, contiguous signature: every other kind of array would compile anew.
     bits = np.ascontiguousarray(values).view(np.int64)
     bits.flags.writeable = False
-    words = scratch.words(3 * (bits.size if bounds.size == 2 else int(np.diff(bounds).max())))
+    longest = bits.size if bounds.size == 2 else int(np.diff(bounds).max())
+    words = scratch.words(3 * longest)
     return _rank_groups(bits, values.dtype.kind == "f", bounds, words, ranks)
 
 
@@ -46,7 +52,10 @@ def _rank_groups(
 
 @inner
 def _rank_few(keys: Words, is_taken: Words, ranks: Ranks) -> int:
-    """Compare every two keys: vector code, with no branch to mispredict."""
+    """Rank by comparing every two keys: vector code, with no branch to mispredict.
+
+    Returns the number of distinct keys, which is that of the ranks that are taken.
+    """
     distinct = 0
     for row in range(keys.size):
         rank, key = 0, keys[row]
@@ -61,7 +70,10 @@ def _rank_few(keys: Words, is_taken: Words, ranks: Ranks) -> int:
 
 @inner
 def _settle(keys: Words, order: Words, in_order: Words) -> bool:
-    """Finish an `order` by the whole keys, and put those `in_order`, unless that takes long."""
+    """Finish, by insertion, an `order` of rows that the upper halves of the `keys` have given.
+
+    The sorted keys go to `in_order`. Gives up, with False, if that would take many moves.
+    """
     for place in range(keys.size):
         in_order[place] = keys[order[place] & LOW_HALF]
     most_moves = 4 * keys.size
@@ -80,7 +92,9 @@ def _settle(keys: Words, order: Words, in_order: Words) -> bool:
 
 @helper
 def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
+    """Fill in the `ranks` of 64-bit floats or integers, and count the distinct ones."""
     n = bits.size
+    # A key is an unsigned word in the value's order. An item is half a key, and then its row.
     keys, items, spare = scratch[:n], scratch[n : 2 * n], scratch[2 * n : 3 * n]
     for row in range(n):
         key = bits[row]
@@ -102,6 +116,7 @@ def _rank(bits: Ints, is_float: bool, scratch: Words, ranks: Ranks) -> int:
         sort_by_high_half(items, spare)
         for place in range(n):
             items[place] = keys[spare[place] & LOW_HALF]
+    # `items` has the sorted keys, and `spare` their rows. Each block takes its last row's rank.
     rank, distinct = n, 1
     for place in range(n - 1, -1, -1):
         if place < n - 1 and items[place] != items[place + 1]:
@@ -194,16 +209,16 @@ def reorder(values: Ranks, ranks: Ranks) -> Ranks:
 @kernel
 def restricted(ranks: Ranks, rows: Ints) -> Ranks:
     """The highest ranks of some rows among themselves. `ranks` may be doubled mid-ranks."""
-    below, own = np.zeros(2 * ranks.size + 1, np.int32), np.zeros(rows.size, np.int32)
+    below, chosen = np.zeros(2 * ranks.size + 1, np.int32), np.zeros(rows.size, np.int32)
     highest = 0
     for k in range(rows.size):
-        own[k] = ranks[np.uint64(rows[k])]
-        below[np.uint32(own[k])] += 1
-        highest = max(highest, own[k])
+        chosen[k] = ranks[np.uint64(rows[k])]
+        below[np.uint32(chosen[k])] += 1
+        highest = max(highest, chosen[k])
     total = 0
     for value in range(highest + 1):
         total += below[value]
         below[value] = total
     for k in range(rows.size):
-        own[k] = below[np.uint32(own[k])]
-    return own
+        chosen[k] = below[np.uint32(chosen[k])]
+    return chosen

@@ -11,7 +11,8 @@ from polvine.vine.ranks import mid_ranks_doubled
 #: A column is heavily tied if two rows taken at random tie more often than this.
 HEAVY_TIES = 0.05
 # Longer tables of scores take too much memory to keep.
-_MOST_REMEMBERED, _MOST_TABULATED = 10_000, 100_000
+_MOST_REMEMBERED = 10_000
+_MOST_TABULATED = 100_000
 
 
 def normal_scores(n: int) -> Floats:
@@ -42,9 +43,10 @@ def _half_rank_scores(n: int) -> Floats:
 
 def is_heavily_tied(ranks: Ranks) -> bool:
     sizes = np.bincount(ranks)
-    return bool(sizes @ (sizes - 1) > HEAVY_TIES * ranks.size * (ranks.size - 1))
+    tied_pairs = sizes @ (sizes - 1)
+    return bool(tied_pairs > HEAVY_TIES * ranks.size * (ranks.size - 1))
 
 
 def default_bandwidth(n: int) -> float:
-    """Half a window's width, as a share of the rows: the choice of Hobæk Haff and Segers."""
+    """The paper's h (section 3.4): half a window's width, as a share of the rows."""
     return 0.5 * float(n ** (-1 / 3))

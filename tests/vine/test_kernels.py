@@ -15,7 +15,7 @@ from polvine.checks import lags
 from polvine.inference.kernels import chisquare
 from polvine.runtime.kernels import cosines, elementary, products
 from polvine.runtime.workers import Workers
-from polvine.vine import centred, cramer_von_mises, ranks, windows
+from polvine.vine import centred, cramer_von_mises, ranks, rho_influence, windows
 from polvine.vine import empirical_copula as dominance
 from polvine.vine import rho as correlation
 from polvine.vine.association import fill_matrix
@@ -180,7 +180,7 @@ def test_influence_is_the_derivative_of_rho(pair, by_mid_ranks):
     n, share = pair[0].size, 0.5 if by_mid_ranks else 1.0
     columns = [ranks.mid_ranks_doubled(c) for c in pair] if by_mid_ranks else pair
     scratch = np.empty(5 * n + 2)
-    rho, squares = correlation.rho_influence(*columns, 1 + by_mid_ranks, share, scratch)
+    rho, squares = rho_influence.rho_influence(*columns, 1 + by_mid_ranks, share, scratch)
     assert rho == pytest.approx(naive.correlation(*columns), abs=1e-12)
     expected = naive.rho_influence(*pair, share)
     np.testing.assert_allclose(scratch[:n], expected, atol=1e-6)
@@ -190,9 +190,9 @@ def test_influence_is_the_derivative_of_rho(pair, by_mid_ranks):
 def test_the_untied_shortcut_equals_the_general_kernel():
     x, y = np.random.default_rng(0).normal(size=(2, 500))
     pair = ranks.max_ranks(x)[0], ranks.max_ranks(x + y)[0]
-    general = correlation.rho_influence(*pair, 1, 0.5, np.empty(1502))
+    general = rho_influence.rho_influence(*pair, 1, 0.5, np.empty(1502))
     spans = np.array([[0, 500, 500]])
-    found = correlation.untied_rhos(np.concatenate(pair), spans, np.ones(1), np.empty(1000))
+    found = rho_influence.untied_rhos(np.concatenate(pair), spans, np.ones(1), np.empty(1000))
     assert found[0] == pytest.approx([general[0], np.sqrt(general[1]) / 500, 498], rel=1e-12)
 
 

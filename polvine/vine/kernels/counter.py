@@ -25,6 +25,7 @@ _POSITIONS = np.array([sum((i >> k & 1) << i for i in range(64)) for k in range(
 
 @inner
 def _words_for(size: int) -> int:
+    """A power of two, with a bit for each of the integers 0 to `size`."""
     words = LANES
     while words * 64 <= size:
         words *= 2
@@ -87,9 +88,10 @@ def new_sums(size: int) -> Ints:
 def enter_and_sum(bits: Words, sums: Ints, value: int, tag: int) -> int:
     """Add an absent `value`, and return the sum of the smaller members, each plus `tag`."""
     level, width, node = np.uint64(0), np.uint64(sums.size) >> _ONE, np.uint64(value) >> _WORD_SHIFT
-    own = _ONE << (np.uint64(value) & _BIT_MASK)
-    word = bits[node] & (own - _ONE)
-    bits[node] |= own
+    its_bit = _ONE << (np.uint64(value) & _BIT_MASK)
+    word = bits[node] & (its_bit - _ONE)
+    bits[node] |= its_bit
+    # The smaller members in its word: their common upper bits, and then each of the lower six.
     total = popcount(word) * ((value & -64) + tag)
     for bit in range(6):
         total += popcount(word & _POSITIONS[bit]) << bit

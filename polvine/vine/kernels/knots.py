@@ -11,10 +11,15 @@ from polvine.runtime.jit import helper, inner
 from polvine.runtime.kernels.elementary import log
 
 # A line needs 2 rows, and a few more before its residuals can be judged.
-MIN_JUDGED_ROWS, MIN_CELL_ROWS = 5, 2
-# These were chosen on the models of examples/studies/calibration.py, with other draws: the finest
-# cells for each root of n, what one more piece must gain, and how steep a cell may stay.
-LEAVES_BY_ROOT, SPREAD_PENALTY, TREND_PENALTY = 6, 10.0, 8.0
+MIN_CELL_ROWS = 2
+MIN_JUDGED_ROWS = 5
+# The next four were chosen on the models of examples/studies/calibration.py, with other draws.
+# There are about so many finest cells for each root of n.
+LEAVES_BY_ROOT = 6
+# What one more piece must gain in twice the log likelihood: with a variance of its own, or a line.
+SPREAD_PENALTY = 10.0
+TREND_PENALTY = 8.0
+# How steep a cell may stay; see `choose_cells`.
 RISE_BUDGET = 0.8
 # Keeps the weight of an exact fit finite.
 VARIANCE_FLOOR = 1e-12
@@ -33,6 +38,7 @@ def cell_sums(t: Floats, y: Floats) -> Floats:
     start = 0
     for node in range(leaves, 2 * leaves):
         share = (node + 1 - leaves) / leaves
+        # 3 s^2 - 2 s^3 is flat at both ends.
         exact = rows * (share * share * (3.0 - 2.0 * share))
         # Rounding halves outwards keeps the cells the same when the order is reversed.
         stop = int(exact + 0.5) if share > 0.5 else rows - int(rows - exact + 0.5)
@@ -70,8 +76,9 @@ def weigh_by_spread(sums: Floats) -> Ints:
         cost[node] = fit if rows[node] else np.inf
     is_split = _cheapest_partition(cost)
     for node in range(2, nodes):
-        own, parent = np.uint64(node), np.uint64(node >> 1)
-        precision[own] = precision[own if is_split[parent] else parent]
+        # A cell inside a piece takes that piece's precision.
+        cell, parent = np.uint64(node), np.uint64(node >> 1)
+        precision[cell] = precision[cell if is_split[parent] else parent]
     for column in range(WEIGHT, 8):
         for node in range(np.uint64(nodes // 2), np.uint64(nodes)):
             sums[node, column] *= precision[node]
@@ -99,18 +106,24 @@ def choose_cells(t: Floats, sums: Floats) -> Ints:
         climb += _rise(t, sums, node, node)
     most_rise = RISE_BUDGET * np.sqrt(t.size) / climb
 
+    # Halve each segment once, and again wherever a cell rises too much. 0 is above all segments.
     segment = np.zeros(nodes, np.int64)
     for node in range(1, nodes // 2):
         if is_split[node] or (node > 1 and not is_split[node >> 1]):
             continue
-        own = segment[node] = segment[node >> 1] if segment[node >> 1] else node
+        if segment[node >> 1]:
+            segment[node] = segment[node >> 1]
+        else:
+            segment[node] = node
         if sums[2 * node, COUNT] >= MIN_CELL_ROWS and sums[2 * node + 1, COUNT] >= MIN_CELL_ROWS:
-            is_split[node] = node == own or _rise(t, sums, node, own) > most_rise
+            is_segment = segment[node] == node
+            is_split[node] = is_segment or _rise(t, sums, node, segment[node]) > most_rise
     return _left_to_right(is_split)
 
 
 @inner
 def _add_up(sums: Floats) -> None:
+    """Fill in each cell's sums from its two halves, from the leaves upwards."""
     width = sums.shape[0] // 4
     while width:
         for column in range(8):
@@ -145,9 +158,11 @@ def _cheapest_partition(cost: Floats) -> Ints:
     """Which cells are split in the partition of the least total cost."""
     is_split = np.zeros(cost.size, np.int64)
     for node in range(cost.size // 2 - 1, 0, -1):
-        own, left = np.uint64(node), np.uint64(2 * node)
+        cell, left = np.uint64(node), np.uint64(2 * node)
         halves = cost[left] + cost[left + np.uint64(1)]
-        cost[own], is_split[own] = min(halves, cost[own]), halves < cost[own]
+        is_split[cell] = halves < cost[cell]
+        cost[cell] = min(halves, cost[cell])
+    # Nothing inside a cell that stays whole is split.
     for node in range(2, cost.size // 2):
         is_split[np.uint64(node)] &= is_split[np.uint64(node >> 1)]
     return is_split
@@ -155,6 +170,7 @@ def _cheapest_partition(cost: Floats) -> Ints:
 
 @helper
 def _left_to_right(is_split: Ints) -> Ints:
+    """The cells of a partition, in the order of their rows."""
     cells = np.zeros(is_split.size // 2, np.int64)
     found, node = 0, 1
     while True:

@@ -15,6 +15,7 @@ def cross_labels(
     All other rows, and those whose first label is 0, get 0.
     """
     n = first.size
+    # Sort the rows by their first label.
     starts, by_first = np.zeros(first_flat.size + 1, np.int64), np.zeros(n, np.int32)
     for row in range(n):
         starts[np.uint32(first[row])] += 1
@@ -24,20 +25,24 @@ def cross_labels(
         starts[np.uint32(first[row])] -= 1
         by_first[np.uint64(starts[np.uint32(first[row])])] = row
     # One first label at a time: a table of all pairs of labels could be far larger than the data.
-    labels, is_flat, count = np.zeros(n, np.int32), np.zeros(n // least + 1, np.bool_), 0
-    sizes, given = np.zeros(second_flat.size, np.int64), np.zeros(second_flat.size, np.int32)
+    labels, is_flat = np.zeros(n, np.int32), np.zeros(n // least + 1, np.bool_)
+    count = 0
+    sizes, crossed = np.zeros(second_flat.size, np.int64), np.zeros(second_flat.size, np.int32)
     for label in range(1, first_flat.size):
         rows = by_first[starts[label] : starts[label + 1]]
         for row in rows:
             sizes[np.uint32(second[np.uint32(row)])] += 1
-        for other in range(second_flat.size if rows.size >= least else 0):
-            if sizes[other] >= least:
-                count += 1
-                given[other], is_flat[count] = count, first_flat[label] and second_flat[other]
+        if rows.size >= least:
+            for other in range(second_flat.size):
+                if sizes[other] >= least:
+                    count += 1
+                    crossed[other] = count
+                    is_flat[count] = first_flat[label] and second_flat[other]
         for row in rows:
-            labels[np.uint32(row)] = given[np.uint32(second[np.uint32(row)])]
-        for row in rows:
-            sizes[np.uint32(second[np.uint32(row)])] = given[np.uint32(second[np.uint32(row)])] = 0
+            labels[np.uint32(row)] = crossed[np.uint32(second[np.uint32(row)])]
+        for row in rows:  # Clear just the entries that were used.
+            used = np.uint32(second[np.uint32(row)])
+            sizes[used] = crossed[used] = 0
     return labels, is_flat[: count + 1]
 
 
@@ -50,12 +55,15 @@ def lay_out(
     A run is a cell, or else the rows of cell 0 that share a `fallback` label below `fallbacks`.
     """
     n, labels = ranks.size, fallbacks + cell_flat.size
+    # A counting sort. `by_rank` holds each rank's label, and later its place. `filled` holds each
+    # label's size, and later the last place that it has given out.
     by_rank, filled = np.zeros(n, np.int32), np.zeros(labels, np.int64)
     for row in range(n):
         label = fallback[row] if cells[row] == 0 else fallbacks + cells[row]
         by_rank[np.uint32(ranks[row] - 1)] = label
         filled[np.uint64(label)] += 1
-    starts, is_flat, runs = np.zeros(labels + 1, np.int64), np.zeros(labels, np.bool_), 0
+    starts, is_flat = np.zeros(labels + 1, np.int64), np.zeros(labels, np.bool_)
+    runs = 0
     for label in range(labels):
         size, filled[label] = filled[label], starts[runs]
         if size > 0:
@@ -63,9 +71,9 @@ def lay_out(
             starts[runs + 1] = starts[runs] + size
             runs += 1
     for rank in range(n):
-        own = np.uint32(by_rank[rank])
-        filled[own] += 1
-        by_rank[rank] = filled[own]
+        its_label = np.uint32(by_rank[rank])
+        filled[its_label] += 1
+        by_rank[rank] = filled[its_label]
     for row in range(n):
         places[row] = by_rank[np.uint32(ranks[row] - 1)]
     return starts[: runs + 1], is_flat[:runs]
@@ -73,7 +81,11 @@ def lay_out(
 
 @kernel
 def scores_by_place(ranks: Ranks, halves: int, places: Ranks, scores: Floats, out: Floats) -> None:
-    """Each row's score at its place. A rank counts `halves` half-ranks; half-way is the mean."""
+    """Put each row's normal score at its place in `out`.
+
+    `halves` is 2 for plain ranks and 1 for doubled mid-ranks. A mid-rank between two ranks gets the
+    mean of their scores.
+    """
     for row in range(ranks.size):
         doubled = halves * ranks[row]
         lower, upper = np.uint64(doubled // 2 - 1), np.uint64((doubled - 1) // 2)

@@ -30,11 +30,11 @@ SPREAD_FLOOR = 1e-6
 
 @helper
 def standardize(t: Floats, y: Floats, is_flat: bool) -> tuple[int, float]:
-    """Turn `y` into its standardised residual on the sorted `t`.
+    """Turn the scores `y` into their standardised residuals on the sorted conditioning scores `t`.
 
     Returns the parameters fitted, and the sum of the absolute residuals before scaling.
     """
-    if is_flat or t.size < MIN_JUDGED_ROWS or t[0] == t[-1]:
+    if is_flat or t.size < MIN_JUDGED_ROWS or t[0] == t[-1]:  # The trend is a constant.
         total = 0.0
         for row in range(y.size):
             total += y[row]
@@ -85,6 +85,7 @@ def _spline_heights(t: Floats, sums: Floats, cells: Ints) -> Floats:
         beside[cell] = s - ss - stiffness
         heights[cell] += sums[node, Y] - sy
         heights[cell + 1] += sy
+    # Thomas's algorithm: eliminate downwards, and substitute upwards.
     for cell in range(size):
         factor = beside[cell] / diagonal[cell]
         diagonal[cell + 1] -= factor * beside[cell]
@@ -97,6 +98,7 @@ def _spline_heights(t: Floats, sums: Floats, cells: Ints) -> Floats:
 
 @inner
 def _spread(y: Floats, start: int, stop: int) -> float:
+    """The mean absolute value of some rows."""
     total = 0.0
     for row in range(np.uint64(start), np.uint64(stop)):
         total += abs(y[row])
@@ -105,7 +107,10 @@ def _spread(y: Floats, start: int, stop: int) -> float:
 
 @inner
 def _divide_by_spread(t: Floats, y: Floats, sums: Floats, pieces: Ints) -> float:
-    """Divide by the pieces' mean absolute residuals, joined linearly between their middle rows."""
+    """Divide by the pieces' mean absolute residuals, joined linearly between their middle rows.
+
+    Returns the sum of the absolute residuals before that.
+    """
     done, last_middle, last_spread, total = 0, -1.0, 0.0, 0.0
     for piece in pieces:
         start, stop, _ = _extent(t, sums, piece)

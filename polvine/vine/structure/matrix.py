@@ -16,9 +16,14 @@ from polvine.vine.structure.rules import as_vine
 
 
 def encode(trees: Trees, names: Sequence[str]) -> NDArray[np.uint64]:
-    """Peel off one variable a column: one that only a single edge of the top tree involves."""
+    """The matrix of a vine.
+
+    Each column peels off a variable that only one edge of the top tree involves, with its edge
+    in every tree.
+    """
     d = len(names)
     label = {name: position + 1 for position, name in enumerate(names)}
+    # For each tree, the edges that are not yet in the matrix, by all the variables they involve.
     left = [{frozenset((e.var1, e.var2, *e.given)): e for e in tree} for tree in trees]
     matrix = np.zeros((d, d), np.uint64, order="F")
     for column in range(d - 1):

@@ -10,6 +10,8 @@ from polvine.vine.structure.spanning import Links
 # The exact search takes 2^nodes steps. Beyond it, a local search is tried from several starts.
 MOST_EXACT_NODES = 12
 _STARTS = 16
+# With more nodes than this, only one start is tried.
+_MOST_NODES_FOR_ALL_STARTS = 200
 _NO_GAIN = 1e-12
 
 
@@ -22,14 +24,16 @@ def maximum_path(weights: Floats) -> Links:
 def exact_order(weights: Floats) -> list[int]:
     """The Held-Karp recursion over subsets."""
     nodes = np.arange(len(weights))
+    # The weight of the best path through a subset, given as bits, that ends in a given node.
     best = np.full((1 << nodes.size, nodes.size), -np.inf)
     best[1 << nodes, nodes] = 0.0
     subsets = np.arange(1 << nodes.size)
     for size in range(2, nodes.size + 1):
         layer = subsets[np.bitwise_count(subsets) == size]
         for end in nodes:
-            ending = layer[layer >> end & 1 == 1]
+            ending = layer[(layer & (1 << end)) > 0]
             best[ending, end] = (best[ending ^ (1 << end)] + weights[end]).max(axis=1)
+    # Trace the best path back from its end.
     left = int(subsets[-1])
     order = [int(best[left].argmax())]
     while len(order) < nodes.size:
@@ -42,13 +46,16 @@ def heuristic_order(weights: Floats) -> list[int]:
     """Nearest-neighbour paths, each improved by reversing and by moving segments."""
     size = len(weights)
     closed = np.pad(weights, (0, 1))  # A node of weight 0 turns the path into a tour.
-    starts = np.argsort(weights.sum(axis=1), kind="stable")[: _STARTS if size <= 200 else 1]
+    count = _STARTS if size <= _MOST_NODES_FOR_ALL_STARTS else 1
+    starts = np.argsort(weights.sum(axis=1), kind="stable")[:count]
     tours = [_improved(closed, _nearest_neighbours(closed, int(start))) for start in starts]
     tour = max(tours, key=lambda tour: closed[tour, np.roll(tour, -1)].sum())
+    # Open the tour at the added node, which has the highest number.
     return [int(node) for node in np.roll(tour, -int(tour.argmax()))[1:]]
 
 
 def _nearest_neighbours(weights: Floats, start: int) -> Ints:
+    """The tour that always takes the heaviest link to a node that it has not visited."""
     tour, penalty = [start], np.zeros(len(weights))
     while len(tour) < len(weights):
         penalty[tour[-1]] = -np.inf
@@ -57,22 +64,28 @@ def _nearest_neighbours(weights: Floats, start: int) -> Ints:
 
 
 def _improved(weights: Floats, tour: Ints) -> Ints:
+    """Turn the tour round, improving it at its front, until a whole turn brings no gain."""
     unchanged = 0
     while unchanged < tour.size:
         better = _better_at_front(weights, tour)
-        unchanged = unchanged + 1 if better is None else 0
-        tour = np.roll(tour if better is None else better, -1)
+        if better is None:
+            unchanged += 1
+        else:
+            tour, unchanged = better, 0
+        tour = np.roll(tour, -1)
     return tour
 
 
 def _better_at_front(weights: Floats, tour: Ints) -> Ints | None:
     """A heavier tour that drops the link from the last node to the first, if one is near."""
     first, last, links = tour[0], tour[-1], weights[tour[:-1], tour[1:]]
+    # Reverse the nodes up to some cut.
     gains = weights[last, tour[:-1]] + weights[first, tour[1:]] - links - weights[last, first]
     gains[-1] = 0.0
     cut = int(gains.argmax())
     if gains[cut] > _NO_GAIN:
         return np.concatenate([tour[cut::-1], tour[cut + 1 :]])
+    # Or move up to three nodes from the front, either way round, to behind some cut.
     for length in range(1, min(3, tour.size - 2) + 1):
         rest = tour[length:]
         closing = weights[last, rest[0]] - weights[last, first] - links[length - 1]
