@@ -1,1 +1,1 @@
-"""The machine's side of a call: threads, memory, random streams and late imports."""
+"""The machine's side of a call: compiling, threads, memory, random streams and late imports."""

@@ -7,11 +7,15 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from typing import Any
 
-_lock, _held, _holders = threading.Lock(), ExitStack(), list[None]()
+_lock = threading.Lock()
+# The limit of the whole process, and how many threads rely on it.
+_process_limit = ExitStack()
+_holders = 0
 
 
 @cache
 def _limiter() -> Any:
+    """A function that sets the limit. Finding the libraries is slow, so it is done once."""
     import scipy.linalg  # noqa: F401  (loads the second BLAS, so that it is found too)
     from threadpoolctl import ThreadpoolController
 
@@ -25,17 +29,18 @@ def one_blas_thread() -> Iterator[None]:
     Some libraries have one limit for the process, which only the thread that set it can lift. A
     thread of its own sets and lifts that. Others have a limit for each thread, which each sets.
     """
+    global _holders
     with _lock:
         if not _holders:
-            keeper = _held.enter_context(ThreadPoolExecutor(1))
+            keeper = _process_limit.enter_context(ThreadPoolExecutor(1))
             limit = keeper.submit(_limiter()).result()
-            _held.callback(keeper.submit, limit.restore_original_limits)
-        _holders.append(None)
+            _process_limit.callback(keeper.submit, limit.restore_original_limits)
+        _holders += 1
     try:
         with _limiter()():
             yield
     finally:
         with _lock:
-            _holders.pop()
+            _holders -= 1
             if not _holders:
-                _held.close()
+                _process_limit.close()

@@ -1,25 +1,20 @@
 """Finds out how many processors and how much memory this process may really use."""
 
+import math
 import os
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
-_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
 
 
 def usable_cpus() -> int:
     """Affinity masks and container quotas count."""
-    return _cpus(frozenset(os.sched_getaffinity(0)) if sys.platform == "linux" else None)
-
-
-@lru_cache(maxsize=1)
-def _cpus(affinity: frozenset[int] | None) -> int:
-    """Reading the quota takes as long as a small call, so it is read once for each `affinity`."""
-    import loky
-
-    return int(loky.cpu_count())
+    in_mask = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return max(min(in_mask, _cpu_quota()), 1)
 
 
 def memory_left() -> int:
@@ -27,7 +22,7 @@ def memory_left() -> int:
     import psutil
 
     used = psutil.Process().memory_info()
-    left = min(psutil.virtual_memory().total, *_cgroup_limits(), sys.maxsize) - used.rss
+    left = min(psutil.virtual_memory().total, *_memory_limits(), sys.maxsize) - used.rss
     if sys.platform != "win32":
         import resource
 
@@ -37,23 +32,53 @@ def memory_left() -> int:
     return max(int(left), 0)
 
 
-def _cgroup_limits() -> Iterator[int]:
-    """Slurm and systemd set the limit on a group somewhere between ours and the root."""
+@lru_cache(maxsize=1)
+def _cpu_quota() -> int:
+    """In whole processors. Reading it takes as long as a small call, so it is read once."""
+    quotas = [sys.maxsize]
+    for folder in _cgroup_folders("cpu"):
+        # Version 2 of cgroups has one file, and version 1 has two.
+        time_and_period = _numbers_in(folder / "cpu.max") or [
+            *_numbers_in(folder / "cpu.cfs_quota_us"),
+            *_numbers_in(folder / "cpu.cfs_period_us"),
+        ]
+        if len(time_and_period) == 2:
+            time, period = time_and_period
+            quotas.append(math.ceil(time / period))
+    # Those who set joblib's limit mean it for every library.
+    if (setting := os.getenv("LOKY_MAX_CPU_COUNT", "")).isdecimal():
+        quotas.append(int(setting))
+    return min(quotas)
+
+
+def _memory_limits() -> Iterator[int]:
+    for folder in _cgroup_folders("memory"):
+        yield from _numbers_in(folder / "memory.max")
+        yield from _numbers_in(folder / "memory.limit_in_bytes")
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """Our cgroups, and all above them: Slurm and systemd set a limit somewhere on the way."""
     try:
         memberships = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
     except OSError:
         return
     for _, controllers, path in memberships:
-        if controllers and "memory" not in controllers.split(","):
+        if not controllers:  # Version 2 has one tree for all.
+            root = _CGROUPS
+        elif controller in controllers.split(","):
+            root = _CGROUPS / controller
+        else:
             continue
-        root, name = (
-            (_CGROUPS / "memory", "memory.limit_in_bytes")
-            if controllers
-            else (_CGROUPS, "memory.max")
-        )
-        own = Path(path.lstrip("/"))
-        for folder in (own, *own.parents):
-            try:
-                yield int((root / folder / name).read_text())
-            except (OSError, ValueError):  # Not mounted here, or no limit.
-                continue
+        ours = Path(path.lstrip("/"))
+        for folder in (ours, *ours.parents):
+            yield root / folder
+
+
+def _numbers_in(file: Path) -> list[int]:
+    """Empty if the file is not mounted here, or if it says that there is no limit."""
+    try:
+        numbers = [int(word) for word in file.read_text().split()]
+    except (OSError, ValueError):
+        return []
+    return numbers if all(number > 0 for number in numbers) else []

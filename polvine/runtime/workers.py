@@ -1,5 +1,6 @@
 """Runs work in parallel: on the threads of one call, or on the user's executor."""
 
+import math
 import operator
 import sys
 from collections import deque
@@ -24,8 +25,11 @@ Task = Callable[[], object]
 _LEAST_A_TASK = 2_000
 # Enough to pay for waking a thread; short enough to keep the threads evenly busy, and Ctrl-C quick.
 _ROWS_A_TASK = 12_000
+#: The most tasks that an executor gets at a time, since each takes a copy of some data.
 EXECUTOR_TASKS = 16
+# Tasks that have been submitted hold their results in memory until those are taken.
 _MOST_PENDING = 256
+# A call that ends sooner shows no bar, unless one is asked for.
 _QUIET_SECONDS = 2.0
 
 
@@ -87,14 +91,16 @@ class Workers:
 
     def run(self, tasks: Sequence[Task], rows: int) -> None:
         """Do the tasks, which handle about `rows` rows in all."""
-        self.map(operator.call, tasks, -(-rows // max(len(tasks), 1)))
+        if tasks:
+            self.map(operator.call, tasks, math.ceil(rows / len(tasks)))
 
     def shares(self, rows: Ints) -> list[slice]:
         """Cut items of so many rows each into runs that are worth a task."""
         count = int(np.add.reduce(rows)) // _ROWS_A_TASK
         if count <= 1:
             return [slice(None)] if rows.size else []
-        count = min(count + -count % self.threads, rows.size)
+        same_for_each_thread = math.ceil(count / self.threads) * self.threads
+        count = min(same_for_each_thread, rows.size)
         return [slice(k * rows.size // count, (k + 1) * rows.size // count) for k in range(count)]
 
     def spread(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

@@ -95,10 +95,26 @@ def test_a_limit_on_an_outer_cgroup_counts(line, file, tmp_path, monkeypatch):
 
 
 @on_linux
-def test_the_thread_count_follows_affinity_and_quota(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+@pytest.mark.parametrize(
+    ("line", "files", "expected"),
+    [
+        ("0::", {"jobs/cpu.max": "800000 100000"}, 3),
+        ("0::", {"jobs/cpu.max": "150000 100000"}, 2),
+        ("0::", {"cpu.max": "50000 100000", "jobs/cpu.max": "max 100000"}, 1),
+        ("3:cpu,cpuacct:", {"cpu/cpu.cfs_quota_us": "2000", "cpu/cpu.cfs_period_us": "1000"}, 2),
+        ("3:cpu,cpuacct:", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "1000"}, 3),
+    ],
+)
+def test_the_thread_count_follows_affinity_and_quota(line, files, expected, tmp_path, monkeypatch):
+    (tmp_path / "cgroup").write_text(f"{line}/jobs/17\n")
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_cpu_quota", machine._cpu_quota.__wrapped__)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2})
-    monkeypatch.setattr(machine, "_cpus", machine._cpus.__wrapped__)
-    for quota, expected in ((8, 3), (2, 2)):
-        monkeypatch.setattr("loky.backend.context._cpu_count_cgroup", lambda _, quota=quota: quota)
-        assert machine.usable_cpus() == expected
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
+    assert machine.usable_cpus() == expected
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert machine.usable_cpus() == 1
