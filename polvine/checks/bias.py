@@ -7,7 +7,10 @@ from polvine.checks.conditioning import little_left_note
 from polvine.checks.notes import Check, Note
 from polvine.errors import AccuracyWarning
 from polvine.vine.kernels.accuracy import ERROR, LEFT, SHARED
+from polvine.vine.structure.edges import Edge
 from polvine.vine.structure.layers import Reported
+
+BIAS = Check("bias", AccuracyWarning)
 
 # These errors fall about as 1 / n, but the bias measured on known vines only as n^(-3/4). The two
 # agree near this n.
@@ -17,13 +20,17 @@ _LITTLE = 0.05
 
 
 def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints) -> Floats:
-    """The order of the bias that two columns' errors give their rho."""
+    """The order of the bias that two columns' errors give their rho.
+
+    `first` and `second` have the columns' accuracy (`vine/kernels/accuracy.py`), one row an edge.
+    """
     n = np.maximum(n, 1)
-    shared = np.sqrt(first[:, SHARED] * second[:, SHARED])
-    weakened = (
-        np.maximum(np.abs(rho) - 2 / np.sqrt(n), 0) * (first[:, ERROR] + second[:, ERROR]) / 2
-    )
-    return np.asarray((shared + weakened) * np.sqrt(n) * (n / _MATCHING_ROWS) ** 0.25)
+    # An error that both columns have passes for dependence.
+    spurious = np.sqrt(first[:, SHARED] * second[:, SHARED])
+    # Any other draws rho towards 0. Only what lies beyond two standard errors is surely there.
+    sure_rho = np.maximum(np.abs(rho) - 2 / np.sqrt(n), 0)
+    weakened = sure_rho * (first[:, ERROR] + second[:, ERROR]) / 2
+    return np.asarray((spurious + weakened) * np.sqrt(n) * (n / _MATCHING_ROWS) ** 0.25)
 
 
 def bias_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> list[Note]:
@@ -31,18 +38,24 @@ def bias_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> l
     is_biased = bias_in_standard_errors(first, second, rho, edges.n) > 1
     if not is_biased.any():
         return []
-    groups, notes = edges.joined("group"), []
     biased = np.flatnonzero(is_biased & (edges.joined("tree") > 1) & ~edges.joined("pruned"))
-    for k in biased[np.unique(groups[biased], return_index=True)[1]].tolist():
-        edge = edges.edge(k)
-        if edge.tree == 2 and max(first[k, LEFT], second[k, LEFT]) < _LITTLE:
-            notes.append(little_left_note(edge, first[k, LEFT], second[k, LEFT], int(groups[k])))
-            continue
-        message = (
-            f"From tree {edge.tree} on, the errors of lower trees add up. On edge "
-            f"({edge.brief()}), for one, they may bias rho by about a standard error, and make a "
-            "p-value too small. Pass conditioning='direct' to indep_test() or spearman(), or stop "
-            f"lower, with select(truncate={edge.tree - 1})."
-        )
-        notes.append(Note(Check("bias", AccuracyWarning), message, int(groups[k]), edge.tree))
+    groups, first_of_group = np.unique(edges.joined("group")[biased], return_index=True)
+    notes = []
+    for group, index in zip(groups.tolist(), biased[first_of_group].tolist(), strict=True):
+        edge = edges.edge(index)
+        first_left, second_left = first[index, LEFT], second[index, LEFT]
+        if edge.tree == 2 and max(first_left, second_left) < _LITTLE:
+            notes.append(little_left_note(edge, first_left, second_left, group))
+        else:
+            notes.append(_bias_note(edge, group))
     return notes
+
+
+def _bias_note(edge: Edge, group: int) -> Note:
+    message = (
+        f"From tree {edge.tree} on, the errors of lower trees add up. On edge ({edge.brief()}), "
+        "for one, they may bias rho by about a standard error, and make a p-value too small. Pass "
+        "conditioning='direct' to indep_test() or spearman(), or stop lower, with "
+        f"select(truncate={edge.tree - 1})."
+    )
+    return Note(BIAS, message, group, edge.tree)

@@ -7,13 +7,14 @@ from typing import Generic, NamedTuple, TypeVar
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.checks.notes import Check, Note
-from polvine.errors import AccuracyWarning, PolvineError, listed
+from polvine.checks.groups import failed_groups_note
+from polvine.checks.notes import Note
+from polvine.errors import PolvineError
 from polvine.frames.groups import label_of
 from polvine.frames.limits import MemoryCost, check_memory
 from polvine.frames.ranking import Rows, ranked_batch
 from polvine.frames.request import Request
-from polvine.runner.jobs import VALUES_A_JOB, Job, jobs_of
+from polvine.runner.jobs import VALUES_A_JOB, Failures, Job, jobs_of
 from polvine.runner.plans import Plan
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
@@ -24,8 +25,6 @@ Analysis = Callable[[Batch, Rows, Plan, Workers, list[Note]], Result]
 
 # A larger job keeps all threads busy by itself.
 _SMALL_JOB = 4 * VALUES_A_JOB
-# How many failed groups a message names: if others go on, and if none does.
-_NAMED_IN_A_WARNING, _NAMED_IN_AN_ERROR = 50, 5
 
 
 class Work(NamedTuple, Generic[Result]):
@@ -43,11 +42,16 @@ class Work(NamedTuple, Generic[Result]):
 
 
 class _Outcome(NamedTuple, Generic[Result]):
-    """One job's results with the numbers of their groups, its warnings, and why groups failed."""
+    """Results with the numbers of their groups, their warnings, and why other groups failed."""
 
     parts: list[tuple[Ints, Result]]
     notes: list[Note]
-    failures: dict[int, str]
+    failures: Failures
+
+    def add(self, other: "_Outcome[Result]") -> None:
+        self.parts.extend(other.parts)
+        self.notes.extend(other.notes)
+        self.failures.update(other.failures)
 
 
 def run_groups(request: Request, plan: Plan, work: Work[Result]) -> list[tuple[Ints, Result]]:
@@ -55,90 +59,95 @@ def run_groups(request: Request, plan: Plan, work: Work[Result]) -> list[tuple[I
 
     `plan` holds where the call gives no structure.
     """
-    options, is_batched = request.options, not (work.fills_threads or work.is_direct)
-    (jobs, failures), parts, notes = jobs_of(request, plan, is_batched, work.is_direct), [], []
-    edges = [job.extent()[0] * job.groups.size for job in jobs]
+    options = request.options
+    is_batched = not (work.fills_threads or work.is_direct)
+    jobs, without_vine = jobs_of(request, plan, is_batched, work.is_direct)
+    whole: _Outcome[Result] = _Outcome(parts=[], notes=[], failures=without_vine)
+    edges_by_job = [job.extent().edges * job.groups.size for job in jobs]
     with Workers(options.threads, options.executor, options.progress) as workers:
-        check_memory(work.memory(jobs, workers.threads) if jobs else ())
-        workers.expect(sum(edges))
-        outcomes, is_apart = _started(work, jobs, request, workers)
-        for count, outcome in zip(edges, outcomes, strict=True):
-            workers.advance(count * is_apart)
-            parts += outcome.parts
-            notes += outcome.notes
-            failures |= outcome.failures
+        if jobs:
+            check_memory(work.memory(jobs, workers.threads))
+        workers.expect(sum(edges_by_job))
+        outcomes, run_apart = _started(work, jobs, request, workers)
+        for edges, outcome in zip(edges_by_job, outcomes, strict=True):
+            whole.add(outcome)
+            if run_apart:
+                workers.advance(edges)
     keys = None if request.groups is None else request.groups.keys
-    request.notes += (
-        failure_notes(failures, keys, work.failed_groups, request.bounds.size - 1) + notes
-    )
-    return parts
+    total = request.bounds.size - 1
+    request.notes += failure_notes(whole.failures, keys, work.failed_groups, total)
+    request.notes += whole.notes
+    return whole.parts
+
+
+def failure_notes(
+    failures: Failures, keys: pl.DataFrame | None, consequence: str, total: int
+) -> list[Note]:
+    """A note on the groups that failed; an error if all did, or if the call has no groups."""
+    if not failures:
+        return []
+    if keys is None:
+        raise PolvineError(failures[0])
+
+    def label(group: int) -> str:
+        return label_of(keys.row(group, named=True))
+
+    return [failed_groups_note(failures, total, label, consequence)]
 
 
 def _started(
     work: Work[Result], jobs: Sequence[Job], request: Request, workers: Workers
 ) -> tuple[Iterator[_Outcome[Result]], bool]:
-    """The jobs' outcomes, and whether they run apart from the call's progress bar."""
-    options, is_pairwise = request.options, request.options.missing == "pairwise"
+    """The jobs' outcomes, and whether they run apart: on workers that have no progress bar."""
+    options = request.options
 
-    def task(job: Job) -> Callable[[Workers], _Outcome[Result]]:
-        return partial(_attempt, work.analysis_of(job), is_pairwise, job)
+    def task_of(job: Job) -> Callable[[Workers], _Outcome[Result]]:
+        return partial(_attempt, work.analysis_of(job), options.missing == "pairwise", job)
 
-    if options.executor is not None and request.bounds.size > 2:
+    has_several_groups = request.bounds.size > 2
+    if options.executor is not None and has_several_groups:
+        # Each task carries just its own rows.
+        tasks = [task_of(job._replace(source=job.taken(), rows=None)) for job in jobs]
         # An executor sets the parallelism itself, unless the caller asks for threads inside it.
-        tasks = [task(job._replace(source=job.taken(), rows=None)) for job in jobs]
         return workers.spread(partial(_apart, options.threads or 1), tasks), True
+
     are_small = all(job.bounds[-1] * len(job.source.columns) <= _SMALL_JOB for job in jobs)
-    if are_small and not work.fills_threads and len(jobs) >= 2 * workers.threads:
-        return workers.spread(partial(_apart, 1), list(map(task, jobs))), True
-    return (task(job)(workers) for job in jobs), False
+    are_many = len(jobs) >= 2 * workers.threads
+    if are_small and are_many and not work.fills_threads:
+        return workers.spread(partial(_apart, 1), [task_of(job) for job in jobs]), True
+    # One job after another, each on all threads.
+    return (task_of(job)(workers) for job in jobs), False
 
 
 def _apart(threads: int, task: Callable[[Workers], Result]) -> Result:
-    with Workers(threads) as own:
-        return task(own)
+    with Workers(threads) as workers:
+        return task(workers)
 
 
 def _attempt(
     analysis: Analysis[Result], is_pairwise: bool, job: Job, workers: Workers
 ) -> _Outcome[Result]:
-    """If several groups fail together, each is tried alone, to find the one at fault."""
-    outcome: _Outcome[Result] = _Outcome([], [], {})
+    """Rank and analyse one job. If several groups fail together, each is tried alone."""
+    outcome: _Outcome[Result] = _Outcome(parts=[], notes=[], failures={})
     ranked = ranked_batch(job.taken(), is_pairwise, workers, outcome.failures)
     if ranked is None:
         return outcome
-    (batch, rows), notes = ranked, list[Note]()
+    batch, rows = ranked
+    notes: list[Note] = []
     try:
-        outcome.parts.append((rows.groups, analysis(batch, rows, job.plan, workers, notes)))
-        # Threads add notes in any order.
-        for note in sorted(notes, key=lambda note: (note.check.name, note.message)):
-            group = None if note.group is None else int(rows.groups[note.group])
-            outcome.notes.append(note._replace(group=group))
+        result = analysis(batch, rows, job.plan, workers, notes)
     except PolvineError as error:
         if batch.groups == 1:
             outcome.failures[int(rows.groups[0])] = str(error)
-        for index in range(batch.groups) if batch.groups > 1 else ():
-            alone = job._replace(source=rows.group(index), rows=None)
-            own = _attempt(analysis, is_pairwise, alone, workers)
-            outcome.parts.extend(own.parts)
-            outcome.notes.extend(own.notes)
-            outcome.failures.update(own.failures)
+        else:
+            for index in range(batch.groups):
+                alone = job._replace(source=rows.group(index), rows=None)
+                outcome.add(_attempt(analysis, is_pairwise, alone, workers))
+        return outcome
+
+    outcome.parts.append((rows.groups, result))
+    # Threads add notes in any order, and number the groups within the batch.
+    for note in sorted(notes, key=lambda note: (note.check.name, note.message)):
+        group = None if note.group is None else int(rows.groups[note.group])
+        outcome.notes.append(note._replace(group=group))
     return outcome
-
-
-def failure_notes(
-    failures: dict[int, str], keys: pl.DataFrame | None, consequence: str, total: int
-) -> list[Note]:
-    """A note on the groups that failed; an error if all did."""
-    if not failures:
-        return []
-    if keys is None:
-        raise PolvineError(failures[0])
-    failed = sorted(failures)
-    most = _NAMED_IN_A_WARNING if len(failed) < total else _NAMED_IN_AN_ERROR
-    labels = {group: label_of(keys.row(group, named=True)) for group in failed[:most]}
-    named = [f"({label}): {failures[group].rstrip('.')}" for group, label in labels.items()]
-    reasons = listed(named + [""] * (len(failed) - most), most)
-    if len(failed) == total:
-        raise PolvineError(f"None of the {total} groups of by= could be analysed. {reasons}.")
-    message = f"{len(failed)} of {total} groups could not be analysed, and {consequence}."
-    return [Note(Check("failed groups", AccuracyWarning), f"{message} {reasons}.")]

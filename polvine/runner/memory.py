@@ -23,8 +23,9 @@ class EdgeMemory(NamedTuple):
 
     #: The bytes that measuring one edge takes for each data row.
     working_bytes: int = 0
-    #: None stands for one row a data row. If an argument sets the number, `sized_by` names it.
+    #: The result's rows for each edge. None stands for one a data row.
     rows_an_edge: int | None = 1
+    #: The argument that sets that number, if one does.
     sized_by: str = ""
     others: Sequence[MemoryCost] = ()
 
@@ -32,34 +33,59 @@ class EdgeMemory(NamedTuple):
         self, width: int, is_direct: bool, jobs: Sequence[Job], threads: int
     ) -> list[MemoryCost]:
         """Of the result, which has `width` columns, and of the work on the largest job."""
-        result_rows, result_bytes, each = 0, 0.0, self.rows_an_edge
-        for job in jobs:
-            edges, given = job.extent(at_least=True)
-            repeats = int(job.bounds[-1]) if each is None else each * job.groups.size
-            result_rows += edges * repeats
-            result_bytes += edges * (repeats * (24 + 11 * width) + (repeats + 1) * 16 * given)
         largest = max(jobs, key=lambda job: job.bounds[-1])
-        rows, columns, plan = int(largest.bounds[-1]), len(largest.source.columns), largest.plan
-        ranking = 20 + columns * (4 + 8 * (largest.rows is not None)) + 24 * min(threads, columns)
-        two_trees = 16 * (columns - 2) * plan.climbs(columns)
-        an_edge = self.working_bytes + 70 * bool(largest.source.design)
-        source = largest.source
-        levels = sorted(min(source.columns[k].array.max(), MOST_LEVELS) for k in source.paired)
-        an_edge += 26 * int(sum(levels[-2:]))  # The dummies of a pair, and their residuals.
-        edges_at_once = min(threads, largest.extent()[0])
-        measuring = edges_at_once * (an_edge + is_direct * (330 + 20 * columns))
-        basis_blocks = is_direct * threads * min(4_000 * rows, 2**26)
-        choosing = plan.choosing_bytes(
-            columns, int(np.diff(largest.bounds).max()), largest.groups.size
-        )
-        work = rows * (ranking + two_trees + measuring) + basis_blocks + choosing
-        size, less = f"{rows:,} rows and {columns:,} columns", self.sized_by
-        remedy = f"Ask for less with {less}=, or for fewer edges." if less else _FEWER_TREES
+        size = f"{largest.bounds[-1]:,} rows and {len(largest.source.columns):,} columns"
+        result_rows, result_bytes = self._result_size(width, jobs)
+        remedy = _FEWER_TREES
+        if self.sized_by:
+            remedy = f"Ask for less with {self.sized_by}=, or for fewer edges."
+        work_bytes = self._work_bytes(largest, is_direct, threads)
         return [
             *self.others,
             MemoryCost(result_bytes, f"the {result_rows:,} result rows of {size}", remedy),
-            MemoryCost(work, f"the ranks of {size}", "Use fewer rows or columns."),
+            MemoryCost(work_bytes, f"the ranks of {size}", "Use fewer rows or columns."),
         ]
+
+    def _result_size(self, width: int, jobs: Sequence[Job]) -> tuple[int, float]:
+        """Its rows, and its bytes."""
+        rows, size = 0, 0.0
+        for job in jobs:
+            edges, mean_given = job.extent(at_least=True)
+            if self.rows_an_edge is None:
+                repeats = int(job.bounds[-1])
+            else:
+                repeats = self.rows_an_edge * job.groups.size
+            rows += edges * repeats
+            numbers = repeats * (24 + 11 * width)
+            given_lists = (repeats + 1) * 16 * mean_given
+            size += edges * (numbers + given_lists)
+        return rows, size
+
+    def _work_bytes(self, job: Job, is_direct: bool, threads: int) -> int:
+        rows, columns = int(job.bounds[-1]), len(job.source.columns)
+        ranking = 20 + 4 * columns + 24 * min(threads, columns)
+        if job.rows is not None:  # The job's values are copied out of the whole table.
+            ranking += 8 * columns
+        two_trees = 16 * (columns - 2) if job.plan.climbs(columns) else 0
+        edges_at_once = min(threads, job.extent().edges)
+        measuring = edges_at_once * self._edge_bytes_a_row(job, is_direct)
+
+        basis_blocks = threads * min(4_000 * rows, 2**26) if is_direct else 0
+        longest_group = int(np.diff(job.bounds).max())
+        choosing = job.plan.choosing_bytes(columns, longest_group, job.groups.size)
+        return rows * (ranking + two_trees + measuring) + basis_blocks + choosing
+
+    def _edge_bytes_a_row(self, job: Job, is_direct: bool) -> int:
+        source = job.source
+        size = self.working_bytes
+        if source.design:  # Times, clusters or weights.
+            size += 70
+        # The dummies of the two largest categories that a pair may have, and their residuals.
+        levels = [min(source.columns[name].array.max(), MOST_LEVELS) for name in source.paired]
+        size += 26 * int(sum(sorted(levels)[-2:]))
+        if is_direct:
+            size += 330 + 20 * len(source.columns)
+        return size
 
 
 def resample_cost(argument: str, count: int, values: int = 1) -> MemoryCost:

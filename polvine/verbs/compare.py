@@ -1,31 +1,24 @@
 """Testing whether each edge's rho differs between groups."""
 
-from dataclasses import replace
 from typing import Unpack, get_args
 
 import numpy as np
 import polars as pl
 
+from polvine.arrays import Floats
 from polvine.errors import PolvineError
 from polvine.frames.arguments import check_choice
-from polvine.frames.codec import Values
-from polvine.frames.edge_tables import read_edges
-from polvine.frames.limits import MemoryCost, check_memory
 from polvine.frames.options import Columns, Table, WeightedOptions
-from polvine.frames.request import Request, read_request
+from polvine.frames.request import read_request
 from polvine.frames.results import COMPARE, KEYS, ResultRows, build_table
-from polvine.frames.structures import GivenVine, GivenVines
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.homogeneity import homogeneity
 from polvine.inference.measures import rho_measure
+from polvine.runner.common_vine import common_vine
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.plans import WHOLE_VINE
 from polvine.runner.walk import Walk
 from polvine.verbs.decorator import verb
-from polvine.vine.structure.rules import as_vine
-
-# No by= column can have these names, which stay inside this verb.
-_NUMBERS = [f"\0{name}" for name in ("rho", "se", "degrees", "n")]
 
 
 @verb
@@ -64,74 +57,53 @@ def compare(
     True
     """
     check_choice("adjust", adjust, get_args(Adjustment))
-    own = EdgeVerb({}, _table, conditioning="direct")
     request = read_request(data, columns, options, "direct")
     if request.groups is None or request.groups.keys.height < 2:
         raise PolvineError("compare() needs by=, with at least 2 groups, such as by='period'.")
     if request.vines and len(set(map(id, request.vines.vines))) > 1:
         raise PolvineError("compare() needs one vine for all groups; structure= holds several.")
-    plan, is_direct = own.planned(request, WHOLE_VINE)
+    estimating = EdgeVerb({}, _estimates, conditioning="direct")
+    plan, is_direct = estimating.planned(request, WHOLE_VINE)
     if request.vines is None and request.given is None:
-        request.vines = _common_vine(request)
+        request.vines = common_vine(request)
         if is_direct:  # The window has served the selection, and has no other use.
             request.options = request.options._replace(bandwidth=None)
-    table, groups = own.on_groups(request, plan, is_direct)
+    estimates = estimating.on_groups(request, plan, is_direct)
     request.warn()
-    count = np.unique(groups).size
-    if count < 2:
+    return _compared(estimates, adjust, is_serial=request.options.time is not None)
+
+
+def _estimates(walk: Walk) -> ResultRows:
+    """Each group's rho on each edge, with its standard error."""
+    edges, numbers = walk.numbers(rho_measure(walk.estimator))
+    schema = {**KEYS, "n": pl.Float64, **dict.fromkeys(numbers, pl.Float64)}
+    return build_table(schema, edges, n=edges.n, **numbers)
+
+
+def _compared(estimates: ResultRows, adjust: Adjustment, is_serial: bool) -> pl.DataFrame:
+    groups = np.unique(estimates.groups).size
+    if groups < 2:
         raise PolvineError("compare() needs at least 2 groups of by= that can be analysed.")
-    rho, se, degrees, n = (table[name].to_numpy().reshape(count, -1) for name in _NUMBERS)
-    if request.options.time is not None:
-        # There a standard error is the larger of two estimates, which allows for its noise already.
-        degrees = n
+
+    def by_group_and_edge(name: str) -> Floats:
+        return estimates.table[name].to_numpy().reshape(groups, -1)
+
+    rho, se, n = by_group_and_edge("estimate"), by_group_and_edge("se"), by_group_and_edge("n")
+    # With time=, a standard error is the larger of two estimates, which allows for its noise.
+    degrees = n if is_serial else by_group_and_edge("degrees")
     statistic, p_value = homogeneity(rho, se, degrees, n)
-    is_there = ~np.isnan(rho + se)
+    has_estimate = ~np.isnan(rho + se)
     results = {
-        "n": (n * is_there).sum(axis=0).astype(np.int64),
-        "groups": is_there.sum(axis=0),
+        "n": n.sum(axis=0, where=has_estimate).astype(np.int64),
+        "groups": has_estimate.sum(axis=0),
         "statistic": statistic,
         "p_adjusted": adjusted(p_value, adjust, np.array([p_value.size])),
         "rho_min": np.fmin.reduce(rho),
         "rho_max": np.fmax.reduce(rho),
         "p_value": p_value,
     }
-    series = [pl.Series(k, v, COMPARE[k], nan_to_null=True) for k, v in results.items()]
-    return table.head(p_value.size).select(*KEYS).hstack(series)
-
-
-def _table(walk: Walk) -> ResultRows:
-    edges, numbers = walk.numbers(rho_measure(walk.estimator))
-    columns = dict(zip(_NUMBERS, [*numbers.values(), edges.n], strict=True))
-    return build_table({**KEYS, **dict.fromkeys(_NUMBERS, pl.Float64)}, edges, **columns)
-
-
-def _common_vine(request: Request) -> GivenVines:
-    """The vine that is selected on all rows, each ranked within its group."""
-    split, columns = request.groups, request.rows.columns
-    assert split is not None
-    size = split.rows.size * (180.0 + 40 * len(columns))
-    check_memory([MemoryCost(size, "selecting one vine for all groups", "Pass one as structure=.")])
-    group = np.empty(split.rows.size, np.int64)
-    group[split.rows] = np.repeat(np.arange(split.keys.height), np.diff(split.bounds))
-    masks = [values.missing for values in columns.values() if values.missing is not None]
-    is_dropped = np.logical_or.reduce(masks) & (request.options.missing != "pairwise")
-    if (weights := request.rows.weights) is not None:
-        is_dropped = is_dropped | weights.missing
-
-    def within_groups(values: Values) -> Values:
-        is_absent = np.zeros(group.size, bool) | is_dropped
-        is_absent |= False if values.missing is None else values.missing
-        frame = pl.DataFrame({"value": values.array, "group": group, "is_absent": is_absent})
-        value = pl.when(~pl.col("is_absent")).then("value")
-        shares = frame.select(((value.rank() - 0.5) / value.count()).over("group"))
-        return Values(shares.to_series().to_numpy(), is_absent)
-
-    rows = request.rows._replace(
-        columns={k: within_groups(v) for k, v in columns.items()}, units=(), weights=None
-    )
-    pooled = replace(request, rows=rows, groups=None, notes=[])
-    pooled.options = pooled.options._replace(time=None, executor=None, progress=False)
-    table = (
-        EdgeVerb({}, _table, dependent_rows="harmless").on_groups(pooled, WHOLE_VINE, False).table
-    )
-    return GivenVines(pl.DataFrame(), [GivenVine(as_vine(read_edges(table)), False)])
+    columns = [
+        pl.Series(name, values, COMPARE[name], nan_to_null=True) for name, values in results.items()
+    ]
+    first_groups_edges = estimates.table.head(p_value.size).select(*KEYS)
+    return first_groups_edges.hstack(columns)

@@ -71,41 +71,52 @@ def verb(function: Function) -> Function:
     Type checkers read that. This shows each option to `help()` too, and refuses any other.
     """
     signature = inspect.signature(function)
-    *own, rest = signature.parameters.values()
-    types = get_args(rest.annotation)[0].__annotations__
-    shared = [
+    *explicit, options = signature.parameters.values()
+    shared = _shared_parameters(options)
+    parameters = explicit + shared
+    known = [parameter.name for parameter in parameters]
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        for name in kwargs:
+            if name not in known:
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}"
+                    f"{_hint(name, known)}"
+                )
+        return function(*args, **kwargs)
+
+    call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    call.__annotations__["return"] = signature.return_annotation
+    described = [f"{option.name} : {_DESCRIPTIONS[option.name]}" for option in shared]
+    call.__doc__ = _filled(function.__doc__ or "", _PARTS | {"{options}": "\n    ".join(described)})
+    return cast(Function, call)
+
+
+def _shared_parameters(options: inspect.Parameter) -> list[inspect.Parameter]:
+    """One for each key of the TypedDict that annotates `**options`, with its default."""
+    (typed_dict,) = get_args(options.annotation)
+    types = typed_dict.__annotations__
+    return [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=types[name]
         )
         for name, default in Options._field_defaults.items()
         if name in types
     ]
-    known = [parameter.name for parameter in own + shared]
 
-    @wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        for name in kwargs:
-            if name not in known:
-                close = difflib.get_close_matches(name, known, n=1)
-                hint = f". Did you mean {close[0]!r}?" if close else ""
-                if name in Options._fields:
-                    hint = f". Other verbs take {name}=, but this one has no use for it."
-                if name in ("time", "cluster"):
-                    hint = ". It takes rows as independent; leave the argument out."
-                if name == "weights":
-                    hint = ". Only indep_test, spearman, network and compare can weight rows."
-                raise TypeError(
-                    f"{function.__name__}() got an unexpected keyword argument {name!r}{hint}"
-                )
-        return function(*args, **kwargs)
 
-    call.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
-    call.__annotations__ = {p.name: p.annotation for p in own + shared} | {
-        "return": signature.return_annotation
-    }
-    described = "\n    ".join(f"{own.name} : {_DESCRIPTIONS[own.name]}" for own in shared)
-    call.__doc__ = _filled(function.__doc__ or "", _PARTS | {"{options}": described})
-    return cast(Function, call)
+def _hint(name: str, known: list[str]) -> str:
+    """What to add to the error about an argument that a verb does not take."""
+    if name == "weights":
+        return ". Only indep_test, spearman, network and compare can weight rows."
+    if name in ("time", "cluster"):
+        return ". It takes rows as independent; leave the argument out."
+    if name in Options._fields:
+        return f". Other verbs take {name}=, but this one has no use for it."
+    close = difflib.get_close_matches(name, known, n=1)
+    return f". Did you mean {close[0]!r}?" if close else ""
 
 
 def _filled(docstring: str, parts: dict[str, str]) -> str:

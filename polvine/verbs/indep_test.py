@@ -79,15 +79,23 @@ def indep_test(
     >>> (tested["p_adjusted"] < 0.01).to_list()
     [True, True, False]
     """
-    return test_verb(confidence, n_sim, adjust).run(data, columns, options)
+    return independence_verb(confidence, n_sim, adjust).run(data, columns, options)
 
 
-def test_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> EdgeVerb:
+def independence_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> EdgeVerb:
+    """Checks these arguments, and says what `indep_test` and `network` compute."""
     check_choice("adjust", adjust, get_args(Adjustment))
     n_sim = None if n_sim is None else resample_count("n_sim", n_sim, 1)
     table = partial(_table, fraction("confidence", confidence, 0.95), n_sim, adjust)
     memory = EdgeMemory(others=[resample_cost("n_sim", n_sim or 0)])
-    return EdgeVerb(INDEP_TEST, table, memory, "direct", resamples=bool(n_sim), pairs="categories")
+    return EdgeVerb(
+        INDEP_TEST,
+        table,
+        memory,
+        conditioning="direct",
+        resamples=n_sim is not None,
+        pairs="categories",
+    )
 
 
 def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> ResultRows:

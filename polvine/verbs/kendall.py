@@ -46,8 +46,15 @@ def kendall(
     0.5
     """
     table = partial(_table, fraction("confidence", confidence, 0.95))
-    own = EdgeVerb(KENDALL, table, EdgeMemory(56), "direct", reads_ranks=True, pairs="two levels")
-    return own.run(data, columns, options)
+    edge_verb = EdgeVerb(
+        KENDALL,
+        table,
+        EdgeMemory(working_bytes=56),
+        conditioning="direct",
+        reads_ranks=True,
+        pairs="two levels",
+    )
+    return edge_verb.run(data, columns, options)
 
 
 def _table(confidence: float, walk: Walk) -> ResultRows:

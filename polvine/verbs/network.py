@@ -12,7 +12,7 @@ from polvine.inference.adjust import Adjustment
 from polvine.runner.edge_verbs import with_keys
 from polvine.runner.plans import every_pair
 from polvine.verbs.decorator import verb
-from polvine.verbs.indep_test import test_verb
+from polvine.verbs.indep_test import independence_verb
 
 
 @verb
@@ -62,21 +62,26 @@ def network(
     >>> pairs.filter(pl.col("p_adjusted") < 0.01).select("var1", "var2").rows()
     [('a', 'b'), ('b', 'c')]
     """
-    own = test_verb(confidence, None, adjust)
-    arguments = {**options, "given": given}
+    edge_verb = independence_verb(confidence, None, adjust)
     if not isinstance(of, str | None):
         raise PolvineError(f"of must be the name of one column, not {type(of).__name__}.")
-    request = read_request(
-        data, columns, arguments, "direct", [] if of is None else [of], "network"
-    )
+    required = [] if of is None else [of]
+    arguments = {**options, "given": given}
+    request = read_request(data, columns, arguments, "direct", also=required, pairs="network")
     names = sorted(request.series)
-    free = len(names) - len(request.given or ())
+    _check_size(len(names), request.given, of)
+    result = edge_verb.on_groups(request, every_pair(names, request.given, of), is_direct=True)
+    request.warn()
+    return with_keys(request, result)
+
+
+def _check_size(columns: int, given: list[str] | None, of: str | None) -> None:
+    """There must be a pair, and the list of all pairs must fit in memory."""
+    free = columns - len(given or ())
     if free < 2:
         raise PolvineError(f"network() needs at least 2 columns outside given=; found {free}.")
     pairs = free * (free - 1) // 2 if of is None else free - 1
-    conditioning = len(names) - 2 if given is None else len(names) - free
-    cause, remedy = f"the {pairs:,} pairs of {free:,} columns", "Use fewer columns."
-    check_memory([MemoryCost(pairs * (300.0 + 40 * conditioning), cause, remedy)])
-    result = own.on_groups(request, every_pair(names, request.given, of), True)
-    request.warn()
-    return with_keys(request, result)
+    given_a_pair = columns - 2 if given is None else len(given)
+    size = pairs * (300.0 + 40 * given_a_pair)
+    cause = f"the {pairs:,} pairs of {free:,} columns"
+    check_memory([MemoryCost(size, cause, "Use fewer columns.")])

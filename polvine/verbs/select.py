@@ -67,5 +67,6 @@ def select(
     if truncate is not None and truncate != "auto":
         truncate = whole_number("truncate", truncate, 1, " or 'auto'")
     level = None if prune is None else fraction("prune", prune, 0.05)
-    own = EdgeVerb(EDGES, partial(plugin_table, fraction("confidence", confidence, 0.95)))
-    return own.run(data, columns, options, Selected(Selection(kind, criterion, truncate, level)))
+    table = partial(plugin_table, fraction("confidence", confidence, 0.95))
+    selection = Selection(kind, criterion, truncate, prune=level)
+    return EdgeVerb(EDGES, table).run(data, columns, options, Selected(selection))

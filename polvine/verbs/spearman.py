@@ -60,14 +60,20 @@ def spearman(
     check_choice("method", method, get_args(Method))
     confidence = fraction("confidence", confidence, 0.95)
     n_boot = resample_count("n_boot", n_boot, 2)
-    own = EdgeVerb(
-        EDGES, partial(plugin_table, confidence), conditioning="direct", pairs="two levels"
-    )
-    if method != "plugin":
+    if method == "plugin":
+        table, memory = partial(plugin_table, confidence), EdgeMemory()
+    else:
         table = partial(_bootstrap_table, confidence, method, n_boot)
-        memory = EdgeMemory(24, others=[resample_cost("n_boot", n_boot)])
-        own = own._replace(tabulate=table, memory=memory, resamples=True)
-    return own.run(data, columns, options)
+        memory = EdgeMemory(working_bytes=24, others=[resample_cost("n_boot", n_boot)])
+    edge_verb = EdgeVerb(
+        EDGES,
+        table,
+        memory,
+        conditioning="direct",
+        resamples=method != "plugin",
+        pairs="two levels",
+    )
+    return edge_verb.run(data, columns, options)
 
 
 def plugin_table(confidence: float, walk: Walk) -> ResultRows:
@@ -78,12 +84,15 @@ def plugin_table(confidence: float, walk: Walk) -> ResultRows:
 
 
 def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> ResultRows:
+    """The edge table with intervals from the multiplier bootstrap of the paper's section 3.3."""
+
     def resampled(pair: Pair) -> list[float] | None:
         rho, influence = influence_of(pair, walk.estimator.tie_share)
         if math.isnan(rho):
             return None
-        parts, purpose = error_components(influence[None], pair), purpose_of("rho", pair.edge)
-        draw, seed = multiplier_draw(parts, pair), walk.seed_of(pair.group)
+        parts = error_components(influence[None], pair)
+        draw = multiplier_draw(parts, pair)
+        seed, purpose = walk.seed_of(pair.group), purpose_of("rho", pair.edge)
         errors = resample(draw, n_boot, len(parts.values), seed, purpose, walk.workers, edges=1)
         se, below, above = map(float, bootstrap_spread(errors[:, 0], method, confidence))
         return [rho, se, parts.degrees[0], below, above]

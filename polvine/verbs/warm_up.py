@@ -2,18 +2,14 @@
 
 import sys
 
-from polvine.checks.notes import Check, Note, warn_of
-from polvine.errors import PolvineWarning
+from polvine.checks.compiling import no_cache_note
+from polvine.checks.notes import warn_of
 from polvine.frames.arguments import check_flag
 from polvine.runtime.compiling import compile_elsewhere, compile_here, kernels_by_module
 from polvine.runtime.machine import memory_left, usable_cpus
 
 # A process that compiles was seen to peak at about 400 MB.
 _BYTES_A_PROCESS = 600_000_000
-_NO_CACHE = (
-    "No folder for compiled code is writable, so only this process is warmed up. Set the "
-    "environment variable NUMBA_CACHE_DIR to a folder that is."
-)
 
 
 def warm_up(*, progress: bool = True) -> None:
@@ -35,16 +31,19 @@ def warm_up(*, progress: bool = True) -> None:
 
     check_flag("progress", progress)
     kernels = kernels_by_module()
-    waiting = [name for name, own in kernels.items() if not all(k.signatures for k in own)]
-    has_cache = all(k.stats.cache_path for own in kernels.values() for k in own)
+    waiting = [
+        module for module in kernels if not all(kernel.signatures for kernel in kernels[module])
+    ]
+    has_cache = all(kernel.stats.cache_path for module in kernels for kernel in kernels[module])
     processes = min(usable_cpus(), len(waiting), memory_left() // _BYTES_A_PROCESS)
     look = "polvine: compiling {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=len(waiting), bar_format=look, disable=not (progress and waiting)) as bar:
         # In a frozen application, sys.executable is no Python.
         if has_cache and processes > 1 and not hasattr(sys, "frozen"):
             compile_elsewhere(waiting, processes, lambda _: bar.update())
-        for done, name in enumerate(waiting, start=1):
-            compile_here(kernels[name])
+        # This loads what the others have compiled, and compiles what they have not.
+        for done, module in enumerate(waiting, start=1):
+            compile_here(kernels[module])
             bar.update(max(done - bar.n, 0))
     if not has_cache:
-        warn_of([Note(Check("no cache", PolvineWarning), _NO_CACHE)], None)
+        warn_of([no_cache_note()])

@@ -1,0 +1,27 @@
+"""Names the groups of by= that could not be analysed."""
+
+from collections.abc import Callable, Mapping
+
+from polvine.checks.notes import Check, Note
+from polvine.errors import AccuracyWarning, PolvineError, listed
+
+FAILED_GROUPS = Check("failed groups", AccuracyWarning)
+
+# How many failed groups a message names: if others go on, and if none does.
+_NAMED_IN_A_WARNING = 50
+_NAMED_IN_AN_ERROR = 5
+
+
+def failed_groups_note(
+    failures: Mapping[int, str], total: int, label: Callable[[int], str], consequence: str
+) -> Note:
+    """`failures` has each failed group's reason. If all of the `total` failed, this raises."""
+    failed = sorted(failures)
+    have_all_failed = len(failed) == total
+    most = _NAMED_IN_AN_ERROR if have_all_failed else _NAMED_IN_A_WARNING
+    named = [f"({label(group)}): {failures[group].rstrip('.')}" for group in failed[:most]]
+    reasons = listed(named, most, total=len(failed))
+    if have_all_failed:
+        raise PolvineError(f"None of the {total} groups of by= could be analysed. {reasons}.")
+    message = f"{len(failed)} of {total} groups could not be analysed, and {consequence}."
+    return Note(FAILED_GROUPS, f"{message} {reasons}.")
