@@ -1,4 +1,9 @@
-"""Sums over rows of the products of two columns' four features each."""
+"""Sums over rows, and over units of rows, above all of the products of two columns' features.
+
+Features have one data row a row. The product of the first column's feature j and the second's
+feature k is number j * FEATURES + k. A *unit* is a cluster or a period: `units` has each row's,
+from 0, and `sizes` each unit's number of rows.
+"""
 
 import numpy as np
 
@@ -11,60 +16,87 @@ _PRODUCTS = FEATURES * FEATURES
 _BLOCK = 200
 
 
-@kernel
-def product_moments(
-    first: Floats2D, second: Floats2D, corrections: Floats, wants_joint: bool
-) -> tuple[Floats, Floats, Floats]:
-    """The products' sums, and two estimates of those sums' covariance for independent rows.
-
-    One is from the products themselves, each row times its scale. The other is from each column's
-    features alone, as if their spreads did not move together.
-    """
-    n, products = first.shape[0], np.zeros((_PRODUCTS, _BLOCK))
-    a, b = np.zeros((FEATURES, _BLOCK)), np.zeros((FEATURES, _BLOCK))
-    sums, joint = np.zeros(_PRODUCTS), np.zeros((_PRODUCTS, _PRODUCTS))
-    own_a, own_b, freedom = np.zeros((FEATURES, FEATURES)), np.zeros((FEATURES, FEATURES)), 0.0
-    for start in range(0, n, _BLOCK):
-        size = min(_BLOCK, n - start)
-        for row in range(size):
-            place = np.uint64(start + row)
-            freedom += 1.0 / corrections[place] ** 2
-            for j in range(FEATURES):
-                a[j, row], b[j, row] = first[place, j], second[place, j]
-        for j in range(FEATURES):
-            for k in range(FEATURES):
-                sums[j * FEATURES + k] += dot(a[j, :size], b[k])
-                if k <= j:
-                    own_a[j, k] = own_a[k, j] = own_a[j, k] + dot(a[j, :size], a[k])
-                    own_b[j, k] = own_b[k, j] = own_b[j, k] + dot(b[j, :size], b[k])
-        for p in range(_PRODUCTS if wants_joint else 0):
-            j, k = divmod(p, FEATURES)
-            for row in range(size):
-                products[p, row] = a[j, row] * b[k, row] * corrections[np.uint64(start + row)]
-            for q in range(p + 1):
-                joint[p, q] = joint[q, p] = joint[p, q] + dot(products[p, :size], products[q])
-    apart = np.zeros((_PRODUCTS, _PRODUCTS))
-    for p in range(_PRODUCTS):
-        j, k = divmod(p, FEATURES)
-        for q in range(_PRODUCTS):
-            apart[p, q] = own_a[j, q // FEATURES] * own_b[k, q % FEATURES] / freedom
-    return sums, joint, apart
-
-
 @summing
 def dot(first: Floats, second: Floats) -> float:
-    """Over the length of `first`."""
+    """The sum of products, over the length of `first`."""
     total = 0.0
     for row in range(first.size):
         total += first[row] * second[row]
     return total
 
 
+@summing
+def _total(values: Floats) -> float:
+    total = 0.0
+    for row in range(values.size):
+        total += values[row]
+    return total
+
+
+@kernel
+def product_moments(
+    first: Floats2D, second: Floats2D, corrections: Floats, wants_joint: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The products' sums, and two estimates of those sums' covariance for independent rows.
+
+    The *joint* one is from the products themselves, each row times its correction; it is 0 unless
+    it is wanted. The other is from each column's features *apart*, as if their spreads did not move
+    together.
+    """
+    n = first.shape[0]
+    # A block of rows is held with one feature a row, so that each sum runs along memory.
+    first_block = np.zeros((FEATURES, _BLOCK))
+    second_block = np.zeros((FEATURES, _BLOCK))
+    products = np.zeros((_PRODUCTS, _BLOCK))
+    sums = np.zeros(_PRODUCTS)
+    joint = np.zeros((_PRODUCTS, _PRODUCTS))
+    first_gram = np.zeros((FEATURES, FEATURES))
+    second_gram = np.zeros((FEATURES, FEATURES))
+    degrees = 0.0
+    for start in range(0, n, _BLOCK):
+        size = min(_BLOCK, n - start)
+        for place in range(size):
+            row = np.uint64(start + place)
+            degrees += 1.0 / corrections[row] ** 2
+            for j in range(FEATURES):
+                first_block[j, place] = first[row, j]
+                second_block[j, place] = second[row, j]
+        for j in range(FEATURES):
+            for k in range(FEATURES):
+                sums[j * FEATURES + k] += dot(first_block[j, :size], second_block[k])
+                if k <= j:
+                    first_gram[j, k] += dot(first_block[j, :size], first_block[k])
+                    second_gram[j, k] += dot(second_block[j, :size], second_block[k])
+                    first_gram[k, j] = first_gram[j, k]
+                    second_gram[k, j] = second_gram[j, k]
+        if not wants_joint:
+            continue
+        for product in range(_PRODUCTS):
+            j, k = divmod(product, FEATURES)
+            for place in range(size):
+                correction = corrections[np.uint64(start + place)]
+                products[product, place] = (
+                    first_block[j, place] * second_block[k, place] * correction
+                )
+            for other in range(product + 1):
+                joint[product, other] += dot(products[product, :size], products[other])
+                joint[other, product] = joint[product, other]
+
+    # The Kronecker product of the two columns' Gram matrices.
+    apart = np.zeros((_PRODUCTS, _PRODUCTS))
+    for product in range(_PRODUCTS):
+        j, k = divmod(product, FEATURES)
+        for other in range(_PRODUCTS):
+            both = first_gram[j, other // FEATURES] * second_gram[k, other % FEATURES]
+            apart[product, other] = both / degrees
+    return sums, joint, apart
+
+
 @kernel
 def products_by_unit(
     first: Floats2D, second: Floats2D, corrections: Floats, units: Ranks, count: int
 ) -> Floats:
-    """The products' scaled sums over each unit's rows."""
+    """The products, each row times its correction, summed over each of `count` units."""
     sums = np.zeros((count, _PRODUCTS))
     for row in range(units.size):
         _add_products(sums[np.uint32(units[row])], first[row], second[row], corrections[row])
@@ -75,23 +107,28 @@ def products_by_unit(
 def untied_products_by_unit(
     first: Ranks, second: Ranks, by_rank: Floats2D, units: Ranks, count: int
 ) -> Floats:
-    """The same for two permutations, unscaled. `by_rank` has the features of the ranks 1..n."""
+    """`products_by_unit` of two permutations, with no corrections.
+
+    `by_rank` has the features of the ranks 1..n.
+    """
     sums = np.zeros((count, _PRODUCTS))
     for row in range(units.size):
-        a, b = by_rank[np.uint32(first[row] - 1)], by_rank[np.uint32(second[row] - 1)]
-        _add_products(sums[np.uint32(units[row])], a, b, 1.0)
+        first_features = by_rank[np.uint32(first[row] - 1)]
+        second_features = by_rank[np.uint32(second[row] - 1)]
+        _add_products(sums[np.uint32(units[row])], first_features, second_features, 1.0)
     return sums
 
 
 @inner
 def _add_products(sums: Floats, first: Floats, second: Floats, scale: float) -> None:
-    b0, b1, b2, b3 = second[0], second[1], second[2], second[3]
+    """Add the products of one row's features, times `scale`, to `sums`."""
+    second_0, second_1, second_2, second_3 = second[0], second[1], second[2], second[3]
     for j in range(FEATURES):
-        a = scale * first[j]
-        sums[FEATURES * j] += a * b0
-        sums[FEATURES * j + 1] += a * b1
-        sums[FEATURES * j + 2] += a * b2
-        sums[FEATURES * j + 3] += a * b3
+        scaled = scale * first[j]
+        sums[FEATURES * j] += scaled * second_0
+        sums[FEATURES * j + 1] += scaled * second_1
+        sums[FEATURES * j + 2] += scaled * second_2
+        sums[FEATURES * j + 3] += scaled * second_3
 
 
 @kernel
@@ -102,22 +139,25 @@ def outer_products_by_unit(
     width = second.shape[1]
     sums = np.zeros((units.max() + 1, first.shape[1] * width))
     for row in range(units.size):
-        b = second[row]
+        second_features = second[row]
         for j in range(first.shape[1]):
-            own, a = sums[np.uint32(units[row]), j * width :], scales[row] * first[row, j]
+            sums_with_j = sums[np.uint32(units[row]), j * width :]
+            scaled = scales[row] * first[row, j]
             for k in range(width):
-                own[k] += a * b[k]
+                sums_with_j[k] += scaled * second_features[k]
     return sums
 
 
 @kernel
 def less_shares(sums: Floats2D, sizes: Ints) -> Floats:
-    """Each unit's sums, less its share of the total."""
-    centred, total, rows = np.empty(sums.shape), np.zeros(sums.shape[1]), 0
+    """Each unit's sums, less the share of the total that falls to its rows. One unit a row."""
+    total = np.zeros(sums.shape[1])
+    rows = 0
     for unit in range(sizes.size):
         rows += sizes[unit]
         for column in range(total.size):
             total[column] += sums[unit, column]
+    centred = np.empty(sums.shape)
     for unit in range(sizes.size):
         share = sizes[unit] / rows
         for column in range(total.size):
@@ -127,25 +167,29 @@ def less_shares(sums: Floats2D, sizes: Ints) -> Floats:
 
 @kernel
 def add_by_unit(values: Floats2D, units: Ranks, sums: Floats2D) -> None:
-    """Add each row of `values` to the `sums` of its units, which have one unit a row."""
-    whole = values.shape[0] // 4 * 4
-    for k in range(0, whole, 4):  # Four sums at once, since each must wait for its last addition.
-        a, b, c, d = values[k], values[k + 1], values[k + 2], values[k + 3]
+    """Add `values[series, row]` to `sums[units[row], series]`, for every series and row."""
+    # Four series at once, since each sum must wait for its last addition.
+    in_fours = values.shape[0] // 4 * 4
+    for series in range(0, in_fours, 4):
+        first, second = values[series], values[series + 1]
+        third, fourth = values[series + 2], values[series + 3]
         for row in range(units.size):
             unit = np.uint32(units[row])
-            sums[unit, k] += a[row]
-            sums[unit, k + 1] += b[row]
-            sums[unit, k + 2] += c[row]
-            sums[unit, k + 3] += d[row]
-    for k in range(whole, values.shape[0]):
+            sums[unit, series] += first[row]
+            sums[unit, series + 1] += second[row]
+            sums[unit, series + 2] += third[row]
+            sums[unit, series + 3] += fourth[row]
+    for series in range(in_fours, values.shape[0]):
         for row in range(units.size):
-            sums[np.uint32(units[row]), k] += values[k, row]
+            sums[np.uint32(units[row]), series] += values[series, row]
 
 
 @kernel
 def design_effect(values: Floats, units: Ranks, sizes: Ints) -> float:
     """The variance of a column's mean by its units, over that for independent rows."""
-    sums, mean, n = np.zeros(sizes.size), _total(values) / units.size, units.size
+    n = units.size
+    mean = _total(values) / n
+    sums = np.zeros(sizes.size)
     for row in range(n):
         sums[np.uint32(units[row])] += values[row] - mean
     return dot(sums, sums) / max(dot(values, values) - n * mean * mean, 1e-9)
@@ -155,29 +199,28 @@ def design_effect(values: Floats, units: Ranks, sizes: Ints) -> float:
 def levels_and_spreads(first: Floats, second: Floats, units: Ranks, sizes: Ints) -> Floats:
     """Two columns and their squares, each centred and of length 1, summed over each unit.
 
-    Each sum is divided by the root of its unit's size, which keeps white noise white.
+    The result has one unit a row, and four columns: the two levels, and then the two spreads. Each
+    sum is divided by the root of its unit's size, which keeps white noise white.
     """
-    sums, n = np.zeros((sizes.size, 4)), units.size
-    for side, column in enumerate((first, second)):
-        mean, squares, fourths = _total(column) / n, 1e-100, 0.0
+    n = units.size
+    sums = np.zeros((sizes.size, 4))
+    for level, column in enumerate((first, second)):
+        spread = 2 + level
+        mean = _total(column) / n
+        squares = 1e-100
+        fourth_powers = 0.0
         for row in range(n):
-            unit, value = np.uint32(units[row]), column[row] - mean
-            sums[unit, side] += value
-            sums[unit, 2 + side] += value * value
-            squares += value * value
-            fourths += (value * value) ** 2
+            unit = np.uint32(units[row])
+            centred = column[row] - mean
+            sums[unit, level] += centred
+            sums[unit, spread] += centred * centred
+            squares += centred * centred
+            fourth_powers += (centred * centred) ** 2
         # The squares of an even binary column are constant, but for rounding.
-        varied = max(fourths - squares * squares / n, 1e-9 * fourths + 1e-200)
+        rounding = 1e-9 * fourth_powers + 1e-200
+        variation_of_squares = max(fourth_powers - squares * squares / n, rounding)
         for unit in range(sizes.size):
-            sums[unit, side] /= np.sqrt(squares * sizes[unit])
-            sums[unit, 2 + side] -= squares * sizes[unit] / n
-            sums[unit, 2 + side] /= np.sqrt(varied * sizes[unit])
+            sums[unit, level] /= np.sqrt(squares * sizes[unit])
+            sums[unit, spread] -= squares * sizes[unit] / n
+            sums[unit, spread] /= np.sqrt(variation_of_squares * sizes[unit])
     return sums
-
-
-@summing
-def _total(values: Floats) -> float:
-    total = 0.0
-    for row in range(values.size):
-        total += values[row]
-    return total
