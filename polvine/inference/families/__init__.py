@@ -10,8 +10,10 @@ from polvine.inference.families.family import Family
 @cache
 def registry() -> dict[str, Family]:
     """Every family by name, in the order of the result table."""
-    modules = (
-        importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)
-    )
-    found: list[Family] = [module.FAMILY for module in modules if hasattr(module, "FAMILY")]
-    return {family.name: family for family in sorted(found, key=lambda f: (f.position, f.name))}
+    families: list[Family] = []
+    for listed in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{listed.name}")
+        if hasattr(module, "FAMILY"):
+            families.append(module.FAMILY)
+    families.sort(key=lambda family: (family.position, family.name))
+    return {family.name: family for family in families}

@@ -3,28 +3,26 @@
 import numpy as np
 
 from polvine.arrays import Floats, Floats2D, Ranks2D
+from polvine.inference.families.densities import clayton_log_base, clayton_log_shape
 from polvine.inference.families.family import Family, looked_up
-from polvine.runtime.jit import inner, kernel
-from polvine.runtime.kernels.elementary import exp, expm1, log1p
+from polvine.runtime.jit import kernel
+from polvine.runtime.kernels.elementary import exp, log1p
 
-
-@inner
-def _log_base(x: float, y: float, theta: float) -> float:
-    """log(u^-θ + v^-θ - 1) from x = -log u and y = -log v, without overflow."""
-    larger, smaller = theta * max(x, y), theta * min(x, y)
-    return larger + log1p(-exp(smaller - larger) * expm1(-smaller))
+# The table's one column.
+_MINUS_LOG = 0
 
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
-    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
-    for sample in range(u.shape[0]):
+    samples, n = u.shape
+    totals = np.zeros(samples)
+    terms = np.zeros(n)
+    for sample in range(samples):
         theta = parameters[sample, 0]
-        x, y = looked_up(table, 0, u[sample], v[sample])
-        for row in range(terms.size):
-            log_base = _log_base(x[row], y[row], theta)
-            terms[row] = (1 + theta) * (x[row] + y[row]) - (2 + 1 / theta) * log_base
-        totals[sample] = terms.size * log1p(theta) + terms.sum()
+        x, y = looked_up(table, _MINUS_LOG, u[sample], v[sample])
+        for row in range(n):
+            terms[row] = clayton_log_shape(x[row], y[row], theta)
+        totals[sample] = n * log1p(theta) + terms.sum()
     return totals
 
 
@@ -33,9 +31,9 @@ def _cdf(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Float
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
         theta = parameters[sample, 0]
-        x, y = looked_up(table, 0, u[sample], v[sample])
+        x, y = looked_up(table, _MINUS_LOG, u[sample], v[sample])
         for row in range(u.shape[1]):
-            values[sample, row] = exp(-_log_base(x[row], y[row], theta) / theta)
+            values[sample, row] = exp(-clayton_log_base(x[row], y[row], theta) / theta)
     return values
 
 
@@ -55,11 +53,13 @@ class Clayton(Family):
     def sample(
         self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
     ) -> tuple[Floats, Floats]:
-        """Conditional inversion, for log u and log v."""
+        """log u and log v, where v is drawn by inverting its distribution given u."""
         theta = parameters[0]
-        x, w = generator.standard_exponential((2, *shape))
-        spread = np.log(np.expm1(w * (theta / (1 + theta))) + 1e-300)
-        return -x, -np.logaddexp(0.0, theta * x + spread) / theta
+        minus_log_u, minus_log_chance = generator.standard_exponential((2, *shape))
+        # v^-θ = 1 + u^-θ (chance^(-θ / (1 + θ)) - 1)
+        log_bracket = np.log(np.expm1(minus_log_chance * (theta / (1 + theta))) + 1e-300)
+        log_v = -np.logaddexp(0.0, theta * minus_log_u + log_bracket) / theta
+        return -minus_log_u, log_v
 
     def tau(self, first_parameter: Floats) -> Floats:
         return first_parameter / (first_parameter + 2)

@@ -12,13 +12,20 @@ from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.families.maximize import maximize
 from polvine.runtime.jit import helper
 
+# These narrow the widest range of a parameter to under 1e-9.
+_BISECTIONS = 42
+
 
 @helper
 def looked_up(table: Floats, column: int, u: Ranks, v: Ranks) -> tuple[Floats, Floats]:
-    """One column of a table at a sample's points. A loop that looks them up is not vectorised."""
+    """One column of a table at a sample's `u`, and at its `v`.
+
+    A loop that looks values up is not vectorised, so this is kept out of the loops that compute.
+    """
     x, y = np.empty(u.size), np.empty(u.size)
     for row in range(u.size):
-        x[row], y[row] = table[np.uint32(u[row]), column], table[np.uint32(v[row]), column]
+        x[row] = table[np.uint32(u[row]), column]
+        y[row] = table[np.uint32(v[row]), column]
     return x, y
 
 
@@ -60,6 +67,7 @@ class Family(ABC):
         return np.arcsinh(parameters)
 
     def from_line(self, line: Floats) -> Floats:
+        """The inverse of `to_line`."""
         return np.sinh(line)
 
     def line_bounds(self) -> Floats:
@@ -68,22 +76,28 @@ class Family(ABC):
 
     def shifted(self, parameters: Floats, shift: Floats) -> Floats:
         """`parameters` moved by `shift` along the line, within their bounds."""
-        moved = self.from_line(np.clip(self.to_line(parameters) + shift, *self.line_bounds()))
-        return np.asarray(np.clip(moved, *np.array(self.bounds).T))
+        line = np.clip(self.to_line(parameters) + shift, *self.line_bounds())
+        # The way back from the line can round past a bound.
+        lowest, highest = np.array(self.bounds).T
+        return np.asarray(np.clip(self.from_line(line), lowest, highest))
 
     def from_tau(self, tau: Floats) -> Floats:
         """The first parameter with this tau, or the nearest bound."""
         low, high = (np.full(tau.size, bound) for bound in self.bounds[0])
-        for _ in range(42):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             is_below = self.tau(middle) < tau
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+            low = np.where(is_below, middle, low)
+            high = np.where(is_below, high, middle)
         return low
 
     def fit(
         self, table: Floats, u: Ranks, v: Ranks, tau: Floats, by_likelihood: bool
     ) -> tuple[Floats, Floats]:
-        """Parameters and log-likelihood. A family with two parameters overrides this."""
+        """Each sample's parameters and log-likelihood, by maximum likelihood or from its `tau`.
+
+        A family with two parameters overrides this.
+        """
         start = self.from_tau(tau)[:, None]
         if not by_likelihood:
             return start, self.log_likelihood(table, u, v, start)
@@ -91,5 +105,6 @@ class Family(ABC):
         def objective(samples: Ints, line: Floats) -> Floats:
             return self.log_likelihood(table, u[samples], v[samples], self.from_line(line[:, None]))
 
-        line, value = maximize(objective, self.to_line(start)[:, 0], *self.line_bounds()[:, 0])
-        return np.clip(self.from_line(line[:, None]), *self.bounds[0]), value
+        lowest, highest = self.line_bounds()[:, 0]
+        line, log_likelihood = maximize(objective, self.to_line(start)[:, 0], lowest, highest)
+        return np.clip(self.from_line(line[:, None]), *self.bounds[0]), log_likelihood

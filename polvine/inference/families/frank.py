@@ -7,32 +7,33 @@ import numpy as np
 from scipy.special import spence
 
 from polvine.arrays import Floats, Floats2D, Ranks2D
+from polvine.inference.families.densities import frank_log_shape, frank_shortfall
 from polvine.inference.families.family import Family, looked_up
-from polvine.runtime.jit import inner, kernel
-from polvine.runtime.kernels.elementary import exp, expm1, log, log1p
+from polvine.runtime.jit import kernel
+from polvine.runtime.kernels.elementary import expm1, log
 
 # The formulas are 0 / 0 at independence.
 _WEAKEST = 1e-7
-
-
-@inner
-def _log_excess(u: float, v: float, theta: float, whole: float) -> float:
-    """θ (min(u, v) - C(u, v)) for θ > 0, where `whole` = 1 - e^-θ. Nothing cancels."""
-    ends = expm1(-theta * min(u, v)) * expm1(-theta * (1 - max(u, v)))
-    return log1p(exp(-theta * abs(u - v)) * ends / whole)
+# Up to this θ the formula for tau cancels, and tau is taken as θ / 9.
+_TAU_IS_LINEAR = 0.01
+# The table's one column.
+_POINT = 0
 
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
-    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
-    for sample in range(u.shape[0]):
-        theta, is_negative = max(abs(parameters[sample, 0]), _WEAKEST), parameters[sample, 0] < 0
-        whole = -expm1(-theta)
-        first, second = looked_up(table, 0, u[sample], v[sample])
-        for row in range(terms.size):
-            x, y = first[row], 1 - second[row] if is_negative else second[row]
-            terms[row] = theta * abs(x - y) + 2 * _log_excess(x, y, theta, whole)
-        totals[sample] = terms.size * log(theta / whole) - terms.sum()
+    samples, n = u.shape
+    totals = np.zeros(samples)
+    terms = np.zeros(n)
+    for sample in range(samples):
+        theta = max(abs(parameters[sample, 0]), _WEAKEST)
+        is_negative = parameters[sample, 0] < 0
+        normaliser = -expm1(-theta)
+        first, second = looked_up(table, _POINT, u[sample], v[sample])
+        for row in range(n):
+            turned = 1 - second[row] if is_negative else second[row]
+            terms[row] = frank_log_shape(first[row], turned, theta, normaliser)
+        totals[sample] = n * log(theta / normaliser) + terms.sum()
     return totals
 
 
@@ -40,13 +41,15 @@ def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2
 def _cdf(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
-        theta, is_negative = max(abs(parameters[sample, 0]), _WEAKEST), parameters[sample, 0] < 0
-        whole = -expm1(-theta)
-        first, second = looked_up(table, 0, u[sample], v[sample])
+        theta = max(abs(parameters[sample, 0]), _WEAKEST)
+        is_negative = parameters[sample, 0] < 0
+        normaliser = -expm1(-theta)
+        first, second = looked_up(table, _POINT, u[sample], v[sample])
         for row in range(u.shape[1]):
-            x, y = first[row], 1 - second[row] if is_negative else second[row]
-            value = min(x, y) - _log_excess(x, y, theta, whole) / theta
-            values[sample, row] = x - value if is_negative else value
+            turned = 1 - second[row] if is_negative else second[row]
+            shortfall = frank_shortfall(first[row], turned, theta, normaliser)
+            copula = min(first[row], turned) - shortfall / theta
+            values[sample, row] = first[row] - copula if is_negative else copula
     return values
 
 
@@ -65,20 +68,22 @@ class Frank(Family):
     def sample(
         self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
     ) -> tuple[Floats, Floats]:
-        """Conditional inversion."""
+        """u and v, where v is drawn by inverting its distribution given u."""
         theta = max(abs(parameters[0]), _WEAKEST)
-        u, w = generator.uniform(1e-16, 1.0, (2, *shape))
-        below = np.log1p((1 - w) * np.expm1(-theta * u))
-        above = np.log1p(w * np.expm1(theta * (u - 1)))
+        u, chance = generator.uniform(1e-16, 1.0, (2, *shape))
+        below = np.log1p((1 - chance) * np.expm1(-theta * u))
+        above = np.log1p(chance * np.expm1(theta * (u - 1)))
         v = u + (below - above) / theta
-        return u, 1 - v if parameters[0] < 0 else v
+        if parameters[0] < 0:
+            return u, 1 - v
+        return u, v
 
     def tau(self, first_parameter: Floats) -> Floats:
-        theta = np.maximum(np.abs(first_parameter), 0.01)
+        theta = np.maximum(np.abs(first_parameter), _TAU_IS_LINEAR)
         # The integral of t / (e^t - 1) from 0 to θ, by the dilogarithm.
         debye = spence(np.exp(-np.minimum(theta, 700.0)))
         exact = np.sign(first_parameter) * (1 - 4 / theta + 4 * debye / theta**2)
-        return np.where(theta > 0.01, exact, first_parameter / 9)
+        return np.where(theta > _TAU_IS_LINEAR, exact, first_parameter / 9)
 
 
 FAMILY = Frank()

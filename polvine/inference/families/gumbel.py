@@ -3,29 +3,27 @@
 import numpy as np
 
 from polvine.arrays import Floats, Floats2D, Ranks2D
+from polvine.inference.families.densities import gumbel_log_density, gumbel_log_norm
 from polvine.inference.families.family import Family, looked_up
-from polvine.runtime.jit import inner, kernel
-from polvine.runtime.kernels.elementary import exp, log
+from polvine.runtime.jit import kernel
+from polvine.runtime.kernels.elementary import exp
 
-
-@inner
-def _log_norm(log_x: float, log_y: float, theta: float) -> float:
-    """log (x^θ + y^θ)^(1/θ), without overflow."""
-    return max(log_x, log_y) + log(1 + exp(-theta * abs(log_x - log_y))) / theta
+# The table's columns: -log u, and the logarithm of that.
+_MINUS_LOG = 0
+_LOG_MINUS_LOG = 1
 
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
-    totals, terms = np.zeros(u.shape[0]), np.zeros(u.shape[1])
-    for sample in range(u.shape[0]):
+    samples, n = u.shape
+    totals = np.zeros(samples)
+    terms = np.zeros(n)
+    for sample in range(samples):
         theta = parameters[sample, 0]
-        x, y = looked_up(table, 0, u[sample], v[sample])
-        log_x, log_y = looked_up(table, 1, u[sample], v[sample])
-        for row in range(terms.size):
-            log_norm = _log_norm(log_x[row], log_y[row], theta)
-            norm = exp(log_norm)
-            term = x[row] + y[row] - norm + (theta - 1) * (log_x[row] + log_y[row])
-            terms[row] = term + (1 - 2 * theta) * log_norm + log(norm + (theta - 1))
+        x, y = looked_up(table, _MINUS_LOG, u[sample], v[sample])
+        log_x, log_y = looked_up(table, _LOG_MINUS_LOG, u[sample], v[sample])
+        for row in range(n):
+            terms[row] = gumbel_log_density(x[row], y[row], log_x[row], log_y[row], theta)
         totals[sample] = terms.sum()
     return totals
 
@@ -35,9 +33,9 @@ def _cdf(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Float
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
         theta = parameters[sample, 0]
-        log_x, log_y = looked_up(table, 1, u[sample], v[sample])
+        log_x, log_y = looked_up(table, _LOG_MINUS_LOG, u[sample], v[sample])
         for row in range(u.shape[1]):
-            values[sample, row] = exp(-exp(_log_norm(log_x[row], log_y[row], theta)))
+            values[sample, row] = exp(-exp(gumbel_log_norm(log_x[row], log_y[row], theta)))
     return values
 
 
@@ -57,11 +55,15 @@ class Gumbel(Family):
     def sample(
         self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
     ) -> tuple[Floats, Floats]:
-        """x^θ + y^θ is shared out uniformly, and its θ-th root is a mixture of two gamma laws."""
+        """log u and log v.
+
+        x^θ + y^θ is shared out uniformly between its two terms. Its θ-th root, the norm, is one
+        exponential draw, or with the chance 1 / θ the sum of two.
+        """
         theta = parameters[0]
         share, mixing = generator.random((2, *shape))
         first, second = generator.standard_exponential((2, *shape))
-        norm = first + second * (mixing * theta < 1)
+        norm = np.where(mixing * theta < 1, first + second, first)
         return -norm * share ** (1 / theta), -norm * (1 - share) ** (1 / theta)
 
     def tau(self, first_parameter: Floats) -> Floats:

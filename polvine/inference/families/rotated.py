@@ -6,7 +6,8 @@ from polvine.arrays import Floats, Ranks
 from polvine.inference.families.family import Family
 
 ROTATIONS = (0, 90, 180, 270)
-_REVERSES_U, _REVERSES_V = (90, 180), (180, 270)
+_REVERSES_U = (90, 180)
+_REVERSES_V = (180, 270)
 
 
 def sign_of(rotation: int) -> int:
@@ -21,11 +22,14 @@ class Rotated:
     """
 
     def __init__(self, family: Family, points: Floats) -> None:
-        self.family, self.points, self._table = family, points, family.table(points)
+        self.family = family
+        self.points = points
+        self._table = family.table(points)
 
     def fit(
         self, u: Ranks, v: Ranks, rotation: int, tau: Floats, by_likelihood: bool
     ) -> tuple[Floats, Floats]:
+        """Each sample's parameters and log-likelihood. `tau` is that of `u` and `v` as they are."""
         turned = self._turned(u, v, rotation)
         return self.family.fit(self._table, *turned, sign_of(rotation) * tau, by_likelihood)
 
@@ -37,7 +41,9 @@ class Rotated:
         values = self.family.cdf(self._table, turned_u, turned_v, parameters)
         if rotation in _REVERSES_U:
             values = self.points[turned_v] - values
-        return self.points[u] - values if rotation in _REVERSES_V else values
+        if rotation in _REVERSES_V:
+            values = self.points[u] - values
+        return values
 
     def sample(
         self,
@@ -48,11 +54,17 @@ class Rotated:
     ) -> tuple[Floats, Floats]:
         """Draws whose ranks follow the rotated copula."""
         x, y = self.family.sample(generator, shape, parameters)
-        return -x if rotation in _REVERSES_U else x, -y if rotation in _REVERSES_V else y
+        if rotation in _REVERSES_U:
+            x = -x
+        if rotation in _REVERSES_V:
+            y = -y
+        return x, y
 
     def _turned(self, u: Ranks, v: Ranks, rotation: int) -> tuple[Ranks, Ranks]:
+        """The indices at which the unrotated family is evaluated."""
         last = np.int32(self.points.size - 1)
-        return (
-            last - u if rotation in _REVERSES_U else u,
-            last - v if rotation in _REVERSES_V else v,
-        )
+        if rotation in _REVERSES_U:
+            u = last - u
+        if rotation in _REVERSES_V:
+            v = last - v
+        return u, v

@@ -11,79 +11,105 @@ from numpy.polynomial import chebyshev
 from scipy.special import stdtrit
 
 from polvine.arrays import Floats, Floats2D, Ints, Ranks, Ranks2D
+from polvine.inference.families.densities import student_log_constant
 from polvine.inference.families.elliptical import STRONGEST, Elliptical, elliptical_cdf
 from polvine.inference.families.maximize import maximize
 from polvine.runtime.jit import helper, kernel
 
-_FEWEST, _MOST = 2.0, 50.0
-_CENTRE, _RADIUS = (1 / _FEWEST + 1 / _MOST) / 2, (1 / _FEWEST - 1 / _MOST) / 2
+_FEWEST_DF = 2.0
+_MOST_DF = 50.0
+# The range of 1 / df, which the series maps to [-1, 1].
+_CENTRE = (1 / _FEWEST_DF + 1 / _MOST_DF) / 2
+_RADIUS = (1 / _FEWEST_DF - 1 / _MOST_DF) / 2
 _TERMS = 16
+# Where the search for 1 / df starts.
+_FIRST_INVERSE_DF = 0.15
 _FISHER_LIMIT = math.atanh(STRONGEST)
+_MOST_NEWTON_STEPS = 100
+# Newton's method squares the error, so its last step may be this long.
+_LAST_STEP = 1e-4
+# One logarithm serves so many rows, whose product cannot overflow.
+_ROWS_A_LOGARITHM = 8
 
 
 @helper
 def _quantiles(table: Floats, df: float) -> Floats:
-    size, where = table.shape[0], (1 / df - _CENTRE) / _RADIUS
-    basis = np.ones(_TERMS)
-    basis[1] = where
+    """Student's quantile at each point of the grid. The upper half mirrors the lower."""
+    size = table.shape[0]
+    position = (1 / df - _CENTRE) / _RADIUS
+    polynomials = np.ones(_TERMS)
+    polynomials[1] = position
     for term in range(2, _TERMS):
-        basis[term] = 2 * where * basis[term - 1] - basis[term - 2]
+        polynomials[term] = 2 * position * polynomials[term - 1] - polynomials[term - 2]
     quantiles = np.zeros(size)
     for point in range(size // 2):
         log_size = 0.0
         for term in range(_TERMS):
-            log_size += table[point, 1 + term] * basis[term]
+            log_size += table[point, 1 + term] * polynomials[term]
         quantiles[size - 1 - point] = math.exp(log_size)
         quantiles[point] = -quantiles[size - 1 - point]
     return quantiles
 
 
 @helper
-def _best_correlation(sums: Floats, gaps: Floats, rho: float, df: float) -> float:
-    """Newton's method on Fisher's scale, given (x + y)^2 / 2 and (x - y)^2 / 2."""
+def _best_correlation(along: Floats, across: Floats, rho: float, df: float) -> float:
+    """The likeliest correlation, by Newton's method on Fisher's scale, starting from `rho`.
+
+    `along` and `across` are (x + y)^2 / 2 and (x - y)^2 / 2, for each row's quantiles x and y.
+    """
+    n = along.size
     fisher = math.atanh(rho)
-    for _ in range(100):
-        rho, odds = math.tanh(fisher), math.exp(2 * fisher)
-        slope = bend = 0.0
-        for row in range(sums.size):
-            rising, falling = gaps[row] * odds, sums[row] * (1 / odds)
-            weight = 1 / (df + 0.5 * (sums[row] + gaps[row] + rising + falling))
-            slope += (rising - falling) * weight
-            bend += 2 * (rising + falling) * weight - ((rising - falling) * weight) ** 2
-        slope = sums.size * rho - (df + 2) / 2 * slope
-        bend = (df + 2) / 2 * bend - sums.size * (1 - rho**2)
-        step = slope / max(bend, 2 * abs(slope), 1e-300)
-        moved = min(_FISHER_LIMIT, max(-_FISHER_LIMIT, fisher + step))
-        step, fisher = moved - fisher, moved
-        if abs(step) < 1e-4:
+    for _ in range(_MOST_NEWTON_STEPS):
+        rho = math.tanh(fisher)
+        odds = math.exp(2 * fisher)
+        slope_sum = concavity_sum = 0.0
+        for row in range(n):
+            # The parts of the row's squared radius that rise and that fall with the correlation.
+            rising = across[row] * odds
+            falling = along[row] * (1 / odds)
+            weight = 1 / (df + 0.5 * (along[row] + across[row] + rising + falling))
+            slope_sum += (rising - falling) * weight
+            concavity_sum += 2 * (rising + falling) * weight - ((rising - falling) * weight) ** 2
+        slope = n * rho - (df + 2) / 2 * slope_sum
+        concavity = (df + 2) / 2 * concavity_sum - n * (1 - rho**2)
+        step = slope / max(concavity, 2 * abs(slope), 1e-300)  # At most 1/2.
+        before = fisher
+        fisher = min(_FISHER_LIMIT, max(-_FISHER_LIMIT, fisher + step))
+        if abs(fisher - before) < _LAST_STEP:
             break
     return math.tanh(fisher)
 
 
 @kernel
-def _profile(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D, refit: bool) -> Floats:
-    """The log-likelihood. With `refit`, each correlation is first replaced by the best one."""
+def _log_likelihood(
+    table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D, refit: bool
+) -> Floats:
+    """With `refit`, each correlation in `parameters` is first overwritten by the likeliest one."""
     samples, n = u.shape
-    totals, sums, gaps = np.zeros(samples), np.zeros(n), np.zeros(n)
+    totals = np.zeros(samples)
+    along, across = np.zeros(n), np.zeros(n)
     for sample in range(samples):
         df = parameters[sample, 1]
         quantiles = _quantiles(table, df)
         for row in range(n):
             x, y = quantiles[u[sample, row]], quantiles[v[sample, row]]
-            sums[row], gaps[row] = (x + y) ** 2 / 2, (x - y) ** 2 / 2
+            along[row] = (x + y) ** 2 / 2
+            across[row] = (x - y) ** 2 / 2
         if refit:
-            parameters[sample, 0] = _best_correlation(sums, gaps, parameters[sample, 0], df)
+            parameters[sample, 0] = _best_correlation(along, across, parameters[sample, 0], df)
         rho = parameters[sample, 0]
-        total = math.lgamma(df / 2 + 1) + math.lgamma(df / 2) - 2 * math.lgamma((df + 1) / 2)
-        total = n * (total - math.log((1 - rho) * (1 + rho)) / 2)
-        per_df, per_sum, per_gap = 1 / df, 1 / (df * (1 + rho)), 1 / (df * (1 - rho))
-        # One logarithm serves eight rows, whose product cannot overflow.
-        for start in range(0, n, 8):
+
+        total = n * (student_log_constant(df) - math.log((1 - rho) * (1 + rho)) / 2)
+        inverse_df = 1 / df
+        along_factor = 1 / (df * (1 + rho))
+        across_factor = 1 / (df * (1 - rho))
+        for start in range(0, n, _ROWS_A_LOGARITHM):
             joint = margins = 1.0
-            for row in range(start, min(start + 8, n)):
-                joint *= 1 + sums[row] * per_sum + gaps[row] * per_gap
-                product = (sums[row] - gaps[row]) * (per_df / 2)
-                margins *= 1 + (sums[row] + gaps[row]) * per_df + product * product
+            for row in range(start, min(start + _ROWS_A_LOGARITHM, n)):
+                joint *= 1 + along[row] * along_factor + across[row] * across_factor
+                # (1 + x^2 / df) (1 + y^2 / df), multiplied out. `cross` is x y / df.
+                cross = (along[row] - across[row]) * (inverse_df / 2)
+                margins *= 1 + (along[row] + across[row]) * inverse_df + cross * cross
             total += (df + 1) / 2 * math.log(margins) - (df + 2) / 2 * math.log(joint)
         totals[sample] = total
     return totals
@@ -104,19 +130,22 @@ class Student(Elliptical):
 
     name = "student"
     position = 2
-    bounds = ((-STRONGEST, STRONGEST), (_FEWEST, _MOST))
+    bounds = ((-STRONGEST, STRONGEST), (_FEWEST_DF, _MOST_DF))
     cdf = staticmethod(_cdf)
 
     def table(self, points: Floats) -> Floats:
-        nodes, half = chebyshev.chebpts1(_TERMS), points.size // 2
+        """Each point, followed in the lower half by the series of its log |quantile|."""
+        nodes = chebyshev.chebpts1(_TERMS)
+        half = points.size // 2
         log_sizes = np.log(-stdtrit(1 / (_CENTRE + _RADIUS * nodes), points[:half, None]))
         to_series = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1))
         table = np.zeros((points.size, 1 + _TERMS))
-        table[:, 0], table[:half, 1:] = points, np.einsum("pn,tn->pt", log_sizes, to_series)
+        table[:, 0] = points
+        table[:half, 1:] = np.einsum("pn,tn->pt", log_sizes, to_series)
         return table
 
     def log_likelihood(self, table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:
-        return _profile(table, u, v, parameters, False)
+        return _log_likelihood(table, u, v, parameters, False)
 
     def sample(
         self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
@@ -139,13 +168,16 @@ class Student(Elliptical):
 
         def objective(samples: Ints, inverse_df: Floats) -> Floats:
             parameters = np.column_stack([rho[samples], 1 / inverse_df])
-            values = _profile(table, u[samples], v[samples], parameters, by_likelihood)
-            rho[samples] = parameters[:, 0]
-            return values
+            log_likelihood = _log_likelihood(
+                table, u[samples], v[samples], parameters, by_likelihood
+            )
+            rho[samples] = parameters[:, 0]  # The kernel may have refitted them.
+            return log_likelihood
 
-        inverse_df, _ = maximize(objective, np.full(tau.size, 0.15), 1 / _MOST, 1 / _FEWEST)
-        values = objective(np.arange(tau.size), inverse_df)
-        return np.column_stack([rho, 1 / inverse_df]), values
+        start = np.full(tau.size, _FIRST_INVERSE_DF)
+        inverse_df, _ = maximize(objective, start, 1 / _MOST_DF, 1 / _FEWEST_DF)
+        log_likelihood = objective(np.arange(tau.size), inverse_df)
+        return np.column_stack([rho, 1 / inverse_df]), log_likelihood
 
 
 FAMILY = Student()
