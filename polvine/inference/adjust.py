@@ -15,13 +15,18 @@ def adjusted(p_values: Floats, method: Adjustment, tests: Ints) -> Floats:
     Each family has an equal part of `p_values`. A hypothesis without a p-value counts as p = 1,
     which can only raise the result.
     """
-    families = np.nan_to_num(p_values, nan=1.0).reshape(tests.size, p_values.size // tests.size)
+    family_size = p_values.size // tests.size
+    families = np.nan_to_num(p_values, nan=1.0).reshape(tests.size, family_size)
     order = np.argsort(families, axis=1, kind="stable")
-    rising, smaller = np.take_along_axis(families, order, axis=1), np.arange(families.shape[1])
+    rising = np.take_along_axis(families, order, axis=1)
+    smaller_ones = np.arange(family_size)
     if method == "holm":
-        steps = np.maximum.accumulate(rising * (tests[:, None] - smaller), axis=1)
+        # No adjusted value is below that of a smaller p-value.
+        bounds = rising * (tests[:, None] - smaller_ones)
+        monotone = np.maximum.accumulate(bounds, axis=1)
     else:
-        bounds = rising * (tests[:, None] / (smaller + 1))
-        steps = np.minimum.accumulate(bounds[:, ::-1], axis=1)[:, ::-1]
-    np.put_along_axis(families, order, np.minimum(steps, 1.0), axis=1)
+        # No adjusted value is above that of a larger p-value.
+        bounds = rising * (tests[:, None] / (smaller_ones + 1))
+        monotone = np.minimum.accumulate(bounds[:, ::-1], axis=1)[:, ::-1]
+    np.put_along_axis(families, order, np.minimum(monotone, 1.0), axis=1)
     return np.where(np.isnan(p_values), np.nan, families.ravel())

@@ -1,15 +1,18 @@
 """The covariance of a sum over rows that depend on each other, in clusters, in time or both.
 
-Each kind gives *components*: a few rows, nearly independent, whose products add up to it.
+Each kind gives *components*: a few rows, nearly independent, whose products add up to it. A *way*
+is one partition of the rows into units. Where rows depend on each other in two ways, `Units.ways`
+has those two, and then their *overlap*: the sets of rows that are linked in both.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ranks
 from polvine.inference.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
 from polvine.runtime.kernels.products import (
     add_by_unit,
@@ -21,14 +24,20 @@ from polvine.vine.pair import Units
 
 # With fewer frequencies, Student's quantile would make an interval too long to use.
 _LOWEST_CUTOFF = 6
-# A cutoff that is too high gives a wrong answer, and one that is too low only a cautious one.
+# The level of the F test that a spectrum is flat. A cutoff that is too high gives a wrong answer,
+# and one that is too low only a cautious one.
 _FLAT_LEVEL = 0.005
+# That test compares the frequencies up to a cutoff with those up to at least so many times it.
+_COMPARED_REACH = 3
+# A spectrum needs two frequencies beside the constant.
+_FEWEST_PERIODS = 3
 
 
 class Components(NamedTuple):
     """The covariance of some estimates, as a few nearly independent contributions.
 
-    `values.T @ values` is the covariance. Each column has its degrees of freedom.
+    `values` has one contribution a row and one estimate a column, and `values.T @ values` is the
+    covariance. `degrees` has the degrees of freedom of each estimate's variance.
     """
 
     values: Floats
@@ -39,13 +48,34 @@ class Components(NamedTuple):
         return np.asarray(np.sqrt((self.values**2).sum(axis=0)))
 
 
+def sums_of_each_way(sum_by_unit: Callable[[Ranks, int], Floats], units: Units) -> Floats:
+    """Sums with one unit a row, way after way, which is how `components` takes them.
+
+    `sum_by_unit` gives one way's, from each row's unit and the number of units.
+    """
+    return np.concatenate([sum_by_unit(way.codes, way.sizes.size) for way in units.ways])
+
+
 def unit_sums(values: Floats, units: Units) -> Floats:
-    """The sums of each row of `values` over each unit, one unit a row."""
-    sums, values = [], np.ascontiguousarray(values, float)
-    for way in units.ways:
-        sums.append(np.zeros((way.sizes.size, len(values))))
-        add_by_unit(values, way.codes, sums[-1])
-    return np.concatenate(sums)
+    """`sums_of_each_way` of `values`, which has one series a row and one data row a column."""
+    values = np.ascontiguousarray(values, float)
+
+    def sum_by_unit(codes: Ranks, count: int) -> Floats:
+        sums = np.zeros((count, len(values)))
+        add_by_unit(values, codes, sums)
+        return sums
+
+    return sums_of_each_way(sum_by_unit, units)
+
+
+def two_way_variance(
+    first: Floats | float, second: Floats | float, overlap: Floats | float
+) -> Floats:
+    """Each way's variance, less that of the rows that both count; and at least either way's.
+
+    The sum follows Cameron, Gelbach and Miller (2011), and with time Thompson (2011).
+    """
+    return np.asarray(np.maximum(first + second - overlap, np.maximum(first, second)))
 
 
 def with_spectra(first: Floats, second: Floats, units: Units) -> Units:
@@ -55,19 +85,31 @@ def with_spectra(first: Floats, second: Floats, units: Units) -> Units:
     itself too. A slow level gives Bartlett's factor. A slow spread lets the correlation itself
     drift, and so calls for a low cutoff.
     """
-    count = units.sizes.size
-    if units.others:  # The variance of two ways is noisier than one's, and needs this floor more.
-        own = with_spectra(first, second, units.ways[0])
-        factors = np.ones((2, 2)) if own.factors is None else own.factors
-        b, both = (_cluster_inflation(first, second, way) for way in units.others)
-        a = factors[0, 0] if units.is_serial else _cluster_inflation(first, second, own)
-        factors[0, 0] = max(a + b - both, a, b)
-        return units._replace(factors=factors, cutoff=own.cutoff)
-    if not units.is_serial or count < 3:
+    if units.others:
+        return _with_two_way_inflation(first, second, units)
+    periods = units.sizes.size
+    if not units.is_serial or periods < _FEWEST_PERIODS:
         return units
     sums = levels_and_spreads(first, second, units.codes, units.sizes)
-    factors, cutoff = spectral_summary(_cosine_transform(sums), first.size, _cutoffs(count))
+    factors, cutoff = spectral_summary(_cosine_transform(sums), first.size, _cutoffs(periods))
     return units._replace(factors=factors, cutoff=cutoff)
+
+
+def _with_two_way_inflation(first: Floats, second: Floats, units: Units) -> Units:
+    """The variance of two ways is noisier than one's, and so gets a floor even without time."""
+    first_way, second_way, overlap = units.ways
+    first_way = with_spectra(first, second, first_way)
+    factors = np.ones((2, 2)) if first_way.factors is None else first_way.factors
+    if units.is_serial:
+        by_first_way = first_way.inflation
+    else:
+        by_first_way = _cluster_inflation(first, second, first_way)
+    factors[0, 0] = two_way_variance(
+        by_first_way,
+        _cluster_inflation(first, second, second_way),
+        _cluster_inflation(first, second, overlap),
+    )
+    return units._replace(factors=factors, cutoff=first_way.cutoff)
 
 
 def unrelated_inflation(first: Floats, second: Floats, units: Units) -> float:
@@ -78,70 +120,94 @@ def unrelated_inflation(first: Floats, second: Floats, units: Units) -> float:
 
 
 def _cluster_inflation(first: Floats, second: Floats, units: Units) -> float:
+    """1 + a row's mean number of partners, times both columns' correlations within clusters."""
     partners = float(units.sizes @ (units.sizes - 1)) / units.codes.size
     # Each column's excess is its correlation within clusters, times a row's number of partners.
-    a, b = (max(design_effect(own, units.codes, units.sizes) - 1, 0.0) for own in (first, second))
-    return 1 + float(a * b / max(partners, 1.0))
+    first_excess = max(design_effect(first, units.codes, units.sizes) - 1, 0.0)
+    second_excess = max(design_effect(second, units.codes, units.sizes) - 1, 0.0)
+    return 1 + float(first_excess * second_excess / max(partners, 1.0))
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
-    """From the `sums` over each unit. Unless taken `jointly`, each column is judged by itself."""
+    """The covariance of the totals of `sums`, which has one unit a row and one estimate a column.
+
+    Taken `jointly`, the estimates share one cutoff and one number of degrees of freedom.
+    """
     if units.others:
         return _of_two_ways(sums, units, jointly)
     centred = less_shares(sums, units.sizes)
     if len(sums) < 2:
         return Components(centred * np.nan, np.full(sums.shape[1], np.nan))
     if not units.is_serial:
-        return _of_clusters(centred, units.sizes[:, None] / units.sizes.sum(), jointly)
+        shares = units.sizes[:, None] / units.sizes.sum()
+        return _of_clusters(centred, shares, jointly)
     coefficients = _cosine_transform(centred)
-    return Components(*low_frequencies(coefficients, jointly, units.cutoff, _cutoffs(len(sums))))
+    values, cutoffs = low_frequencies(coefficients, jointly, units.cutoff, _cutoffs(len(sums)))
+    # Each frequency is one degree of freedom.
+    return Components(values, degrees=cutoffs)
 
 
 def _of_two_ways(sums: Floats, units: Units, jointly: bool) -> Components:
-    """Each way's variance, less that of the rows that both count; and at least either way's.
+    """The components of both ways, scaled so that they add up to the `two_way_variance`."""
+    first_way, second_way, overlap = units.ways
+    second_start = first_way.sizes.size
+    overlap_start = len(sums) - overlap.sizes.size
+    first = components(sums[:second_start], first_way, jointly)
+    second = components(sums[second_start:overlap_start], second_way, jointly)
+    overlap_sums = less_shares(sums[overlap_start:], overlap.sizes)
 
-    The sum follows Cameron, Gelbach and Miller (2011), and with time Thompson (2011).
-    """
-    ways = units.ways
-    start, stop = ways[0].sizes.size, len(sums) - ways[2].sizes.size
-    by_way = sums[:start], sums[start:stop], sums[stop:]
-    first, second = (components(by_way[k], ways[k], jointly) for k in (0, 1))
-    a, b = first.standard_deviations**2, second.standard_deviations**2
-    shared = less_shares(by_way[2], ways[2].sizes)
-    both = np.einsum("up,up->p", shared, shared)
-    scale = a + b + 1e-300
+    first_variance = first.standard_deviations**2
+    second_variance = second.standard_deviations**2
+    overlap_variance = np.einsum("up,up->p", overlap_sums, overlap_sums)
+    unscaled_variance = first_variance + second_variance + 1e-300
     if units.is_serial:
-        # Few frequencies make this excess noisy, so it counts as far as it stands out. A faint one
-        # is left to Bartlett's floor.
-        excess, chance = np.maximum(a - both, 0), 2 * both**2 / first.degrees + 1e-300
-        a = a - excess * chance / (excess**2 + chance)
-    variances = np.maximum(a + b - both, np.maximum(a, b))
-    # What both ways count is known well. So only each way's excess over that makes the sum noisy.
-    pooled = (lambda own: own.sum(keepdims=True)) if jointly else np.asarray
-    noise = sum(
-        pooled(np.maximum(own - both, 0)) ** 2 / part.degrees
-        for own, part in ((a, first), (b, second))
+        first_variance = _less_faint_excess(first_variance, first.degrees, overlap_variance)
+    variance = two_way_variance(first_variance, second_variance, overlap_variance)
+
+    def squared(variances: Floats) -> Floats:
+        pooled = variances.sum(keepdims=True) if jointly else variances
+        return np.asarray(pooled**2)
+
+    # Satterthwaite's degrees of a sum of three variances. What both ways count is known well, so
+    # it is mostly each way's excess over that which makes the sum noisy.
+    noise = (
+        squared(np.maximum(first_variance - overlap_variance, 0)) / first.degrees
+        + squared(np.maximum(second_variance - overlap_variance, 0)) / second.degrees
+        + squared(np.minimum(overlap_variance, variance)) / max(len(overlap_sums) - 1, 1)
     )
-    noise += pooled(np.minimum(both, variances)) ** 2 / max(len(shared) - 1, 1)
-    degrees = np.maximum(pooled(variances) ** 2 / (noise + 1e-300), 1.0)
-    values = np.vstack([first.values, second.values]) * np.sqrt(variances / scale)
+    degrees = np.maximum(squared(variance) / (noise + 1e-300), 1.0)
+    values = np.vstack([first.values, second.values]) * np.sqrt(variance / unscaled_variance)
     return Components(values, degrees)
 
 
+def _less_faint_excess(variance: Floats, degrees: Floats, overlap_variance: Floats) -> Floats:
+    """A variance over time, whose excess over the overlap's counts only as far as it stands out.
+
+    Few frequencies make that excess noisy. A faint one is left to Bartlett's floor.
+    """
+    excess = np.maximum(variance - overlap_variance, 0)
+    noise = 2 * overlap_variance**2 / degrees + 1e-300
+    return np.asarray(variance - excess * noise / (excess**2 + noise))
+
+
 def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
-    """The jackknife, with Satterthwaite's degrees: a few large sums count as few clusters."""
-    count = len(centred)
-    values = centred / (1 - shares) * np.sqrt(1 - 1 / count)
-    squares = (values**2).sum(axis=1, keepdims=True) if jointly else values**2
-    even = satterthwaite_degrees(squares)
-    return Components(values, np.clip(even, 1.0, count - 1.0) * np.ones(values.shape[1]))
+    """The jackknife, with Satterthwaite's degrees: a few large sums count as few clusters.
+
+    `shares` is a column with each cluster's share of the rows.
+    """
+    clusters, estimates = centred.shape
+    values = centred / (1 - shares) * np.sqrt(1 - 1 / clusters)
+    squares = values**2
+    if jointly:
+        squares = squares.sum(axis=1, keepdims=True)
+    degrees = np.clip(satterthwaite_degrees(squares), 1.0, clusters - 1.0)
+    return Components(values, degrees * np.ones(estimates))
 
 
 def satterthwaite_degrees(squares: Floats) -> Floats:
-    """Of the sum of each column. Normal terms of one size get about one degree each."""
-    return np.asarray(
-        3 * squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300) - 2
-    )
+    """The degrees of freedom of each column's sum. Normal terms of one size get about one each."""
+    fourth_powers = np.maximum((squares**2).sum(axis=0), 1e-300)
+    return np.asarray(3 * squares.sum(axis=0) ** 2 / fourth_powers - 2)
 
 
 def _cosine_transform(sums: Floats) -> Floats:
@@ -151,11 +217,12 @@ def _cosine_transform(sums: Floats) -> Floats:
 
 
 @cache
-def _cutoffs(count: int) -> Cutoffs:
-    widest = min(max(round(count ** (2 / 3)), _LOWEST_CUTOFF), count - 1)
-    steps = int(2 * np.log2(max(widest / _LOWEST_CUTOFF, 1)))
-    widths = np.round(widest / np.sqrt(2) ** np.arange(steps, -1, -1)).astype(np.int64)
-    reaches = np.minimum(np.maximum(3 * widths, widest), count - 1)
-    if reaches[-1] == widest:  # No frequencies are left to compare with.
-        return widths, reaches, np.zeros(0)
-    return widths, reaches, fdtri(widths, reaches - widths, 1 - _FLAT_LEVEL)
+def _cutoffs(periods: int) -> Cutoffs:
+    """Cutoffs from about `_LOWEST_CUTOFF` up to periods^(2/3), in steps of sqrt(2)."""
+    highest = min(max(round(periods ** (2 / 3)), _LOWEST_CUTOFF), periods - 1)
+    steps = int(2 * np.log2(max(highest / _LOWEST_CUTOFF, 1)))
+    candidates = np.round(highest / np.sqrt(2) ** np.arange(steps, -1, -1)).astype(np.int64)
+    reaches = np.minimum(np.maximum(_COMPARED_REACH * candidates, highest), periods - 1)
+    if reaches[-1] == highest:  # No frequencies are left to compare with.
+        return candidates, reaches, np.zeros(0)
+    return candidates, reaches, fdtri(candidates, reaches - candidates, 1 - _FLAT_LEVEL)

@@ -1,56 +1,79 @@
-"""The Cramér-von Mises test of (conditional) independence. docs/method.md gives each null."""
+"""The Cramér-von Mises test of (conditional) independence. docs/method.md gives each null.
 
-import math
+This is section 4.3 of the paper (Hobæk Haff and Segers): an edge's conditional ranks are tested as
+if they were the ranks of data. The "classic" statistic is the paper's, the sum over rows of
+(C(U, V) - U V)^2 for the empirical pair-copula (12). The "centred" one has the same limit law, and
+does not change when a column is negated. Ties, categories, direct conditioning and dependent rows
+go beyond the paper, and each has its form of the test.
+"""
+
 from functools import partial
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.categories import from_categories
-from polvine.inference.evidence import MONOTONE_SHARE, Evidence
+from polvine.inference.evidence import NO_EVIDENCE, Evidence, freedom_discount
 from polvine.inference.features import from_features, is_exact
 from polvine.inference.null import STATISTICS, Statistic
+from polvine.inference.rho import doubled_ranks
 from polvine.inference.tied_null import draw_tied, tied_p
 from polvine.runtime.scratch import Scratch
 from polvine.vine.centred import centred_of_edges, statistic_with_ties
 from polvine.vine.cramer_von_mises import tied_statistic
-from polvine.vine.pair import Pair, RankColumn
+from polvine.vine.pair import Pair
 from polvine.vine.ranks import reorder
 
 
 def evidence_of(pair: Pair, kind: Statistic) -> Evidence:
-    first, second = pair.first, pair.second
+    """The test of one edge, in the form that suits its columns and rows."""
     if pair.residuals is not None and not pair.has_order:
         return from_categories(pair, pair.residuals)
     if pair.residuals is not None or pair.units is not None:
         return from_features(pair)
-    if not (first.depth or second.depth) and not (first.mid_ranks is second.mid_ranks is None):
-        return _from_tied_data(first, second)
-    if (first.heavy_ties or second.heavy_ties) and is_exact(first) and is_exact(second):
+
+    first, second = pair.first, pair.second
+    are_data = first.depth == 0 and second.depth == 0
+    has_mid_ranks = first.mid_ranks is not None or second.mid_ranks is not None
+    if are_data and has_mid_ranks:
+        return _from_tied_data(pair)
+    has_heavy_ties = first.heavy_ties is not None or second.heavy_ties is not None
+    if has_heavy_ties and is_exact(first) and is_exact(second):
         return from_features(pair)
+    return _from_ranks(pair, kind)
+
+
+def _from_ranks(pair: Pair, kind: Statistic) -> Evidence:
+    """The statistic of section 4.3, whose p-value is left to the tabulated null."""
+    first, second = pair.first, pair.second
     if first.is_untied and second.is_untied:
-        statistic = STATISTICS[kind](reorder(second.ranks, first.ranks)[None])[0]
+        permutation = reorder(second.ranks, first.ranks)
+        statistic = STATISTICS[kind](permutation[None])[0]
     else:
         statistic = tied_statistic(first.ranks, second.ranks)
-    return Evidence(statistic, statistic * (1 - MONOTONE_SHARE * (1 - pair.freedom)))
+    return Evidence(statistic, comparable=statistic * freedom_discount(pair.freedom))
 
 
 def plain_evidence(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
-    """`evidence_of` pairs of permutations, whose two starts and n are `spans`."""
-    results = np.full((freedom.size, 3), np.nan)
-    results[:, 0] = centred_of_edges(ranks, spans, scratch.words(spans[:, 2].max()).view(np.int32))
-    results[:, 1] = results[:, 0] * (1 - MONOTONE_SHARE * (1 - freedom))
-    return results
+    """The centred `evidence_of` many pairs of permutations, one pair a row.
+
+    A row of `spans` has where a pair's two columns start in `ranks`, and their n. A row of the
+    result has the `statistic`, the `comparable` one, and a `p_value` of NaN.
+    """
+    largest_n = spans[:, 2].max()
+    statistics = centred_of_edges(ranks, spans, scratch.words(largest_n).view(np.int32))
+    evidence = np.full((statistics.size, 3), np.nan)
+    evidence[:, 0] = statistics
+    evidence[:, 1] = statistics * freedom_discount(freedom)
+    return evidence
 
 
-def _from_tied_data(*columns: RankColumn) -> Evidence:
-    first, second = (2 * m.ranks if m.mid_ranks is None else m.mid_ranks for m in columns)
+def _from_tied_data(pair: Pair) -> Evidence:
+    """The centred statistic of two data columns' mid-ranks, with the null of those very ties."""
+    first, second = doubled_ranks(pair)
     if first.min() == first.max() or second.min() == second.max():
-        return Evidence(math.nan, math.nan)
+        return NO_EVIDENCE
     statistic = statistic_with_ties(first, second)
-    draw = partial(_draw_sorted, first, second)
-    return Evidence(statistic, statistic, tied_p(statistic, first, second), draw, first.size)
-
-
-def _draw_sorted(first: Ranks, second: Ranks, generator: np.random.Generator, count: int) -> Floats:
-    return draw_tied(np.sort(first), np.sort(second), generator, count)
+    p_value = tied_p(statistic, first, second)
+    draw = partial(draw_tied, first, second)
+    return Evidence(statistic, statistic, p_value, draw, draw_size=first.size)

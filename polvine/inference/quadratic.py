@@ -16,23 +16,31 @@ _CRITICAL = 3.84
 
 
 class QuadraticLaw(NamedTuple):
-    """A weighted sum of chi-squares, whose scale is estimated with `scale_degrees` of freedom."""
+    """The law of the sum of weights[k] chi2(degrees[k]).
+
+    If its scale is estimated, the sum is divided by chi2(scale_degrees) / scale_degrees.
+    """
 
     weights: Floats
     degrees: Floats
     scale_degrees: float = math.inf
 
     def p(self, value: float) -> float:
-        top = self.weights.max()
-        if math.isnan(top):
+        """The chance of a sum above `value`; NaN if the weights are."""
+        largest = self.weights.max()
+        if math.isnan(largest):
             return math.nan
-        if top <= 0 or value <= 1e-12 * top:
+        if largest <= 0 or value <= 1e-12 * largest:
             return 1.0
-        weights, degrees, value = self.weights / top, self.degrees, value / top
+        weights = self.weights / largest
+        degrees = self.degrees
+        threshold = value / largest
         if self.scale_degrees < math.inf:
-            weights = np.concatenate((weights, (-value / self.scale_degrees,)))
-            degrees, value = np.concatenate((degrees, (self.scale_degrees,))), 0.0
-        return min(max(weighted_tail(weights, degrees, value), SMALLEST_P), 1.0)
+            # sum / scale > threshold is sum - threshold * scale > 0: one more term, a negative one.
+            weights = np.concatenate((weights, (-threshold / self.scale_degrees,)))
+            degrees = np.concatenate((degrees, (self.scale_degrees,)))
+            threshold = 0.0
+        return min(max(weighted_tail(weights, degrees, threshold), SMALLEST_P), 1.0)
 
     def times(self, factor: float) -> "QuadraticLaw":
         return self._replace(weights=self.weights * factor)
@@ -46,19 +54,22 @@ class QuadraticLaw(NamedTuple):
 
 
 def law_of(covariance: Floats) -> QuadraticLaw:
-    """Of the squared length of a normal vector with this covariance."""
+    """The law of the squared length of a centred normal vector with this covariance."""
     size = len(covariance)
     if not math.isfinite(covariance.sum()):
-        return QuadraticLaw(np.full(size, np.nan), np.ones(size))
+        return QuadraticLaw(weights=np.full(size, np.nan), degrees=np.ones(size))
     from scipy.linalg.lapack import dsyev  # NumPy's checks take longer than these 16 eigenvalues.
 
-    return QuadraticLaw(np.maximum(dsyev(covariance, 0)[0], 0.0), np.ones(size))
+    eigenvalues, _, _ = dsyev(covariance, compute_v=0)
+    return QuadraticLaw(weights=np.maximum(eigenvalues, 0.0), degrees=np.ones(size))
 
 
 def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:
-    """Of the squared length of the total of `sums`, which has one row a unit."""
-    values, degrees = components(sums, units, jointly=True)
-    law = law_of(np.einsum("cp,cq->pq", values, values))
-    # The noise of the largest weight moves the critical value; that of the others mostly cancels.
-    top = _CRITICAL * law.weights.max() + 1e-300
-    return law._replace(scale_degrees=float(degrees[0] * (1 + law.weights[:-1].sum() / top) ** 2))
+    """The law of the squared length of the total of `sums`, which has one unit a row."""
+    parts = components(sums, units, jointly=True)
+    law = law_of(np.einsum("cp,cq->pq", parts.values, parts.values))
+    # The critical value is about the largest term's, plus the mean of the others. The noise of the
+    # largest weight moves it; that of the others mostly cancels. The weights are in rising order.
+    noisy_part = _CRITICAL * law.weights.max() + 1e-300
+    steady_part = law.weights[:-1].sum()
+    return law._replace(scale_degrees=float(parts.degrees[0] * (1 + steady_part / noisy_part) ** 2))

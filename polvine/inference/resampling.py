@@ -10,11 +10,15 @@ from polvine.runtime.randomness import stream
 from polvine.runtime.workers import Workers
 from polvine.vine.structure.edges import Edge
 
+#: Gives so many resamples from a generator, one a row.
 Draw = Callable[[np.random.Generator, int], Floats]
+#: Together with the seed, this names a random stream.
 Purpose = tuple[int | str, ...]
 
 # A batch stays in cache.
 _VALUES_A_BATCH = 2**16
+#: Equal statistics can differ by this share, having been summed in another order.
+ROUNDING = 1e-10
 
 
 def purpose_of(name: str, edge: Edge) -> Purpose:
@@ -29,20 +33,24 @@ def resample(
 
     `edges` is how far the progress bar moves in all.
     """
-    size = max(1, _VALUES_A_BATCH // n)
-    batches, results = range(0, total, size), []
-    for result in workers.spread(partial(_batch, draw, seed, purpose, size, total), batches):
-        results.append(result)
-        workers.advance(edges / len(batches))
-    return np.concatenate(results)
+    batch_size = max(1, _VALUES_A_BATCH // n)
+    starts = range(0, total, batch_size)
+    draw_batch = partial(_draw_batch, draw, seed, purpose, batch_size, total)
+    batches = []
+    for batch in workers.spread(draw_batch, starts):
+        batches.append(batch)
+        workers.advance(edges / len(starts))
+    return np.concatenate(batches)
 
 
 def monte_carlo_p(observed: Floats, simulated: Floats) -> Floats:
     """(1 + the number of simulated statistics at least as large) / (1 + their number)."""
-    # Equal statistics can differ in their last bits, having been summed in another order.
-    smaller = np.searchsorted(np.sort(simulated), observed * (1 - 1e-10))
+    smaller = np.searchsorted(np.sort(simulated), observed * (1 - ROUNDING))
     return (1.0 + simulated.size - smaller) / (1 + simulated.size)
 
 
-def _batch(draw: Draw, seed: int, purpose: Purpose, size: int, total: int, start: int) -> Floats:
-    return draw(stream(seed, *purpose, start), min(size, total - start))
+def _draw_batch(
+    draw: Draw, seed: int, purpose: Purpose, batch_size: int, total: int, start: int
+) -> Floats:
+    """The resamples from number `start` on. Each batch has a stream to itself."""
+    return draw(stream(seed, *purpose, start), min(batch_size, total - start))

@@ -1,8 +1,8 @@
 """A rank test that an edge's copula does not change with the conditioning columns.
 
-Under that hypothesis no feature of the two conditional ranks correlates with any function of the
-conditioning columns. Each block below tests a few such correlations, and Šidák's inequality joins
-the blocks. docs/method.md lists them. Sums over rows avoid BLAS, whose order of summation varies.
+Under that hypothesis no *feature* of the two conditional ranks correlates with any *wave*, or
+function of a conditioning column. Each block below tests a few such correlations, and Šidák's
+inequality joins the blocks. Sums over rows avoid BLAS, whose order of summation varies.
 """
 
 import math
@@ -20,106 +20,148 @@ from polvine.inference.quadratic import law_of_units
 from polvine.vine.pair import Pair, Units
 from polvine.vine.ranks import mid_ranks_doubled
 
-# The fastest cosine gets 8 bins a half-wave, and a bin has rows enough for a steady mean.
-MOST_BINS, ROWS_A_BIN = 64, 15
-# Slow changes are the usual ones, so they get blocks of their own, with few degrees of freedom.
-SMOOTH_COSINES, ALL_COSINES = 2, 8
-# The features and the cosines of each block.
-_BLOCKS = [
-    (slice(1), slice(SMOOTH_COSINES)),
-    (slice(1), slice(SMOOTH_COSINES, None)),
-    (slice(1, None), slice(SMOOTH_COSINES)),
-]
+_WAVES = 8
+# Slow changes are the usual ones, so they get separate blocks, with few degrees of freedom.
+_SLOW_WAVES = 2
+# The fastest wave gets 8 bins for each half of a cycle.
+_MOST_BINS = 64
+# A bin has rows enough for a steady mean.
+_ROWS_A_BIN = 15
 
 
-class Direction(NamedTuple):
-    """A conditioning column in bins, and functions of the bin that are orthonormal over rows."""
+class _Block(NamedTuple):
+    """Which features are tested against which waves. The first feature is that of rho."""
 
+    features: slice
+    waves: slice
+
+
+_BLOCKS = (
+    _Block(features=slice(0, 1), waves=slice(0, _SLOW_WAVES)),
+    _Block(features=slice(0, 1), waves=slice(_SLOW_WAVES, None)),
+    _Block(features=slice(1, None), waves=slice(0, _SLOW_WAVES)),
+)
+
+
+class Waves(NamedTuple):
+    """Functions of one conditioning column, which are centred and orthonormal over the rows."""
+
+    #: Each row's bin.
     bins: NDArray[np.uint8]
-    cosines: Floats
+    #: One bin a row and one wave a column, slowest first. A constant column has no waves.
+    heights: Floats
 
 
-def direction_of(ranks: Ranks) -> Direction:
+def waves_of(ranks: Ranks) -> Waves:
     """Cosines over equal bins of the mid-ranks; tied rows share a bin."""
     n = ranks.size
-    count = min(MOST_BINS, max(n // ROWS_A_BIN, 2))
-    bins = (mid_ranks_doubled(ranks).astype(np.int64) - 1) * count // (2 * n)
+    wanted_bins = min(_MOST_BINS, max(n // _ROWS_A_BIN, 2))
+    bins = (mid_ranks_doubled(ranks).astype(np.int64) - 1) * wanted_bins // (2 * n)
+    # Ties can leave bins empty. The others are numbered anew.
     bins = (np.cumsum(np.bincount(bins) > 0) - 1)[bins]
-    root_share = np.sqrt(np.bincount(bins) / n)[:, None]
-    angles = np.pi * (np.arange(root_share.size) + 0.5) / root_share.size
-    cosines = np.cos(np.outer(angles, np.arange(min(ALL_COSINES + 1, angles.size))))
-    cosines = np.linalg.qr(cosines * root_share)[0] / root_share
-    return Direction(bins.astype(np.uint8), cosines[:, 1:])
+
+    root_shares = np.sqrt(np.bincount(bins) / n)[:, None]
+    count = root_shares.size
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    cosines = np.cos(np.outer(angles, np.arange(min(_WAVES + 1, count))))
+    orthonormal = np.linalg.qr(cosines * root_shares).Q / root_shares
+    # The first cosine is the constant, which has only served to centre the others.
+    return Waves(bins.astype(np.uint8), heights=orthonormal[:, 1:])
 
 
-def simplifying_statistic(pair: Pair, directions: Sequence[Direction]) -> tuple[float, float]:
-    """-2 log of the smallest p-value among the blocks, and the p-value of that minimum."""
+def simplifying_statistic(pair: Pair, given: Sequence[Waves]) -> tuple[float, float]:
+    """-2 log of the smallest p-value among the blocks, and the p-value of that minimum.
+
+    `given` has the waves of each conditioning column.
+    """
+    # On this scale, a feature's products with a wave add up to a standard normal score.
     features = _features(pair.first.ranks, pair.second.ranks) * math.sqrt(pair.freedom / pair.n)
-    directions, p_values = [own for own in directions if own.cosines.size], []
-    for bins, cosines in directions:
-        scores = np.array([np.bincount(bins, feature) for feature in features]) @ cosines
-        for own, among in _BLOCKS:
-            if not (block := scores[own, among]).size:
-                continue
-            if pair.units is None:
-                p_values.append(float(chdtrc(block.size, (block**2).sum())))
-                continue
-            products = (features[own, None] * cosines[bins, among].T).reshape(-1, pair.n)
-            law = law_of_units(
-                unit_sums(products, pair.units) / math.sqrt(pair.freedom), pair.units
-            )
-            p_values.append(law.p(float((block**2).sum())))
-    if len(directions) > 1:
-        p_values.append(_interaction_p(features[0], directions, pair.units))
+    varying = [waves for waves in given if waves.heights.size]
+    p_values = []
+    for waves in varying:
+        p_values += _block_p_values(features, waves, pair)
+    if len(varying) > 1:
+        p_values.append(_interaction_p(features[0], varying, pair.units))
     if not p_values or math.isnan(sum(p_values)):
         return math.nan, math.nan
     smallest = max(min(p_values), SMALLEST_P)
-    return abs(2 * math.log(smallest)), _sidak(smallest, len(p_values))
+    return abs(2 * math.log(smallest)), _sidak(smallest, tests=len(p_values))
+
+
+def _block_p_values(features: Floats, waves: Waves, pair: Pair) -> list[float]:
+    """The p-value of each block that one conditioning column has waves for."""
+    sums_by_bin = np.array([np.bincount(waves.bins, feature) for feature in features])
+    all_scores = sums_by_bin @ waves.heights
+    p_values = []
+    for block in _BLOCKS:
+        scores = all_scores[block.features, block.waves]
+        if not scores.size:
+            continue
+        statistic = float((scores**2).sum())
+        if pair.units is None:
+            p_values.append(float(chdtrc(scores.size, statistic)))
+        else:
+            products = features[block.features, None] * waves.heights[waves.bins, block.waves].T
+            sums = unit_sums(products.reshape(-1, pair.n), pair.units) / math.sqrt(pair.freedom)
+            p_values.append(law_of_units(sums, pair.units).p(statistic))
+    return p_values
 
 
 def _features(first: Ranks, second: Ranks) -> Floats:
     """Orthonormal influence values of E[f(U) g(V)], for the first two Legendre polynomials.
 
-    Influence values, unlike the plain products, allow for the ranks having been estimated.
+    Influence values, unlike the plain products, allow for the ranks having been estimated. The
+    result has one of the four features a row.
     """
     n = first.size
 
-    def polynomials(ranks: Ranks) -> list[tuple[Floats, Floats]]:
+    def polynomials_and_slopes(ranks: Ranks) -> list[tuple[Floats, Floats]]:
         centred = ranks / (n + 1) - 0.5
         return [(centred, np.ones(n)), (centred**2 - 1 / 12, 2 * centred)]
 
-    def from_rank_up(ranks: Ranks, values: Floats) -> Floats:
-        return np.asarray(np.cumsum(np.bincount(ranks, values)[::-1])[::-1][ranks] / n)
+    def through_ranks(ranks: Ranks, slopes: Floats) -> Floats:
+        # A row raises the rank of every row at or above it.
+        from_rank_up = np.cumsum(np.bincount(ranks, slopes)[::-1])[::-1]
+        return np.asarray(from_rank_up[ranks] / n)
 
     features: list[Floats] = []
-    for f, f_slope in polynomials(first):
-        for g, g_slope in polynomials(second):
-            feature = f * g + from_rank_up(first, f_slope * g) + from_rank_up(second, f * g_slope)
+    for f, f_slope in polynomials_and_slopes(first):
+        for g, g_slope in polynomials_and_slopes(second):
+            feature = f * g + through_ranks(first, f_slope * g) + through_ranks(second, f * g_slope)
+            # Gram and Schmidt's process.
             feature -= feature.mean()
             for earlier in features:
                 feature -= earlier * np.mean(earlier * feature)
-            size = math.sqrt(np.mean(feature**2))
-            features.append(feature / size if size > 1e-9 else np.zeros(n))
+            spread = math.sqrt(np.mean(feature**2))
+            features.append(feature / spread if spread > 1e-9 else np.zeros(n))
     return np.array(features)
 
 
-def _interaction_p(feature: Floats, directions: Sequence[Direction], units: Units | None) -> float:
-    """The most telling product of two columns' first cosines."""
-    trends = np.array([cosines[bins, 0] for bins, cosines in directions])
-    n, above = feature.size, np.triu_indices(len(directions), 1)
-    sums = np.einsum("it,jt->ij", trends * feature, trends)[above]
-    if units is not None:
+def _interaction_p(feature: Floats, given: Sequence[Waves], units: Units | None) -> float:
+    """The p-value of the product of two columns' slowest waves that `feature` follows most."""
+    slowest = np.array([waves.heights[waves.bins, 0] for waves in given])
+    pairs = np.triu_indices(len(given), 1)
+    scores = np.einsum("it,jt->ij", slowest * feature, slowest)[pairs]
+    if units is None:
+        n = feature.size
+        means = np.einsum("it,jt->ij", slowest, slowest)[pairs] / n
+        variances = np.einsum("it,jt->ij", slowest**2, slowest**2)[pairs] / n - means**2
+        largest = np.max(scores**2 / np.maximum(variances, 1e-9))
+        smallest_p = float(chdtrc(1, largest))
+    else:
+        # Each column with all the later ones, which is the order of `pairs`.
         by_unit = [
-            unit_sums(trends[k + 1 :] * (own * feature), units) for k, own in enumerate(trends[:-1])
+            unit_sums(slowest[column + 1 :] * (slowest[column] * feature), units)
+            for column in range(len(given) - 1)
         ]
         parts = components(np.hstack(by_unit), units)
-        sizes = np.abs(sums) / np.maximum(parts.standard_deviations, 1e-9)
-        return _sidak(float(2 * stdtr(parts.degrees, -sizes).min()), sums.size)
-    means = np.einsum("it,jt->ij", trends, trends)[above] / n
-    variances = np.einsum("it,jt->ij", trends**2, trends**2)[above] / n - means**2
-    largest = np.max(sums**2 / np.maximum(variances, 1e-9))
-    return _sidak(float(chdtrc(1, largest)), sums.size)
+        t_values = np.abs(scores) / np.maximum(parts.standard_deviations, 1e-9)
+        smallest_p = float(2 * stdtr(parts.degrees, -t_values).min())
+    return _sidak(smallest_p, tests=scores.size)
 
 
-def _sidak(p: float, tests: int) -> float:
-    return 1.0 if p >= 1.0 else -math.expm1(tests * math.log1p(-p))
+def _sidak(smallest_p: float, tests: int) -> float:
+    """Šidák's bound for the smallest p-value of so many tests: 1 - (1 - p)^tests."""
+    if smallest_p >= 1.0:
+        return 1.0
+    return -math.expm1(tests * math.log1p(-smallest_p))

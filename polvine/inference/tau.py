@@ -11,32 +11,43 @@ from polvine.vine.pair import Pair
 
 
 def plugin_tau(pair: Pair) -> tuple[float, float, float]:
-    """tau-b, its plug-in standard error, and the degrees of freedom of that."""
-    n, first, second = pair.n, pair.first.highest, pair.second.highest
-    # For each row, the number of rows that differ from it.
-    unlike = [n - np.bincount(ranks)[ranks].astype(float) for ranks in (first, second)]
-    totals = [own.sum() for own in unlike]
-    if not min(totals):
+    """tau-b, its plug-in standard error, and the degrees of freedom of that.
+
+    All are NaN if a column is constant.
+    """
+    first, second = pair.first.highest, pair.second.highest
+    first_unlike, second_unlike = _unlike_rows(first), _unlike_rows(second)
+    first_pairs, second_pairs = first_unlike.sum(), second_unlike.sum()
+    if first_pairs == 0 or second_pairs == 0:
         return math.nan, math.nan, math.nan
-    balance, scale = _balance(first, second, unlike), math.sqrt(totals[0] * totals[1])
-    tau = min(max(balance.sum() / scale, -1.0), 1.0)
-    influence = n * (2 * balance / scale - tau * (unlike[0] / totals[0] + unlike[1] / totals[1]))
-    if pair.residuals is not None:
+    balance = _balance(first, second, first_unlike, second_unlike)
+    pairs = math.sqrt(first_pairs * second_pairs)
+    tau = min(max(balance.sum() / pairs, -1.0), 1.0)
+
+    # A row acts on the numerator by its balance, and on the denominator by its untied pairs.
+    share_of_pairs = first_unlike / first_pairs + second_unlike / second_pairs
+    influence = pair.n * (2 * balance / pairs - tau * share_of_pairs)
+    if pair.residuals is not None:  # `error_components` then leaves this to its caller.
         influence /= math.sqrt(pair.freedom)
     parts = error_components(influence[None], pair)
     return tau, parts.standard_deviations[0], parts.degrees[0]
 
 
-def _balance(first: Ranks, second: Ranks, unlike: list[Floats]) -> Floats:
-    """Each row's concordant partners, less its discordant ones."""
+def _unlike_rows(ranks: Ranks) -> Floats:
+    """For each row, the number of rows that are not tied with it."""
+    return np.asarray(ranks.size - np.bincount(ranks)[ranks].astype(float))
+
+
+def _balance(first: Ranks, second: Ranks, first_unlike: Floats, second_unlike: Floats) -> Floats:
+    """Each row's concordant partners, less its discordant ones. The ranks are highest ones."""
     n = first.size
     both_below = dominated_rows(first, second).astype(float)
-    if min(own.min() for own in unlike) == n - 1:
+    is_untied = min(first_unlike.min(), second_unlike.min()) == n - 1
+    if is_untied:  # The ranks and one quadrant's count then fix the other three.
         return np.asarray(4 * both_below - 2.0 * first - 2.0 * second + n - 1)
     # Highest ranks of the reversed columns. A tied pair lies on both sides, and cancels.
-    a, b = (
-        (2 * n - own - ranks).astype(np.int32)
-        for own, ranks in zip(unlike, (first, second), strict=True)
-    )
-    discordant = dominated_rows(first, b) + dominated_rows(a, second)
-    return np.asarray(both_below + dominated_rows(a, b) - discordant)
+    first_reversed = (2 * n - first_unlike - first).astype(np.int32)
+    second_reversed = (2 * n - second_unlike - second).astype(np.int32)
+    concordant = both_below + dominated_rows(first_reversed, second_reversed)
+    discordant = dominated_rows(first, second_reversed) + dominated_rows(first_reversed, second)
+    return np.asarray(concordant - discordant)

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, Literal, Unpack, get_args
+from typing import Literal, NamedTuple, Unpack, get_args
 
 import polars as pl
 
-from polvine.checks.notes import Check, Note
-from polvine.errors import AccuracyWarning, quoted
+from polvine.checks.gof import broken_tie_notes, with_broken_ties
 from polvine.frames.arguments import check_choice, choices, resample_count
 from polvine.frames.options import Columns, EdgeOptions, Table
 from polvine.frames.results import GOF_TEST, ResultRows, build_table
 from polvine.inference.families import registry
 from polvine.inference.families.rotated import ROTATIONS
-from polvine.inference.gof import Procedure, gof_outcome
+from polvine.inference.gof import Outcome, Procedure, gof_outcome
 from polvine.inference.resampling import purpose_of
 from polvine.inference.ties import Ties
 from polvine.runner.edge_verbs import EdgeVerb
@@ -23,7 +22,23 @@ from polvine.verbs.decorator import verb
 from polvine.vine.pair import Pair
 
 FitMethod = Literal["mpl", "itau"]
-_COLUMNS = ("rotation", "par", "par2", "loglik", "family", "aic", "statistic", "p_value")
+
+# The bytes that testing an edge takes for each data row, and what each family adds to them.
+_WORKING_BYTES = 130
+_BYTES_A_FAMILY = 30
+
+
+class _Row(NamedTuple):
+    """One family's result on one edge. An edge that cannot be tested has nulls."""
+
+    family: str
+    rotation: int | None = None
+    par: float | None = None
+    par2: float | None = None
+    loglik: float | None = None
+    aic: float | None = None
+    statistic: float | None = None
+    p_value: float | None = None
 
 
 @verb
@@ -72,57 +87,85 @@ def gof_test(
     """
     check_choice("fit", fit, get_args(FitMethod))
     names = choices("families", registry() if families is None else families, registry())
-    turns = tuple(sorted(map(int, choices("rotations", rotations, ROTATIONS))))
+    angles = tuple(sorted(map(int, choices("rotations", rotations, ROTATIONS))))
     n_boot = resample_count("n_boot", n_boot, 1)
-    own = EdgeVerb(
+    memory = EdgeMemory(
+        working_bytes=_WORKING_BYTES + _BYTES_A_FAMILY * len(names),
+        rows_an_edge=len(names),
+        others=[resample_cost("n_boot", n_boot)],
+    )
+    edge_verb = EdgeVerb(
         GOF_TEST,
-        partial(_table, names, turns, fit == "mpl", n_boot),
-        EdgeMemory(130 + 30 * len(names), len(names), others=[resample_cost("n_boot", n_boot)]),
+        partial(
+            _table, families=names, rotations=angles, by_likelihood=fit == "mpl", n_boot=n_boot
+        ),
+        memory,
         resamples=True,
         dependent_rows="warned of",
-        minds_order=lambda table: bool(table["rotation"].is_in([90, 270]).any()),
+        minds_order=_has_quarter_turn,
     )
-    return own.run(data, columns, options)
+    return edge_verb.run(data, columns, options)
+
+
+def _has_quarter_turn(table: pl.DataFrame) -> bool:
+    """The rotations 90 and 270 would change places if var1 and var2 did."""
+    return bool(table["rotation"].is_in([90, 270]).any())
 
 
 def _table(
+    walk: Walk,
     families: tuple[str, ...],
     rotations: tuple[int, ...],
     by_likelihood: bool,
     n_boot: int,
-    walk: Walk,
 ) -> ResultRows:
-    coarse: set[str] = set()
+    heavily_tied: set[str] = set()
 
-    def test(pair: Pair) -> list[tuple[Any, ...]] | None:
-        sides = pair.first, pair.second
-        coarse.update(column.variable for column in sides if column.depth and column.heavy_ties)
-        # Randomly broken ties would hide the family, so a data column keeps its own.
-        first, second = (column.highest for column in sides)
+    def test(pair: Pair) -> list[_Row] | None:
+        heavily_tied.update(with_broken_ties(pair))
+        # Randomly broken ties would hide the family, so a data column keeps its ties.
+        first, second = pair.first.highest, pair.second.highest
+        # Gaps can leave a column constant on an edge's rows. All its highest ranks are then n.
         if pair.rows is not None and pair.n in (first.min(), second.min()):
             return None
-        is_untied = all(m.is_untied and m.mid_ranks is None for m in sides)
-        ties, rows = None if is_untied else Ties(first, second), []
+        is_untied = all(
+            column.is_untied and column.mid_ranks is None for column in (pair.first, pair.second)
+        )
+        ties = None if is_untied else Ties(first, second)
+        rows = []
         for family in families:
-            procedure = Procedure(family, pair.n, by_likelihood, rotations, ties)
-            seed, purpose = walk.seed_of(pair.group), purpose_of(family, pair.edge)
-            rotation, parameters, loglik, statistic, p_value = gof_outcome(
-                procedure, first, second, n_boot, seed, purpose, walk.workers, 1 / len(families)
+            outcome = gof_outcome(
+                Procedure(family, pair.n, by_likelihood, rotations, ties),
+                first,
+                second,
+                n_boot=n_boot,
+                seed=walk.seed_of(pair.group),
+                purpose=purpose_of(family, pair.edge),
+                workers=walk.workers,
+                edges=1 / len(families),
             )
-            par, par2 = [*parameters.tolist(), None][:2]
-            aic = 2 * parameters.size - 2 * loglik
-            rows.append((rotation, par, par2, loglik, family, aic, statistic, p_value))
+            rows.append(_row_of(family, outcome))
         return rows
 
-    edges, results = walk.each(test, in_turn=True)
-    if coarse:
-        message = (
-            f"Column {quoted(sorted(coarse))} is heavily tied, so above tree 1 gof_test sees the "
-            "copula of randomly broken ties, and rejects a true family too often. Rely on tree 1, "
-            "or keep only rows without the common values (wet days, say)."
-        )
-        walk.notes.append(Note(Check("coarse", AccuracyWarning), message, 0))
-    untested = [(None, None, None, None, family, None, None, None) for family in families]
-    values = zip(*(row for rows in results for row in rows or untested), strict=True)
-    columns = dict(zip(_COLUMNS, map(list, values), strict=True))
+    edges, rows_by_edge = walk.each(test, in_turn=True)
+    walk.notes.extend(broken_tie_notes(heavily_tied))
+    untested = [_Row(family) for family in families]
+    all_rows: list[_Row] = []
+    for rows in rows_by_edge:
+        all_rows += untested if rows is None else rows
+    columns = {name: [getattr(row, name) for row in all_rows] for name in _Row._fields}
     return build_table(GOF_TEST, edges, len(families), **columns)
+
+
+def _row_of(family: str, outcome: Outcome) -> _Row:
+    parameters = outcome.parameters.tolist()
+    return _Row(
+        family=family,
+        rotation=outcome.rotation,
+        par=parameters[0],
+        par2=parameters[1] if len(parameters) > 1 else None,
+        loglik=outcome.log_likelihood,
+        aic=2 * len(parameters) - 2 * outcome.log_likelihood,
+        statistic=outcome.statistic,
+        p_value=outcome.p_value,
+    )

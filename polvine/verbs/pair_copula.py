@@ -2,7 +2,7 @@
 
 from functools import partial
 from numbers import Integral
-from typing import Unpack, get_args
+from typing import NamedTuple, Unpack, get_args
 
 import numpy as np
 import polars as pl
@@ -15,8 +15,14 @@ from polvine.frames.limits import MemoryCost
 from polvine.frames.options import Columns, InferenceOptions, Table
 from polvine.frames.results import PAIR_COPULA, ResultRows, build_table
 from polvine.inference.copula import EmpiricalCopula
-from polvine.inference.intervals import Method, bootstrap_spread, multiplier_draw, normal_spread
-from polvine.inference.resampling import purpose_of, resample
+from polvine.inference.intervals import (
+    Method,
+    Spread,
+    bootstrap_spread,
+    multiplier_draw,
+    normal_spread,
+)
+from polvine.inference.resampling import Draw, purpose_of, resample
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory, resample_cost
 from polvine.runner.walk import Walk
@@ -24,7 +30,22 @@ from polvine.verbs.decorator import verb
 from polvine.vine.pair import Pair
 
 MOST_GRID = 2_000
-_COLUMNS = ("se", "d_u", "d_v", "copula", "ci_low", "ci_high")
+# The bytes that measuring an edge takes for each data row.
+_WORKING_BYTES = 48
+# The bytes for each point. With time= or cluster=, the components of its error are kept too.
+_BYTES_A_POINT = 40.0
+_BYTES_A_POINT_WITH_UNITS = 2_000.0
+
+
+class _Estimates(NamedTuple):
+    """One edge's result columns, with one entry a point."""
+
+    se: Floats
+    d_u: Floats
+    d_v: Floats
+    copula: Floats
+    ci_low: Floats
+    ci_high: Floats
 
 
 @verb
@@ -69,26 +90,28 @@ def pair_copula(
     confidence = fraction("confidence", confidence, 0.95)
     n_boot = resample_count("n_boot", n_boot, 2)
     u, v = _points(at)
-    is_dependent = options.get("time") is not None or options.get("cluster") is not None
-    size, points = (40.0 + 1_960 * is_dependent) * u.size, f"the {u.size:,} points of at="
-    costs = [MemoryCost(size, points, "Ask for fewer points.")]
-    if method != "plugin":
-        size, cause = resample_cost("n_boot", n_boot, u.size)[:2]
-        remedy = "Ask for fewer of either, or for method='plugin'."
-        costs.append(MemoryCost(size, f"{cause} resamples at {points}", remedy))
+    has_units = options.get("time") is not None or options.get("cluster") is not None
+    memory = EdgeMemory(
+        _WORKING_BYTES,
+        rows_an_edge=u.size,
+        sized_by="at",
+        others=_memory_of_points(u.size, has_units, method, n_boot),
+    )
+    # Whether (v, u) is a point wherever (u, v) is. As complex numbers, points can be sorted.
     is_symmetric = np.array_equal(np.sort(u + 1j * v), np.sort(v + 1j * u))
-    own = EdgeVerb(
+    edge_verb = EdgeVerb(
         PAIR_COPULA,
-        partial(_table, u, v, confidence, method, n_boot),
-        EdgeMemory(48, u.size, "at", costs),
+        partial(_table, u=u, v=v, confidence=confidence, method=method, n_boot=n_boot),
+        memory,
         reads_ranks=True,
         resamples=method != "plugin",
         minds_order=lambda _: not is_symmetric,
     )
-    return own.run(data, columns, options)
+    return edge_verb.run(data, columns, options)
 
 
 def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
+    """The u and the v of each point that at= asks for."""
     if isinstance(at, Integral):
         size = whole_number("at", at, 1, " or a list of points")
         if size > MOST_GRID:
@@ -98,41 +121,76 @@ def _points(at: int | ArrayLike) -> tuple[Floats, Floats]:
     try:
         points = np.atleast_2d(np.asarray(at, float))
     except (TypeError, ValueError):
-        points = np.empty(0)
+        points = np.empty(0)  # Refused below.
     if len(points) > MOST_GRID**2:
         raise PolvineError(f"at has {len(points):,} points; the limit is {MOST_GRID**2:,}.")
-    if points.shape[1:] != (2,) or not points.size or not ((points >= 0) & (points <= 1)).all():
+    are_pairs = points.size > 0 and points.shape[1:] == (2,)
+    if not are_pairs or not ((points >= 0) & (points <= 1)).all():
         raise PolvineError(
             "at must be a grid size, or points with both coordinates in [0, 1], such as "
             f"[(0.4, 0.2)]; not {at!r}."
         )
-    return points[:, 0], points[:, 1]
+    u, v = points.T
+    return u, v
+
+
+def _memory_of_points(
+    points: int, has_units: bool, method: Method, n_boot: int
+) -> list[MemoryCost]:
+    """What the points take, and the resamples at them."""
+    bytes_a_point = _BYTES_A_POINT_WITH_UNITS if has_units else _BYTES_A_POINT
+    the_points = f"the {points:,} points of at="
+    costs = [MemoryCost(bytes_a_point * points, the_points, "Ask for fewer points.")]
+    if method != "plugin":
+        resamples = resample_cost("n_boot", n_boot, points)
+        cause = f"{resamples.cause} resamples at {the_points}"
+        remedy = "Ask for fewer of either, or for method='plugin'."
+        costs.append(MemoryCost(resamples.size, cause, remedy))
+    return costs
 
 
 def _table(
-    u: Floats, v: Floats, confidence: float, method: Method, n_boot: int, walk: Walk
+    walk: Walk, u: Floats, v: Floats, confidence: float, method: Method, n_boot: int
 ) -> ResultRows:
-    def estimate(pair: Pair) -> list[Floats]:
+    def bootstrapped(draw: Draw, pair: Pair) -> Spread:
+        seed = walk.seed_of(pair.group)
+        purpose = purpose_of("copula", pair.edge)
+        errors = resample(draw, n_boot, pair.n, seed, purpose, walk.workers, edges=1)
+        return bootstrap_spread(errors, method, confidence)
+
+    def spread_of(copula: EmpiricalCopula, pair: Pair) -> Spread:
+        if pair.units is None:
+            if method == "plugin":
+                return normal_spread(copula.plugin_se(), confidence)
+            return bootstrapped(copula.multiplier_errors, pair)
+        parts = copula.error_components(pair.units)
+        if method == "plugin":
+            spread = normal_spread(parts.standard_deviations, confidence)
+        else:
+            spread = bootstrapped(multiplier_draw(parts, pair), pair)
+        return spread.widened(parts.degrees, confidence)
+
+    def estimate(pair: Pair) -> _Estimates:
         h = walk.ground.bandwidth(pair.n)
         copula = EmpiricalCopula(pair.first.ranks, pair.second.ranks, u, v, h)
-        parts = pair.units and copula.error_components(pair.units)
-        if method == "plugin":
-            se = parts.standard_deviations if parts else copula.plugin_se()
-            spread = normal_spread(se, confidence)
-        else:
-            draw = multiplier_draw(parts, pair) if parts else copula.multiplier_errors
-            seed, purpose = walk.seed_of(pair.group), purpose_of("copula", pair.edge)
-            errors = resample(draw, n_boot, pair.n, seed, purpose, walk.workers, edges=1)
-            spread = bootstrap_spread(errors, method, confidence)
-        spread = spread.widened(parts.degrees, confidence) if parts else spread
+        spread = spread_of(copula, pair)
         low, high = copula.value - spread.below, copula.value + spread.above
         if walk.estimator.corrects_intervals:
-            corner_low, corner_high = copula.corner_limits(confidence)
-            low, high = np.fmin(low, corner_low), np.fmax(high, corner_high)
-        return [spread.se, copula.d_u, copula.d_v, copula.value, *np.clip([low, high], 0.0, 1.0)]
+            binomial_low, binomial_high = copula.sparse_quadrant_limits(confidence)
+            low, high = np.fmin(low, binomial_low), np.fmax(high, binomial_high)
+        low, high = np.clip([low, high], 0.0, 1.0)
+        return _Estimates(
+            se=spread.se,
+            d_u=copula.d_u,
+            d_v=copula.d_v,
+            copula=copula.value,
+            ci_low=low,
+            ci_high=high,
+        )
 
     edges, results = walk.each(estimate, in_turn=method != "plugin")
-    values = np.concatenate([own or np.full((6, u.size), np.nan) for own in results], axis=1)
-    points = {"u": np.tile(u, len(results)), "v": np.tile(v, len(results))}
-    columns = dict(zip(_COLUMNS, values, strict=True))
-    return build_table(PAIR_COPULA, edges, u.size, **points, **columns)
+    unmeasured = np.broadcast_to(np.nan, (len(_Estimates._fields), u.size))
+    by_edge = [unmeasured if estimates is None else estimates for estimates in results]
+    columns = dict(zip(_Estimates._fields, np.concatenate(by_edge, axis=1), strict=True))
+    u_of_row, v_of_row = np.tile(u, len(results)), np.tile(v, len(results))
+    return build_table(PAIR_COPULA, edges, u.size, u=u_of_row, v=v_of_row, **columns)

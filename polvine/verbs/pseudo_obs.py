@@ -1,6 +1,7 @@
 """The conditional ranks behind every edge."""
 
-from typing import Unpack
+from functools import partial
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,19 @@ from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory
 from polvine.runner.walk import Walk
 from polvine.verbs.decorator import verb
+from polvine.vine.batch import Batch
 from polvine.vine.pair import Pair
+
+
+class _Observations(NamedTuple):
+    """One edge's result columns."""
+
+    row: Ints
+    u1: Floats
+    u2: Floats
+
+
+_NO_OBSERVATIONS = _Observations(row=np.zeros(0, np.int64), u1=np.zeros(0), u2=np.zeros(0))
 
 
 @verb
@@ -40,26 +53,41 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -
     >>> pseudo_obs(pl.DataFrame({"x": x, "y": y}))["u1"].min()
     0.01
     """
-    memory = EdgeMemory(rows_an_edge=None)
-    own = EdgeVerb(PSEUDO_OBS, _table, memory, "vine", reads_ranks=True, dependent_rows="warned of")
-    return own.run(data, columns, options)
+    edge_verb = EdgeVerb(
+        PSEUDO_OBS,
+        _table,
+        EdgeMemory(rows_an_edge=None),
+        conditioning="vine",
+        reads_ranks=True,
+        dependent_rows="warned of",
+    )
+    return edge_verb.run(data, columns, options)
 
 
 def _table(walk: Walk) -> ResultRows:
-    def in_input_order(pair: Pair) -> tuple[Ints, Floats, Floats]:
-        own = walk.batch.rows(pair.group)
-        rows, places = walk.batch.input_rows[own], walk.batch.places[own] - 1
-        if pair.rows is not None:
-            place_on_edge = np.full(places.size, -1, np.int32)
-            place_on_edge[pair.rows] = np.arange(pair.n)
-            places = place_on_edge[places]
-            rows, places = rows[places >= 0], places[places >= 0]
-        first, second = pair.first.ranks[places], pair.second.ranks[places]
-        return rows, first / (pair.n + 1), second / (pair.n + 1)
+    edges, results = walk.each(partial(_in_input_order, walk.batch))
+    by_edge = [_NO_OBSERVATIONS if result is None else result for result in results]
+    rows_by_edge = np.array([observations.row.size for observations in by_edge])
+    # The empty entry gives the columns their types even where there is no edge.
+    row, u1, u2 = map(np.concatenate, zip(_NO_OBSERVATIONS, *by_edge, strict=True))
+    del results, by_edge  # They are as large as the table that is built next.
+    return build_table(PSEUDO_OBS, edges, rows_by_edge, row=row, u1=u1, u2=u2)
 
-    edges, results = walk.each(in_input_order)
-    counts = np.array([0 if own is None else own[0].size for own in results])
-    found = [own for own in results if own] or [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))]
-    row, u1, u2 = (np.concatenate(column) for column in zip(*found, strict=True))
-    del results, found
-    return build_table(PSEUDO_OBS, edges, counts, row=row, u1=u1, u2=u2)
+
+def _in_input_order(batch: Batch, pair: Pair) -> _Observations:
+    """The normalised conditional ranks, equation (11) of the paper, of the edge's complete rows."""
+    of_group = batch.rows(pair.group)
+    input_rows = batch.input_rows[of_group]
+    # Where each input row stands in the group's columns, which are sorted by their ranks.
+    places = batch.places[of_group] - 1
+    if pair.rows is not None:
+        place_on_edge = np.full(places.size, -1, np.int32)
+        place_on_edge[pair.rows] = np.arange(pair.n)
+        places = place_on_edge[places]
+        is_complete = places >= 0
+        input_rows, places = input_rows[is_complete], places[is_complete]
+    return _Observations(
+        row=input_rows,
+        u1=pair.first.ranks[places] / (pair.n + 1),
+        u2=pair.second.ranks[places] / (pair.n + 1),
+    )

@@ -11,13 +11,16 @@ from polvine.frames.arguments import check_choice
 from polvine.frames.options import Columns, InferenceOptions, Table
 from polvine.frames.results import SIMPLIFYING_TEST, ResultRows, build_table
 from polvine.inference.adjust import Adjustment, adjusted
-from polvine.inference.simplifying import Direction, direction_of, simplifying_statistic
+from polvine.inference.simplifying import Waves, simplifying_statistic, waves_of
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory
 from polvine.runner.walk import Walk
 from polvine.verbs.decorator import verb
 from polvine.vine.pair import Pair
 from polvine.vine.ranks import restricted
+
+# The bytes that testing an edge takes for each data row.
+_WORKING_BYTES = 120
 
 
 @verb
@@ -52,36 +55,40 @@ def simplifying_test(
     True
     """
     check_choice("adjust", adjust, get_args(Adjustment))
-    own = EdgeVerb(SIMPLIFYING_TEST, partial(_table, adjust), EdgeMemory(120))
-    return own.run(data, columns, options)
+    edge_verb = EdgeVerb(SIMPLIFYING_TEST, partial(_table, adjust), EdgeMemory(_WORKING_BYTES))
+    return edge_verb.run(data, columns, options)
 
 
 def _table(adjust: Adjustment, walk: Walk) -> ResultRows:
     batch = walk.batch
-    position = {name: index for index, name in enumerate(batch.names)}
+    variable_of = {name: variable for variable, name in enumerate(batch.names)}
 
     @cache
-    def on_all_rows(group: int, name: str) -> Direction:
-        return direction_of(batch.column(group, position[name]))
+    def waves_on_all_rows(group: int, name: str) -> Waves:
+        return waves_of(batch.column(group, variable_of[name]))
 
-    def direction(pair: Pair, name: str) -> Direction:
+    def waves_on_edge(pair: Pair, name: str) -> Waves:
         if pair.rows is None:
-            return on_all_rows(pair.group, name)
-        return direction_of(restricted(batch.column(pair.group, position[name]), pair.rows))
+            return waves_on_all_rows(pair.group, name)
+        return waves_of(restricted(batch.column(pair.group, variable_of[name]), pair.rows))
 
     def test(pair: Pair) -> tuple[float, float] | None:
-        directions = [direction(pair, name) for name in sorted(pair.edge.given)]
-        return simplifying_statistic(pair, directions) if directions else None
+        if not pair.edge.given:
+            return None
+        given = [waves_on_edge(pair, name) for name in sorted(pair.edge.given)]
+        return simplifying_statistic(pair, given)
 
     edges, results = walk.each(test)
-    statistic, p_value = np.array([own or (math.nan, math.nan) for own in results]).T.copy()
+    untested = math.nan, math.nan
+    statistic, p_value = np.array([untested if result is None else result for result in results]).T
     is_tested = edges.joined("tree") > 1
-    tests = np.full(batch.groups, is_tested.sum() // batch.groups)
+    tests_by_group = np.full(batch.groups, is_tested.sum() // batch.groups)
+    rows_by_edge = is_tested.astype(np.int64)
     return build_table(
         SIMPLIFYING_TEST,
         edges,
-        is_tested.astype(np.int64),
+        rows_by_edge,
         statistic=statistic[is_tested],
         p_value=p_value[is_tested],
-        p_adjusted=adjusted(p_value[is_tested], adjust, tests),
+        p_adjusted=adjusted(p_value[is_tested], adjust, tests_by_group),
     )

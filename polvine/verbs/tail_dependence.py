@@ -1,19 +1,21 @@
 """Whether extremes come together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Literal, Unpack, get_args
+from typing import Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
 import polars as pl
 
-from polvine.checks.notes import Check, Note
-from polvine.errors import AccuracyWarning, PolvineError
+from polvine.arrays import Floats
+from polvine.checks.notes import Note
+from polvine.checks.tails import empty_tail_notes, opposite_corner_notes, tied_tail_notes
+from polvine.errors import PolvineError
 from polvine.frames.arguments import choices, fraction, fractions
 from polvine.frames.options import Columns, InferenceOptions, Table
 from polvine.frames.results import TAIL_DEPENDENCE, ResultRows, build_table
 from polvine.inference.rho import influence_of
-from polvine.inference.tails import SIDES, Corner, Tails, is_inside_a_block, tail_size, tails_of
+from polvine.inference.tails import IS_UPPER, Corner, Tails, tail_size, tails_of
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory
 from polvine.runner.walk import Walk
@@ -23,8 +25,17 @@ from polvine.vine.pair import Pair
 MOST_LEVELS = 1_000
 _SAME_SIDE: tuple[Corner, ...] = ("lower", "upper")
 _OPPOSITE: tuple[Corner, ...] = ("lower_upper", "upper_lower")
-# At this rho, a Gaussian copula has 8 times as many rows in an opposite 10% corner.
-_PLAINLY_NEGATIVE = -0.3
+# The bytes that measuring an edge takes for each data row.
+_WORKING_BYTES = 48
+
+
+class _Corners(NamedTuple):
+    """The corners to report of an edge, by the sign of its rho."""
+
+    usual: tuple[Corner, ...]
+    if_negative: tuple[Corner, ...]
+    #: Whether corners= was left out, so that the user may not have thought of a negative rho.
+    is_default: bool = False
 
 
 @verb
@@ -68,9 +79,7 @@ def tail_dependence(
     [0.5, 0.5]
     """
     shares = fractions("levels", levels, 0.05)
-    is_auto = isinstance(corners, str) and corners == "auto"
-    sides = _SAME_SIDE if is_auto else choices("corners", corners, get_args(Corner))
-    if_negative = _OPPOSITE if is_auto else None if corners is _SAME_SIDE else sides
+    wanted = _wanted_corners(corners)
     if max(shares) > 0.5:
         raise PolvineError(
             f"levels are shares of the rows in a tail, up to 0.5, not {max(shares)}. For the top "
@@ -78,62 +87,59 @@ def tail_dependence(
         )
     if len(shares) > MOST_LEVELS:
         raise PolvineError(f"levels has {len(shares):,} values; the limit is {MOST_LEVELS:,}.")
-    table = partial(_table, sides, if_negative, shares, fraction("confidence", confidence, 0.95))
-    memory = EdgeMemory(48, len(sides) * len(shares), "levels")
-    is_ordered = any(SIDES[side][0] != SIDES[side][1] for side in sides)
-    own = EdgeVerb(TAIL_DEPENDENCE, table, memory, minds_order=lambda _: is_ordered)
-    return own.run(data, columns, options)
+    confidence = fraction("confidence", confidence, 0.95)
+    memory = EdgeMemory(
+        _WORKING_BYTES, rows_an_edge=len(wanted.usual) * len(shares), sized_by="levels"
+    )
+    has_opposite_corner = any(corner in _OPPOSITE for corner in wanted.usual)
+    edge_verb = EdgeVerb(
+        TAIL_DEPENDENCE,
+        partial(_table, wanted=wanted, levels=shares, confidence=confidence),
+        memory,
+        minds_order=lambda _: has_opposite_corner,
+    )
+    return edge_verb.run(data, columns, options)
+
+
+def _wanted_corners(corners: Corner | Iterable[Corner] | Literal["auto"]) -> _Corners:
+    if isinstance(corners, str) and corners == "auto":
+        return _Corners(usual=_SAME_SIDE, if_negative=_OPPOSITE)
+    named = choices("corners", corners, get_args(Corner))
+    return _Corners(usual=named, if_negative=named, is_default=corners is _SAME_SIDE)
 
 
 def _table(
-    corners: tuple[Corner, ...],
-    if_negative: tuple[Corner, ...] | None,
-    levels: tuple[float, ...],
-    confidence: float,
-    walk: Walk,
+    walk: Walk, wanted: _Corners, levels: tuple[float, ...], confidence: float
 ) -> ResultRows:
-    """`if_negative` are the corners for a negative rho; None if the user has not thought of one."""
-
     def estimate(pair: Pair) -> tuple[tuple[Corner, ...], Tails]:
-        rho = influence_of(pair, walk.estimator.tie_share)[0]
-        own = if_negative if rho < 0 and if_negative else corners
-        if not if_negative and rho < min(_PLAINLY_NEGATIVE, -3 / pair.n**0.5):
-            message = (
-                f"Edge ({pair.edge.brief()}) has rho {rho:.2f}, so its extremes come together in "
-                "the opposite corners, which this table leaves out. Pass corners='auto'."
-            )
-            walk.notes.append(Note(Check("opposite corners", AccuracyWarning), message, pair.group))
-        walk.notes.extend(_notes(pair, own, min(levels)))
-        return own, tails_of(pair, own, levels, confidence)
+        rho, _ = influence_of(pair, walk.estimator.tie_share)
+        corners = wanted.if_negative if rho < 0 else wanted.usual
+        if wanted.is_default:
+            walk.notes.extend(opposite_corner_notes(pair, rho))
+        walk.notes.extend(_notes_on_tails(pair, corners, min(levels)))
+        return corners, tails_of(pair, corners, levels, confidence)
 
     edges, results = walk.each(estimate)
-    size = len(corners) * len(levels)
-    values = np.concatenate([own[1] if own else np.full((5, size), np.nan) for own in results], 1)
+    rows_an_edge = len(wanted.usual) * len(levels)
+    unmeasured = Tails(*np.full((len(Tails._fields), rows_an_edge), np.nan))
+    corner_of_row: list[Corner] = []
+    tails_by_edge: list[Sequence[Floats]] = []
+    for result in results:
+        corners, tails = (wanted.usual, unmeasured) if result is None else result
+        corner_of_row += [corner for corner in corners for _ in levels]
+        tails_by_edge.append(tails)
+    columns = dict(zip(Tails._fields, np.concatenate(tails_by_edge, axis=1), strict=True))
+    level_of_row = np.tile(levels, len(wanted.usual) * len(results))
     return build_table(
-        TAIL_DEPENDENCE,
-        edges,
-        size,
-        corner=[c for own in results for c in (own[0] if own else corners) for _ in levels],
-        level=np.tile(levels, len(corners) * len(results)),
-        **dict(zip(Tails._fields, values, strict=True)),
+        TAIL_DEPENDENCE, edges, rows_an_edge, corner=corner_of_row, level=level_of_row, **columns
     )
 
 
-def _notes(pair: Pair, corners: tuple[Corner, ...], level: float) -> Iterable[Note]:
-    if level * pair.n < 0.5:
-        message = (
-            f"At level {level:g}, a tail of {pair.n} rows holds none. The one most extreme row "
-            "stands for it. Use larger levels."
-        )
-        yield Note(Check("empty tail", AccuracyWarning), message, pair.group)
+def _notes_on_tails(pair: Pair, corners: tuple[Corner, ...], level: float) -> list[Note]:
+    """Checks each tail that the corners use, once."""
+    notes = empty_tail_notes(pair, level)
+    size = tail_size(level, pair.n)
     for side, column in enumerate((pair.first, pair.second)):
-        ranks = column.heavy_ties[0] if column.heavy_ties else column.highest
-        for is_upper in {SIDES[corner][side] for corner in corners}:
-            if is_inside_a_block(ranks, is_upper, tail_size(level, pair.n)):
-                end = "upper" if is_upper else "lower"
-                message = (
-                    f"The {end} tail of {column.variable!r} at level {level:g} lies inside one "
-                    "block of ties, so its probability describes that block and no extreme. Use "
-                    "larger levels, or leave the corners with that tail out of corners=."
-                )
-                yield Note(Check("tied tail", AccuracyWarning), message, pair.group)
+        for is_upper in sorted({IS_UPPER[corner][side] for corner in corners}):
+            notes += tied_tail_notes(column, is_upper, level, size, pair.group)
+    return notes
