@@ -38,7 +38,7 @@ def test_two_categories_get_pearsons_chi_square():
 
 def test_a_shift_is_found_about_as_kruskal_and_wallis_find_it():
     data = people()
-    expected = stats.kruskal(*(own["y"] for own in data.partition_by("a"))).pvalue
+    expected = stats.kruskal(*(level["y"] for level in data.partition_by("a"))).pvalue
     found = data.vine.indep_test("a", "y")["p_value"].item()
     assert np.log(found) == pytest.approx(np.log(expected), rel=0.1)
 
@@ -64,7 +64,7 @@ def test_levels_that_last_need_their_argument(argument):
         {"a": a, "b": b, "sample": rows // 800, "t": rows // (4 - 2 * (argument == "time"))}
     )
     plain, allowed = (
-        data.vine.indep_test("a", "b", by="sample", **own) for own in ({}, {argument: "t"})
+        data.vine.indep_test("a", "b", by="sample", **options) for options in ({}, {argument: "t"})
     )
     assert (plain["p_value"] < 0.05).mean() > 0.9
     assert_rate(allowed["p_value"].to_numpy() < 0.05, 0.05)
@@ -74,7 +74,9 @@ def test_levels_that_last_need_their_argument(argument):
 def test_rare_levels_that_meet_do_no_harm(given):
     data = people().with_columns(pl.col("b").shuffle(0))
     data = data.with_columns(data[name].scatter([0], "rare") for name in "ab")
-    with_rare, without = (own.vine.indep_test("a", "b", given=given) for own in (data, data[1:]))
+    with_rare, without = (
+        table.vine.indep_test("a", "b", given=given) for table in (data, data[1:])
+    )
     assert with_rare["p_value"].item() == pytest.approx(without["p_value"].item(), abs=0.1)
 
 
@@ -99,7 +101,7 @@ def test_labels_and_the_order_of_rows_change_only_the_sign_of_two_levels(options
 def test_two_levels_count_as_0_and_1(verb):
     data = people()
     assert_frame_equal(
-        *(verb(own, "flag", "y") for own in (data, data.with_columns(pl.col("flag") == "yes")))
+        *(verb(table, "flag", "y") for table in (data, data.with_columns(pl.col("flag") == "yes")))
     )
 
 

@@ -67,7 +67,9 @@ def test_a_drifting_correlation_meets_at_most_four_times_bartletts_variance():
     times, (x, noise) = np.arange(4_000), np.random.default_rng(0).normal(size=(2, 4_000))
     pair = pair_of(x, x * (0.2 + 3 * np.cos(times * np.pi / 2_000)) + noise)
     units = units_of(times.astype(np.int32), is_serial=True)._replace(factors=np.ones((2, 2)))
-    independent, serial = (from_features(own).p_value for own in (pair, pair._replace(units=units)))
+    independent, serial = (
+        from_features(edge).p_value for edge in (pair, pair._replace(units=units))
+    )
     assert 2.5 < np.log(independent) / np.log(serial) < 5
 
 

@@ -133,7 +133,7 @@ def test_n_sim_is_the_monte_carlo_null():
 
 
 def holm(p, tests):
-    return [min(1, max((tests - np.sum(p < q)) * q for q in p if q <= own)) for own in p]
+    return [min(1, max((tests - np.sum(p < q)) * q for q in p if q <= p_value)) for p_value in p]
 
 
 def test_adjustment_on_a_named_vine_counts_its_edges():

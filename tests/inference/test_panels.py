@@ -48,8 +48,8 @@ def test_the_level_holds_where_one_way_fails(options, kind):
     if kind == "text":
         data = data.with_columns(pl.col("x").clip(-1, 1).round().cast(pl.Int8).cast(pl.String))
     both, one = (
-        data.vine.indep_test("x", "y", by="sample", **own)["p_value"].to_numpy() < 0.05
-        for own in (options, {"time": "t"})
+        data.vine.indep_test("x", "y", by="sample", **design)["p_value"].to_numpy() < 0.05
+        for design in (options, {"time": "t"})
     )
     assert_rate(both, 0.05)
     assert one.mean() > both.mean()
@@ -78,14 +78,16 @@ def test_multipliers_and_compare_take_both(options):
     )
     np.testing.assert_allclose(resampled["se"], plug_in["se"], rtol=0.06)
     allowed, one = (
-        data.vine.compare("x", "y", by="sample", **own) for own in (options, {"cluster": "t"})
+        data.vine.compare("x", "y", by="sample", **design) for design in (options, {"cluster": "t"})
     )
     assert allowed["statistic"].item() < one["statistic"].item()
 
 
 def test_clusters_within_clusters_add_nothing():
     data = panel(shock=0).with_columns(part=pl.col("firm") * 2 + pl.col("t") % 2)
-    outer, both = (data.vine.spearman("x", "y", cluster=own) for own in ("firm", ["part", "firm"]))
+    outer, both = (
+        data.vine.spearman("x", "y", cluster=cluster) for cluster in ("firm", ["part", "firm"])
+    )
     assert both["se"].item() == pytest.approx(outer["se"].item(), rel=0.15)
 
 
@@ -149,7 +151,7 @@ def test_fixed_effects_do_not_widen_the_interval(options):
     assert found["se"].mean() == pytest.approx(found["rho"].std(), rel=0.3)
 
 
-def test_a_units_own_persistence_is_no_cause_for_a_warning():
+def test_persistence_within_a_unit_is_no_cause_for_a_warning():
     shocks = np.random.default_rng(0).normal(size=(2, 30 * 30, 60))
     x, y = lfilter([1], [1, -0.8], shocks)[..., 30:].reshape(2, -1)
     sample, firm, t = np.indices((30, 30, 30)).reshape(3, -1)

@@ -20,8 +20,8 @@ def sample(copula, n=400, seed=0):
 
 
 def peer_of(row, *parameters):
-    own = [row["par"]] if row["par2"] is None else [row["par"], row["par2"]]
-    return bicop(row["family"], *(parameters or own), rotation=row["rotation"])
+    fitted = [row["par"]] if row["par2"] is None else [row["par"], row["par2"]]
+    return bicop(row["family"], *(parameters or fitted), rotation=row["rotation"])
 
 
 @pytest.mark.parametrize(

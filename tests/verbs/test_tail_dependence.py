@@ -44,7 +44,7 @@ def test_tails_that_say_nothing_are_warned_of():
         factors().vine.tail_dependence(levels=0.95)
 
 
-def test_a_negative_pair_is_pointed_to_its_own_corners():
+def test_a_negative_pair_is_pointed_to_the_opposite_corners():
     data = frame(bicop("gaussian", -0.8).sample(1_000, seeds=[0]))
     with pytest.warns(PolvineWarning, match="corners='auto'"):
         data.vine.tail_dependence()
