@@ -61,7 +61,9 @@ def results_of(model, table):
         "density": model.log_density(new, scale="data"),
         "shares": model.rosenblatt(new),
     }
-    return pl.DataFrame({f"{k}: {own.name}": own for k, part in parts.items() for own in part})
+    return pl.DataFrame(
+        {f"{label}: {column.name}": column for label, part in parts.items() for column in part}
+    )
 
 
 def small_table():

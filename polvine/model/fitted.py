@@ -1,6 +1,9 @@
-"""What is kept of one group of rows, and how it is fitted."""
+"""What is kept of one group of rows, and how it is fitted.
 
-from collections.abc import Mapping
+A *position* is a value as a plain number, which its column's `Axis` gives. A gap is NaN.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from polvine.arrays import Floats, Ints, Ranks, Words
+from polvine.arrays import Flags, Floats, Ints, Ranks, Words
+from polvine.checks.notes import Note
 from polvine.errors import PolvineError
-from polvine.model.joint.law import Joint, Later, fitted_joint, fitted_later
+from polvine.model.joint.law import Joint, fitted_joint
+from polvine.model.joint.logits import Logits, fitted_logits
 from polvine.model.margins.axis import Axis
 from polvine.model.margins.margin import margin_of
 from polvine.model.margins.tails import fitted_tails
@@ -23,8 +28,14 @@ from polvine.vine.batch import Batch
 from polvine.vine.ranks import max_ranks
 from polvine.vine.structure.edges import Trees
 
+# A vine would blur a column with so few values, so logits draw it.
+_MOST_VALUES_FOR_LOGITS = 2
 # In a series, a column with so few values is a state. A vine would let it change too often.
 _MOST_STATES = 10
+# A margin takes a small part of the time of a conditional pass.
+_MARGINS_A_PASS = 10
+# A row's key tells so many places apart between two neighbouring values of a margin.
+_PLACES_BETWEEN_VALUES = 2**16
 
 
 class Needs(NamedTuple):
@@ -32,14 +43,18 @@ class Needs(NamedTuple):
 
     #: The columns to predict or fill. With None, there are no regressions but those for gaps.
     targets: tuple[str, ...] | None = None
+    #: Whether to fit the joint law, which simulates and scores rows.
     has_joint: bool = True
-    #: The columns that a selected vine must allow conditioning on.
+    #: The columns that a selected vine must allow conditioning on, by drawing them first.
     first: tuple[str, ...] = ()
-    #: Whether columns of two values stay in the vine. They do under structure= in any case.
+    #: Whether the joint law has no logits, so that columns of two values stay in the vine. Under
+    #: structure= they do in any case.
     is_vine_alone: bool = False
+    #: Whether the margins get Pareto tails.
     extrapolate: bool = False
+    #: How many earlier rows a row of a series depends on. 0 for no series.
     lags: int = 0
-    #: Whether to check the draws against the data.
+    #: Whether to compare draws with the data, which gives the model its `cautions`.
     checks_draws: bool = False
 
 
@@ -47,18 +62,22 @@ class Needs(NamedTuple):
 class Fitted:
     """The model of one group."""
 
-    #: A checksum of the data's ranks, which goes into every random stream.
+    #: A 32-bit checksum of the data's ranks, which goes into every random stream.
     fingerprint: int
     #: One for each column, sorted by name. The `system` has them in this order.
     columns: tuple[Axis, ...]
+    #: The regressions, which predict and fill.
     system: System | None
+    #: The joint law, which simulates and scores.
     joint: Joint | None
+    #: How many earlier rows a row of a series depends on. 0 for no series.
     lags: int
     #: The warnings that every simulation gives.
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Note, ...] = ()
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
+        """The `columns`, by name."""
         return {axis.margin.name: axis for axis in self.columns}
 
     @cached_property
@@ -68,30 +87,31 @@ class Fitted:
         return {lagged(name, lag): axis for lag in lags for name, axis in self.axes.items()}
 
     def positions(self, new: Mapping[str, pl.Series], rows: int) -> Floats:
-        """The table that the equations read. A column that `new` lacks is all gaps."""
-        values = np.full((len(self.columns), rows), np.nan)
-        for k, (name, axis) in enumerate(self.axes.items()):
+        """The (columns, rows) table that the equations read. A column that `new` lacks is gaps."""
+        positions = np.full((len(self.columns), rows), np.nan)
+        for column, (name, axis) in enumerate(self.axes.items()):
             if name in new:
-                values[k] = axis.positions(new[name])
-        return values
+                positions[column] = axis.positions(new[name])
+        return positions
 
     def row_keys(self, values: Floats, are_distinct: bool) -> Words:
-        """A hash of each row of `positions`. Equal rows can be numbered, to get distinct ones."""
+        """A hash of each row in a table of `positions`, to seed that row's random draws.
+
+        Equal rows get equal keys, unless the keys `are_distinct`: then they are numbered.
+        """
         keys = np.zeros(values.shape[1], np.uint64)
-        for axis, own in zip(self.columns, values, strict=True):
-            places = (
-                own if axis.order.size else np.interp(own, axis.kept, np.arange(axis.kept.size))
-            )
-            places = np.where(np.isnan(own), -1.0, places)
-            keys = scrambled(keys + np.rint((places + 2) * 2**16).astype(np.uint64))
+        for axis, positions in zip(self.columns, values, strict=True):
+            keys = scrambled(keys + _whole_places(axis, positions))
         if are_distinct:
             order = np.argsort(keys, kind="stable")
-            repeats = np.arange(keys.size) - np.searchsorted(keys[order], keys[order])
-            keys[order] = scrambled(keys[order] + repeats.astype(np.uint64))
+            sorted_keys = keys[order]
+            equals_before = np.arange(keys.size) - np.searchsorted(sorted_keys, sorted_keys)
+            keys[order] = scrambled(sorted_keys + equals_before.astype(np.uint64))
         return keys
 
     def stream(self, seed: int, *purpose: int | str) -> np.random.Generator:
-        return stream(seed << 32 | self.fingerprint, "model", *purpose)
+        """A random stream that depends on the user's seed, on the data, and on its purpose."""
+        return stream(_seed_with_data(seed, self.fingerprint), "model", *purpose)
 
 
 def fitted_model(
@@ -104,88 +124,117 @@ def fitted_model(
     seed: int,
     workers: Workers,
 ) -> Fitted:
-    """`sources` and `times` are in the input's order. Columns with gaps in `new` get equations."""
-    names, seed, order = batch.names, seed << 32 | batch.fingerprint(0), np.argsort(batch.places)
-    ranks, n = dict(zip(names, batch.ranks, strict=True)), order.size
-    # A margin takes a small part of the time of a conditional pass.
-    axes = workers.map(lambda name: _axis(name, sources[name], ranks[name], order), names, n // 10)
-    fitted = Fitted(batch.fingerprint(0), tuple(axes), None, None, needs.lags)
-    is_free = needs.has_joint and not (trees or needs.is_vine_alone)
-    later = _later_columns(fitted) if is_free else []
+    """The parts of a model that a call `needs`, for the one group in the `batch`.
+
+    `sources` are the columns as the user gave them. They and the `times` are in the input's order.
+    Columns with gaps in `new` get equations, as the targets do. `trees` are those of structure=.
+    """
+    fingerprint = batch.fingerprint(0)
+    seed = _seed_with_data(seed, fingerprint)
+    # The batch has the rows in an order of its own, in which the whole fit is made.
+    input_rows = np.argsort(batch.places)
+    ranks = dict(zip(batch.names, batch.ranks, strict=True))
+
+    # The margins.
+    axes = workers.map(
+        lambda name: _fitted_axis(name, sources[name], ranks[name], input_rows),
+        batch.names,
+        input_rows.size // _MARGINS_A_PASS,
+    )
+    fitted = Fitted(fingerprint, tuple(axes), system=None, joint=None, lags=needs.lags)
+    by_logits = []
+    if needs.has_joint and not trees and not needs.is_vine_alone:
+        by_logits = _columns_for_logits(fitted)
     has_system = needs.targets is not None or batch.has_gaps.any()
-    values = fitted.positions(sources, n)[:, order] if has_system or later or needs.lags else None
-    filled = values
-    if values is not None and has_system:
-        gappy = [
-            k
-            for k, axis in fitted.axes.items()
-            if k in new and np.isnan(axis.positions(new[k])).any()
-        ]
-        targets = [k for k, name in enumerate(names) if name in (*(needs.targets or ()), *gappy)]
-        system, filled = fitted_system(values, [a.kind for a in axes], targets, seed, workers)
-        for k in np.flatnonzero(batch.has_gaps[0]).tolist():
-            name, is_gap = names[k], np.isnan(values[k])
-            drawn = axes[k].values(filled[k, is_gap])
-            filled[k, is_gap] = axes[k].positions(drawn)
-            axes[k] = replace(axes[k], margin=margin_of(name, pl.concat([sources[name], drawn])))
-            ranks[name] = max_ranks(filled[k])[0]
-        fitted = replace(fitted, system=system)
-    fitted = replace(fitted, columns=tuple(map(_with_tails, axes) if needs.extrapolate else axes))
+    observed = None  # A vine alone needs only the ranks.
+    if has_system or by_logits or needs.lags:
+        observed = fitted.positions(sources, input_rows.size)[:, input_rows]
+
+    # The regressions. They also draw the gaps, and all that follows is fitted to that fill.
+    system = None
+    filled = observed
+    if has_system:
+        assert observed is not None
+        targets = _target_numbers(fitted, needs, new)
+        kinds = [axis.kind for axis in axes]
+        system, filled = fitted_system(observed, kinds, targets, seed, workers)
+        for column in np.flatnonzero(batch.has_gaps[0]).tolist():
+            name = batch.names[column]
+            is_gap = np.isnan(observed[column])
+            axes[column] = _take_in_fills(axes[column], sources[name], filled[column], is_gap)
+            ranks[name] = max_ranks(filled[column])[0]
+
+    if needs.extrapolate:
+        axes = [_with_tails(axis) for axis in axes]
+    fitted = replace(fitted, columns=tuple(axes), system=system)
     if not needs.has_joint:
         return fitted
 
-    ordered = [
-        k for k in names if k not in later and (trees or fitted.axes[k].margin.values.len() > 1)
-    ]
-    ranks, first = {name: ranks[name] for name in ordered}, [k for k in needs.first if k in ordered]
-    read = {} if filled is None else {k: filled[names.index(k)] for k in (*ordered, *later)}
-    if times is not None and values is not None:
-        today = {name: values[names.index(name)] for name in read}
-        read = _with_earlier_rows(fitted, today, times[order], seed, workers)
-        variables = [lagged(name, lag) for lag in range(needs.lags + 1) for name in ordered]
-        ranks, first = (
-            {name: max_ranks(read[name])[0] for name in variables},
-            variables[len(ordered) :],
-        )
-    logits = fitted_later(read, fitted.variables, len(later), seed, workers) if later else Later()
-    return replace(fitted, joint=fitted_joint(ranks, trees, first, logits, seed, workers))
+    # The joint law: the vine's variables come first, and the logits read all of them.
+    in_vine = _columns_for_vine(fitted, by_logits, keeps_constants=bool(trees))
+    modelled = [*in_vine, *by_logits]
+    if times is None or observed is None:
+        positions = {} if filled is None else _by_name(filled, batch.names, modelled)
+        vine_ranks = {name: ranks[name] for name in in_vine}
+        first = [name for name in needs.first if name in in_vine]
+    else:
+        # A step of a series is drawn given the steps before it, so those come first.
+        present = _by_name(observed, batch.names, modelled)
+        positions = _with_earlier_rows(fitted, present, times[input_rows], seed, workers)
+        first = [lagged(name, lag) for lag in range(1, needs.lags + 1) for name in in_vine]
+        vine_ranks = {name: max_ranks(positions[name])[0] for name in (*in_vine, *first)}
+    logits = Logits()
+    if by_logits:
+        logits = fitted_logits(positions, fitted.variables, len(by_logits), seed, workers)
+    return replace(fitted, joint=fitted_joint(vine_ranks, trees, first, logits, seed, workers))
 
 
-def _with_earlier_rows(
-    fitted: Fitted, today: Mapping[str, Floats], times: Floats | Ints, seed: int, workers: Workers
-) -> dict[str, Floats]:
-    """Each row beside those before it. Gaps are drawn here, given the neighbouring rows too."""
-    runs = list(enumerate(runs_of(times, fitted.lags)))[::-1]
-    table = {lagged(name, lag): own[rows] for lag, rows in runs for name, own in today.items()}
-    values, axes = np.array(list(table.values())), [fitted.variables[name] for name in table]
-    if not np.isnan(values).any():
-        return table
-    if np.isnan(values).all(axis=1).any():
-        raise PolvineError("A column has too few values in rows that follow each other.")
-    filled = fitted_system(values, [axis.kind for axis in axes], (), seed, workers)[1]
-    return {
-        k: axis.positions(axis.values(own))
-        for k, axis, own in zip(table, axes, filled, strict=True)
-    }
+def _seed_with_data(seed: int, fingerprint: int) -> int:
+    return seed << 32 | fingerprint
 
 
-def _axis(name: str, column: pl.Series, ranks: Ranks, order: Ints) -> Axis:
-    margin, positions = margin_of(name, column), np.zeros(0, np.int64)
-    if margin.codec.is_category:  # Its ranks order the levels by what their rows hold.
-        levels = margin.codec.locate(column).below[order]
-        highest = np.zeros(margin.values.len(), np.int64)
-        highest[levels[ranks > 0]] = ranks[ranks > 0]
-        positions = highest.argsort().argsort()
-    return Axis(margin, positions)
+def _whole_places(axis: Axis, positions: Floats) -> Words:
+    """Where positions lie among the margin's values, as whole numbers that no unit changes."""
+    is_category = axis.order.size > 0
+    if is_category:
+        places = positions
+    else:
+        places = np.interp(positions, axis.kept, np.arange(axis.kept.size))
+    places = np.where(np.isnan(positions), -1.0, places)
+    # Adding 2 makes every place positive, also that of a gap.
+    return np.rint((places + 2) * _PLACES_BETWEEN_VALUES).astype(np.uint64)
 
 
-def _later_columns(fitted: Fitted) -> list[str]:
-    """A vine would blur these, or cannot take them. Those with the fewest levels come first."""
-    counts, most = {}, _MOST_STATES if fitted.lags else 2
+def _fitted_axis(name: str, column: pl.Series, ranks: Ranks, input_rows: Ints) -> Axis:
+    """`column` is in the input's order, and `input_rows` has the row of each of the `ranks`."""
+    margin = margin_of(name, column)
+    if not margin.codec.is_category:
+        return Axis(margin, np.zeros(0, np.int64))
+    # A category's ranks order its levels by what their rows hold, so that no label matters.
+    levels = margin.codec.locate(column).below[input_rows]
+    has_value = ranks > 0
+    rank_of_level = np.zeros(margin.values.len(), np.int64)
+    rank_of_level[levels[has_value]] = ranks[has_value]
+    return Axis(margin, rank_of_level.argsort().argsort())
+
+
+def _target_numbers(fitted: Fitted, needs: Needs, new: Mapping[str, pl.Series]) -> list[int]:
+    """The columns that get an equation: the call's targets, and those with gaps in `new`."""
+    wanted = set(needs.targets or ())
     for name, axis in fitted.axes.items():
-        if (count := axis.margin.values.len()) > 1 and (count <= most or axis.kind == "category"):
-            counts[name] = count
-    return sorted(counts, key=counts.__getitem__)
+        if name in new and np.isnan(axis.positions(new[name])).any():
+            wanted.add(name)
+    return [number for number, name in enumerate(fitted.axes) if name in wanted]
+
+
+def _take_in_fills(axis: Axis, source: pl.Series, filled: Floats, is_gap: Flags) -> Axis:
+    """The axis whose margin has the drawn fills too.
+
+    In `filled`, each fill is moved to the position of a value that the column can have.
+    """
+    fills = axis.values(filled[is_gap])
+    filled[is_gap] = axis.positions(fills)
+    return replace(axis, margin=margin_of(axis.margin.name, pl.concat([source, fills])))
 
 
 def _with_tails(axis: Axis) -> Axis:
@@ -193,3 +242,54 @@ def _with_tails(axis: Axis) -> Axis:
     if not margin.values.dtype.is_numeric():
         return axis
     return replace(axis, margin=replace(margin, tails=fitted_tails(margin.ordered)))
+
+
+def _columns_for_logits(fitted: Fitted) -> list[str]:
+    """A vine would blur these, or cannot take them. Those with the fewest levels come first."""
+    most_values = _MOST_STATES if fitted.lags else _MOST_VALUES_FOR_LOGITS
+    counts = {}
+    for name, axis in fitted.axes.items():
+        count = axis.margin.values.len()
+        if count > 1 and (count <= most_values or axis.kind == "category"):
+            counts[name] = count
+    return sorted(counts, key=lambda name: counts[name])
+
+
+def _columns_for_vine(fitted: Fitted, by_logits: Sequence[str], keeps_constants: bool) -> list[str]:
+    return [
+        name
+        for name, axis in fitted.axes.items()
+        if name not in by_logits and (keeps_constants or axis.margin.values.len() > 1)
+    ]
+
+
+def _by_name(table: Floats, names: Sequence[str], wanted: Sequence[str]) -> dict[str, Floats]:
+    """The `wanted` columns of a (columns, rows) table, whose columns have these `names`."""
+    return {name: table[names.index(name)] for name in wanted}
+
+
+def _with_earlier_rows(
+    fitted: Fitted, present: Mapping[str, Floats], times: Floats | Ints, seed: int, workers: Workers
+) -> dict[str, Floats]:
+    """The positions of each run of rows, side by side under lagged names, the oldest first.
+
+    The gaps in the `present` columns are drawn here, given the neighbouring rows too.
+    """
+    runs = runs_of(times, fitted.lags)
+    table = {}
+    for lag in range(fitted.lags, -1, -1):
+        for name, positions in present.items():
+            table[lagged(name, lag)] = positions[runs[lag]]
+    stacked = np.array(list(table.values()))
+    is_gap = np.isnan(stacked)
+    if not is_gap.any():
+        return table
+    if is_gap.all(axis=1).any():
+        raise PolvineError("A column has too few values in rows that follow each other.")
+    axes = [fitted.variables[name] for name in table]
+    _, filled = fitted_system(stacked, [axis.kind for axis in axes], (), seed, workers)
+    # By way of the values, so that each fill is one that its column can have.
+    return {
+        name: axis.positions(axis.values(positions))
+        for name, axis, positions in zip(table, axes, filled, strict=True)
+    }

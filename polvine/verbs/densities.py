@@ -4,11 +4,14 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.frames.model_columns import ModelColumns
 from polvine.frames.options import Columns, ModelOptions, Table
-from polvine.frames.request import read_request
-from polvine.model.scoring.score import ScaleName, check_scale, log_densities, transformed
-from polvine.model.sources import FromData
+from polvine.model.scoring.score import (
+    ScaleName,
+    check_scale,
+    log_densities,
+    source_to_score_by,
+    transformed,
+)
 from polvine.verbs.decorator import verb
 
 
@@ -52,7 +55,7 @@ def log_density(
     [True, False]
     """
     check_scale(scale)
-    return log_densities(_source(data, columns, options), new, scale)
+    return log_densities(source_to_score_by(data, columns, options), new, scale)
 
 
 @verb
@@ -88,9 +91,4 @@ def rosenblatt(
     >>> abs(shares.select(pl.corr("x", "y")).item()) < 0.03
     True
     """
-    return transformed(_source(data, columns, options), new)
-
-
-def _source(data: Table, columns: Columns, options: ModelOptions) -> FromData:
-    reading = ModelColumns(False, takes_categories=options.get("structure") is None)
-    return FromData(read_request(data, columns, options, model=reading))
+    return transformed(source_to_score_by(data, columns, options), new)

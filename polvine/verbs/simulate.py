@@ -5,13 +5,15 @@ from typing import Any, Unpack
 
 import polars as pl
 
-from polvine.frames.model_columns import ModelColumns
 from polvine.frames.options import Column, Columns, ModelOptions, Table
-from polvine.frames.request import read_request
 from polvine.model.scoring.score import ScaleName
 from polvine.model.simulation.scenarios import checked_scenario
-from polvine.model.simulation.simulate import checked_count, checked_needs, simulated
-from polvine.model.sources import FromData
+from polvine.model.simulation.simulate import (
+    checked_count,
+    checked_needs,
+    simulated,
+    source_to_draw_from,
+)
 from polvine.verbs.decorator import verb
 
 
@@ -71,11 +73,8 @@ def simulate(
     >>> simulate(data, 10_000, where=pl.col("x") + pl.col("y") > 5)["y"].min() > 0
     True
     """
-    n, scenario = checked_count(n, scale), checked_scenario(fixed, where)
+    n = checked_count(n, scale)
+    scenario = checked_scenario(fixed, where)
     needs = checked_needs(extrapolate, time, lags, options.get("structure"))
-    is_free, read = options.get("structure") is None, sorted(scenario.read or ())
-    fewest = 2 if time is None else 1
-    reading = ModelColumns(False, takes_categories=is_free, fewest=fewest, may_be_keys=read)
-    also = [] if columns else list(dict.fromkeys([*scenario.fixed, *read]))
-    request = read_request(data, columns, {**options, "time": time}, also=also, model=reading)
-    return simulated(FromData(request), needs, n, scenario, scale)
+    source = source_to_draw_from(data, columns, scenario, time, options)
+    return simulated(source, needs, n, scenario, scale)

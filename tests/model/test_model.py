@@ -15,9 +15,9 @@ import polvine
 from polvine import PolvineError, PolvineWarning
 from polvine.model.joint import grid, smoothing, start
 from polvine.model.joint.density import fit_density
+from polvine.model.joint.fitting import fitted_vine
 from polvine.model.joint.latent import Chain, ShareRanges
 from polvine.model.joint.normal import score_of
-from polvine.model.joint.vine import fitted_vine
 from polvine.model.margins.margin import margin_of
 from polvine.runtime.workers import Workers
 
@@ -72,7 +72,7 @@ def test_the_starts_are_the_copulas_of_pyvinecopulib():
 
 
 def test_smoothing_is_a_convolution():
-    values, weights = np.random.default_rng(0).random((64, 64)), smoothing._weights(2.5)
+    values, weights = np.random.default_rng(0).random((64, 64)), smoothing._gaussian_weights(2.5)
     result, both_sides = np.empty(64 * 64), np.concatenate([weights[:0:-1], weights])
     smoothing._smooth(values.ravel(), weights, np.empty(64 * 64), result)
     for axis in (0, 1):
@@ -96,8 +96,8 @@ def test_a_u_shaped_link_is_modelled_in_the_first_tree():
     data = pl.DataFrame({"x": x, "y": x * x + 0.3 * a, "z": x + b})
     by_rho = data.vine.simulate(20_000, structure=polvine.dvine(["x", "z", "y"]))
     left = [
-        own.select((pl.col("y") - pl.col("x") ** 2).abs().median()).item()
-        for own in (data, data.vine.simulate(20_000), by_rho)
+        table.select((pl.col("y") - pl.col("x") ** 2).abs().median()).item()
+        for table in (data, data.vine.simulate(20_000), by_rho)
     ]
     assert left[1] < 1.3 * left[0] < left[2]
 
@@ -120,7 +120,7 @@ def test_a_density_is_a_copula_close_to_the_truth(name):
     )
     for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
         ours, theirs = (
-            (np.abs(own - corner) < 0.05).all(axis=1).mean() / 0.05 for own in (draws, truth)
+            (np.abs(sample - corner) < 0.05).all(axis=1).mean() / 0.05 for sample in (draws, truth)
         )
         assert ours == pytest.approx(theirs, abs=0.07)
 
@@ -145,7 +145,7 @@ def test_the_transform_and_its_inverse_agree_with_each_other_and_with_the_densit
 
 
 @pytest.mark.parametrize(
-    "known", [list(own) for k in (1, 2, 3) for own in combinations(range(4), k)]
+    "known", [list(subset) for size in (1, 2, 3) for subset in combinations(range(4), size)]
 )
 def test_any_set_of_columns_can_be_fixed_or_predicted_from(known):
     data, values = gaussian(), np.array([1.0, -0.8, 0.5])[: len(known)]
@@ -158,8 +158,8 @@ def test_any_set_of_columns_can_be_fixed_or_predicted_from(known):
         assert [column.mean(), *np.quantile(column, [0.05, 0.5, 0.95])] == pytest.approx(
             expected, abs=0.1
         )
-        for own in ("direct", "vine"):
-            found = data.vine.predict(column.name, new=pl.DataFrame(fixed), conditioning=own)
+        for method in ("direct", "vine"):
+            found = data.vine.predict(column.name, new=pl.DataFrame(fixed), conditioning=method)
             assert found.columns == ["mean", "q0.05", "q0.5", "q0.95"]
             assert found.row(0) == pytest.approx(expected, abs=0.1)
 
@@ -248,7 +248,7 @@ def test_each_group_has_its_own_model_and_new_rows_keep_their_places():
     )
     with pytest.warns(PolvineWarning) as caught:
         table = data.vine.predict("v00", new=new.drop("v00").to_pandas(), by="g")
-    assert ["no group" in str(own.message) for own in caught] == [True, False]
+    assert ["no group" in str(warning.message) for warning in caught] == [True, False]
     assert table["g"].equals(new["g"]) and table["mean"].is_null().to_list() == [
         False,
         False,
@@ -294,15 +294,15 @@ def test_impute_takes_any_pattern_and_changes_nothing_else():
     data = mixed()
     is_gap = np.random.default_rng(0).random(data.shape) < 0.35
     gappy = data.select(
-        pl.when(pl.Series(~own)).then(name)
-        for name, own in zip(data.columns, is_gap.T, strict=True)
+        pl.when(pl.Series(~gaps)).then(name)
+        for name, gaps in zip(data.columns, is_gap.T, strict=True)
     )
     gappy = gappy.with_columns(note=pl.when(pl.int_range(pl.len()) > 5).then(pl.lit("seen")))
     filled = gappy.vine.impute(data.columns)
     assert filled.schema == gappy.schema and filled["note"].equals(gappy["note"])
     assert not any(filled.drop("note").null_count().row(0))
-    for name, own in zip(data.columns, is_gap.T, strict=True):
-        assert filled[name].filter(~own).equals(data[name].filter(~own))
+    for name, gaps in zip(data.columns, is_gap.T, strict=True):
+        assert filled[name].filter(~gaps).equals(data[name].filter(~gaps))
     errors = [
         (guess - data["rain"]).filter(is_gap[:, 0]).abs().mean()
         for guess in (filled["rain"], data["rain"].median())
@@ -346,7 +346,7 @@ def test_a_margins_quantiles_are_hazens():
 
 def test_a_faint_correlation_is_shrunk():
     x, y = np.random.default_rng(0).normal(size=(2, 25))
-    x, y = (stats.zscore(own).astype(np.float32) for own in (x, x + 2 * y))
+    x, y = (stats.zscore(column).astype(np.float32) for column in (x, x + 2 * y))
     z = np.arctanh(np.corrcoef(x, y)[0, 1])
     rho, has_tables = fit_density(x, y, np.empty((2, grid.SIDE, grid.SIDE), np.float32))
     assert not has_tables and 25 * z**2 > 2

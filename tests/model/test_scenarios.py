@@ -117,7 +117,7 @@ def test_a_condition_goes_with_fixed_values_and_groups(pair):
     ],
 )
 def test_what_cannot_be_drawn_is_refused(pair, options, message, monkeypatch):
-    monkeypatch.setattr("polvine.model.simulation.conditions._WORK_OF_A_PILOT", 2e7)
+    monkeypatch.setattr("polvine.model.simulation.rejection._WORK_OF_A_PILOT", 2e7)
     with pytest.raises(PolvineError, match=message):
         pair.with_columns(t=pl.int_range(10_000).cast(pl.Date)).vine.simulate(**{"n": 9} | options)
 
@@ -187,7 +187,7 @@ def test_a_series_of_categories_and_zeros(rng):
         "dry": is_dry,
         "twice": is_dry & is_dry.shift(),
     }
-    found, expected = (own.select(**summary).mean().row(0) for own in (draws, data))
+    found, expected = (table.select(**summary).mean().row(0) for table in (draws, data))
     assert found == pytest.approx(expected, abs=0.025)
 
 
@@ -267,7 +267,7 @@ def test_a_level_of_an_enum_that_never_occurs_counts_as_the_nearest(pair):
 @pytest.mark.parametrize("unit", [1e-310, 1e307])
 def test_the_density_in_any_unit(pair, unit):
     plain, scaled = (
-        pair[:500].with_columns(X * own).vine.log_density(scale="data") for own in (1, unit)
+        pair[:500].with_columns(X * factor).vine.log_density(scale="data") for factor in (1, unit)
     )
     np.testing.assert_allclose(scaled, plain.to_numpy() - np.log(unit), atol=1e-3)
 
@@ -284,7 +284,7 @@ def test_a_scenario_too_far_beyond_the_record_warns(pair, sign):
 def test_a_tail_gives_a_lone_record_a_chance(sign):
     ordinary = stats.expon.ppf((np.arange(5_000) + 0.5) / 5_000) - 1
     tails = fitted_tails(np.sort(sign * np.r_[ordinary, 19.0]))
-    (tail,) = (own for own in tails if own.sign == sign)
+    (tail,) = (tail for tail in tails if tail.sign == sign)
     assert 0.05 <= 5_000 * tail.shares(np.array([sign * 19.0]))[0] < 0.1
     assert sign * tail.values(np.array([0.01]))[0] == pytest.approx(ordinary[-50], rel=0.05)
 

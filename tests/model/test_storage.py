@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import combinations
@@ -13,10 +14,19 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from samples import ROOT, factors, frame, grouped, holed, ignore_warnings, run_python
+from scipy.signal import lfilter
 from stored_models import every_dtype, results_of
 
 import polvine
-from polvine import PolvineError, PolvineWarning
+from polvine import (
+    AccuracyWarning,
+    DependentRowsWarning,
+    ExtrapolationWarning,
+    PolvineError,
+    PolvineWarning,
+)
+from polvine.checks import draws
+from polvine.checks.notes import Check
 from polvine.model.storage import files
 
 pytestmark = ignore_warnings
@@ -60,7 +70,8 @@ def test_a_model_pickles_and_is_shared_by_threads(model, table):
     copy, expected = pickle.loads(pickle.dumps(model)), results_of(model, table)
     assert repr(copy) == repr(model) and copy.edges.equals(model.edges)
     with ThreadPoolExecutor(3) as pool:
-        assert all(own.equals(expected) for own in pool.map(results_of, [copy] * 3, [table] * 3))
+        results = pool.map(results_of, [copy] * 3, [table] * 3)
+        assert all(result.equals(expected) for result in results)
 
 
 @pytest.mark.parametrize("name", ["model_1", "series_1"])
@@ -109,7 +120,7 @@ def test_any_columns_of_a_stored_model_can_be_fixed():
     covariance = 0.6 ** np.abs(np.subtract.outer(range(4), range(4)))
     data = frame(np.random.default_rng(0).multivariate_normal(np.zeros(4), covariance, 5_000))
     model = read(as_bytes(data.vine.fit(targets=[])))
-    for known in (list(own) for k in (1, 2, 3) for own in combinations(range(4), k)):
+    for known in (list(subset) for size in (1, 2, 3) for subset in combinations(range(4), size)):
         values = np.array([1.0, -1.0, 0.5])[: len(known)]
         fixed = {data.columns[k]: value for k, value in zip(known, values, strict=True)}
         truth = covariance[:, known] @ np.linalg.solve(covariance[np.ix_(known, known)], values)
@@ -149,9 +160,9 @@ def test_a_file_that_is_no_sound_model_is_named(model):
         "edited or damaged": data[:99] + bytes([data[99] ^ 1]) + data[100:],
         "has format 7": data.replace(b"model, format 1", b"model, format 7"),
     }
-    for message, own in faults.items():
+    for message, content in faults.items():
         with pytest.raises(PolvineError, match=message):
-            read(own)
+            read(content)
     for place in np.random.default_rng(0).integers(len(data), size=100).tolist():
         with pytest.raises(PolvineError):
             read(data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :])
@@ -229,3 +240,83 @@ def test_a_group_that_fails_is_left_out():
         model = read(as_bytes(data.vine.fit(by="g")))
     with pytest.warns(PolvineWarning, match=r"no group \(g=2\)"):
         assert model.predict("v00", data)["mean"].null_count() == 2
+
+
+def without_tails(rng):
+    return factors(40, 2).vine.fit(targets=[], extrapolate=True)
+
+
+def with_a_skipped_question(rng):
+    works, noise = rng.random(600) < 0.6, rng.normal(size=(2, 600))
+    hours = pl.Series(np.where(works, noise[0], np.nan), nan_to_null=True)
+    data = pl.DataFrame({"works": works, "hours": hours, "age": noise[1]})
+    return data.vine.fit(missing="pairwise")
+
+
+def of_a_series_without_time(rng):
+    return frame(lfilter([1], [1, -0.6], rng.normal(size=(1_000, 2)), axis=0)).vine.fit(targets=[])
+
+
+def of_a_trend(rng):
+    data = pl.DataFrame({"t": range(1_000), "x": rng.normal(0.2, size=1_000).cumsum()})
+    return data.vine.fit(targets=[], time="t")
+
+
+def of_a_lasting_state(rng):
+    noise, state = rng.normal(size=(2, 3_000)), np.cumsum(rng.random(3_000) < 0.05) % 2
+    data = pl.DataFrame({"t": range(3_000), "s": state, "y": 2 * state + noise[0]})
+    return data.vine.fit(targets=[], time="t")
+
+
+def of_separate_levels(rng):
+    level = rng.integers(10, size=3_000)
+    data = frame(rng.normal(size=(3_000, 2)) + 4 * np.column_stack([7 * level % 10, level]))
+    return data.with_columns(g=level.astype(str)).vine.fit(targets=[])
+
+
+def of_two_modes(rng):
+    return frame(8 * (rng.random((600, 1)) < 0.55) + rng.normal(size=(600, 2))).vine.fit(targets=[])
+
+
+CAUTIONS = {
+    draws.NO_TAIL: (without_tails, ExtrapolationWarning),
+    draws.DRAWN_WHERE_UNOBSERVED: (with_a_skipped_question, ExtrapolationWarning),
+    draws.DRAWN_AS_INDEPENDENT: (of_a_series_without_time, DependentRowsWarning),
+    draws.TRENDING_SERIES: (of_a_trend, DependentRowsWarning),
+    draws.UNFAITHFUL_SERIES: (of_a_lasting_state, AccuracyWarning),
+    draws.BLURRED_LEVELS: (of_separate_levels, AccuracyWarning),
+    draws.BLURRED_SIDES: (of_two_modes, AccuracyWarning),
+}
+
+
+def warnings_of_a_draw(model):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PolvineWarning)
+        model.simulate(1)
+    return [(warning.category, str(warning.message)) for warning in caught]
+
+
+@pytest.mark.parametrize(
+    "check",
+    [check for check in vars(draws).values() if isinstance(check, Check)],
+    ids=lambda check: check.name,
+)
+def test_a_stored_model_warns_with_the_classes_of_a_fresh_one(check):
+    fit, category = CAUTIONS[check]
+    fresh = fit(np.random.default_rng(0))
+    stored = read(as_bytes(fresh))
+    cautions = fresh._stored.groups[0].cautions
+    (message,) = (caution.message for caution in cautions if caution.check == check)
+    assert (category, message) in warnings_of_a_draw(fresh)
+    assert warnings_of_a_draw(stored) == warnings_of_a_draw(fresh)
+    assert stored._stored.groups[0].cautions == cautions
+
+
+def test_each_unknown_caution_is_an_accuracy_warning_and_is_written_back():
+    texts = ["Column 'v00' has a fault of some other kind.", "Column 'v00' has a fault of a third."]
+    text, pools = files.opened(as_bytes(factors(100, 2).vine.fit(targets=[])))
+    layout = json.loads(text)
+    layout["groups"][0]["cautions"] = texts
+    model = read(files.sealed(json.dumps(layout), pools))
+    assert warnings_of_a_draw(model) == [(AccuracyWarning, text) for text in texts]
+    assert json.loads(files.opened(as_bytes(model))[0]) == layout

@@ -5,6 +5,7 @@ within it, so that a vine would simulate too few days that are dry everywhere. E
 drawn within its range, given the others, by Gibbs sweeps of a Gaussian copula.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,16 @@ from polvine.vine.scores import normal_scores
 #: More sweeps take longer, and fewer leave tied rows closer to their random start.
 SWEEPS = 24
 _ROWS_A_TASK = 1_024
+# A first share keeps this far from 0 and 1, so that its score is finite.
+_LEAST_SHARE = 1e-12
+# More than any two scores differ by.
+_BETWEEN_RANKS = 100.0
 
 
 class ShareRanges(NamedTuple):
     """Where each value lies in its column's distribution function: a range, if it is tied.
 
-    One row a row. A gap has the range from 0 to 1.
+    Both arrays have the shape (rows, columns). A gap has the range from 0 to 1.
     """
 
     low: Floats
@@ -34,6 +39,7 @@ class ShareRanges(NamedTuple):
 
     @property
     def is_wide(self) -> bool:
+        """Whether any range is too wide to count as a point."""
         return bool((self.high - self.low > WIDE_BLOCK).any())
 
     def take(self, rows: np.ndarray | slice) -> "ShareRanges":
@@ -41,64 +47,90 @@ class ShareRanges(NamedTuple):
 
 
 class Chain:
-    """A Gibbs sampler for the scores of some rows' tied and missing values. One row a row."""
+    """A Gibbs sampler for the scores of some rows' tied and missing values.
+
+    Its `scores` have the shape (rows, columns), and start at random within their ranges.
+    """
 
     def __init__(
         self, ranges: ShareRanges, generator: np.random.Generator | RowRandom, workers: Workers
     ) -> None:
-        low, high = ranges
-        self._generator, self._workers = generator, workers
-        shares = low + (high - low) * generator.random(low.shape)
-        self.scores: Floats = ndtri(shares.clip(1e-12, 1 - 1e-12))
-        is_wide = high - low > WIDE_BLOCK
-        self._limits = [np.where(is_wide, ndtri(own), np.nan).astype(np.float32) for own in ranges]
+        self._generator = generator
+        self._workers = workers
+        widths = ranges.high - ranges.low
+        shares = ranges.low + widths * generator.random(widths.shape)
+        self.scores: Floats = ndtri(shares.clip(_LEAST_SHARE, 1 - _LEAST_SHARE))
+        # A score whose limits are NaN never moves.
+        is_wide = widths > WIDE_BLOCK
+        self._low = np.where(is_wide, ndtri(ranges.low), np.nan).astype(np.float32)
+        self._high = np.where(is_wide, ndtri(ranges.high), np.nan).astype(np.float32)
 
     def correlation(self) -> Floats:
+        """Of the scores as they stand."""
         return _correlation_of(self.scores)
 
     def sweep(
         self, correlation: Floats | None = None, times: int = 1, draws: Floats | None = None
     ) -> None:
-        """Without a `correlation`, each sweep takes that of the scores as they stand.
+        """Draw each score with a wide range anew, given the rest of its row, so many `times`.
 
-        Evenly spread uniform `draws` give less noise than the random ones of the default.
+        Without a `correlation`, each sweep takes that of the scores as they stand. Evenly spread
+        uniform `draws`, one for each score, give less noise than the random ones of the default.
         """
-        (rows, d), (low, high) = self.scores.shape, self._limits
+        rows, columns = self.scores.shape
         blocks = [slice(start, start + _ROWS_A_TASK) for start in range(0, rows, _ROWS_A_TASK)]
         for _ in range(times):
             precision = np.linalg.inv(self.correlation() if correlation is None else correlation)
-            shares = self._generator.random((rows, d)) if draws is None else draws
+            shares = self._generator.random((rows, columns)) if draws is None else draws
+            sweep_rows = partial(self._sweep_rows, precision, shares)
+            self._workers.map(sweep_rows, blocks, _ROWS_A_TASK * columns)
 
-            def move(own: slice, matrix: np.ndarray = precision, shares: Floats = shares) -> None:
-                gibbs_sweep(self.scores[own], low[own], high[own], matrix, shares[own])
-
-            self._workers.map(move, blocks, _ROWS_A_TASK * d)
+    def _sweep_rows(self, precision: np.ndarray, shares: Floats, rows: slice) -> None:
+        gibbs_sweep(self.scores[rows], self._low[rows], self._high[rows], precision, shares[rows])
 
 
 def untied_scores(
     ranks: Ranks, generator: np.random.Generator, workers: Workers
 ) -> tuple[Singles, Floats]:
-    """Normal scores with no ties, one column a row, and the correlation that drew the tied ones."""
-    n, whole = ranks.shape[1], normal_scores(ranks.shape[1])
-    scores = whole.astype(np.float32)[ranks - 1]
-    is_tied = ranks.sum(axis=1, dtype=np.int64) > n * (n + 1) // 2
-    if not is_tied.any():
+    """Normal scores with no ties, and the correlation of the Gaussian copula that drew the tied.
+
+    `ranks` and the scores have the shape (columns, rows). Tied values have their highest rank.
+    """
+    n = ranks.shape[1]
+    score_of_rank = normal_scores(n)
+    scores = score_of_rank.astype(np.float32)[ranks - 1]
+    # Any tie lifts the sum of the ranks above 1 + 2 + ... + n.
+    has_ties = ranks.sum(axis=1, dtype=np.int64) > n * (n + 1) // 2
+    if not has_ties.any():
         return scores, _correlation_of(scores.T.astype(float))
-    low, high = np.empty((2, n, len(ranks)))
-    for k, own in enumerate(ranks):
-        sizes = np.bincount(own)[own]
-        low[:, k] = np.where(sizes > 1, (own - sizes) / n, own / (n + 1))
-        high[:, k] = own / (n + (sizes == 1))
-    ranges = ShareRanges(low, high)
+
+    ranges = _ranges_of_ranks(ranks)
     chain = Chain(ranges, generator, workers)
-    chain.sweep(times=SWEEPS * ranges.is_wide)
-    for k in np.flatnonzero(is_tied).tolist():
-        # Far apart by their ranks, so that no rounding moves a score out of its block.
-        scores[k] = whole[max_ranks(chain.scores[:, k] + 100.0 * ranks[k])[0] - 1]
+    if ranges.is_wide:
+        chain.sweep(times=SWEEPS)
+    for column in np.flatnonzero(has_ties).tolist():
+        # The ranks sort first, so that no rounding moves a score out of its block.
+        sort_keys = chain.scores[:, column] + _BETWEEN_RANKS * ranks[column]
+        untied_ranks = max_ranks(sort_keys)[0]
+        scores[column] = score_of_rank[untied_ranks - 1]
     return scores, chain.correlation()
 
 
+def _ranges_of_ranks(ranks: Ranks) -> ShareRanges:
+    """A tied value has the shares of its whole block. Any other has the point rank / (n + 1)."""
+    columns, n = ranks.shape
+    low, high = np.empty((2, n, columns))
+    for column, column_ranks in enumerate(ranks):
+        block_sizes = np.bincount(column_ranks)[column_ranks]
+        is_tied = block_sizes > 1
+        points = column_ranks / (n + 1)
+        low[:, column] = np.where(is_tied, (column_ranks - block_sizes) / n, points)
+        high[:, column] = np.where(is_tied, column_ranks / n, points)
+    return ShareRanges(low, high)
+
+
 def _correlation_of(scores: Floats) -> Floats:
+    """Of (rows, columns) scores about a mean of 0. The added identity keeps it invertible."""
     products = scores.T @ scores + np.eye(scores.shape[1])
     spreads = np.sqrt(products.diagonal())
     return np.asarray(products / spreads / spreads[:, None])

@@ -1,7 +1,8 @@
 """Adjusts a smoothed density until it has the sample's rank correlation.
 
 Smoothing moves mass off a narrow ridge, and with it the correlation. The remedy is that of Efron
-and Tibshirani's specially designed exponential families.
+and Tibshirani's specially designed exponential families: the density is multiplied by the
+exponential of a polynomial, whose coefficients give it the sample's moments.
 """
 
 import numpy as np
@@ -13,33 +14,51 @@ from polvine.model.joint.start import scores_at
 from polvine.runtime.jit import helper
 from polvine.runtime.kernels.elementary import exp
 
+# 1, u, v, u^2, v^2 and u v.
 _TERMS = 6
 # Under strong dependence the terms are nearly collinear. This is a prior worth a fraction of a row.
 _RIDGE = 0.1
 
 
 @helper
-def match_moments(counts: Floats, expected: Floats, whitening: float, logs: Floats) -> None:
-    """Add to `logs` one Newton step towards the counts' moments of u and v, up to the second."""
-    terms, system = np.ones((SIDE, SIDE, _TERMS)), np.zeros((_TERMS, _TERMS + 1))
+def match_moments(counts: Floats, expected: Floats, whitening: float, log_factors: Floats) -> None:
+    """Add to `log_factors` one Newton step towards the counts' moments, up to the second.
+
+    The moments are those of u and v: the two variables' shares, stretched to run from -1 to 1.
+    The three arrays have the shape (SIDE, SIDE), and the fit is `expected` times the factors.
+    """
+    terms = np.ones((SIDE, SIDE, _TERMS))
+    # Newton's linear equations, with their right-hand side as a last column.
+    system = np.zeros((_TERMS, _TERMS + 1))
     for i in range(SIDE):
         for j in range(SIDE):
             x, y = scores_at(i, j, whitening)
-            u, v, own = 2.0 * normal_cdf(x) - 1.0, 2.0 * normal_cdf(y) - 1.0, terms[i, j]
-            own[1], own[2], own[3], own[4], own[5] = u, v, u * u, v * v, u * v
-            fitted = expected[i, j] * exp(logs[i, j])
-            for p in range(_TERMS):
-                system[p, _TERMS] += (counts[i, j] - fitted) * own[p]
-                for q in range(_TERMS):
-                    system[p, q] += fitted * own[p] * own[q]
-    for p in range(_TERMS):
-        system[p, p] += _RIDGE
-    for p in range(_TERMS):  # Gauss and Jordan's elimination; the matrix is positive definite.
+            u = 2.0 * normal_cdf(x) - 1.0
+            v = 2.0 * normal_cdf(y) - 1.0
+            at_node = terms[i, j]
+            at_node[1] = u
+            at_node[2] = v
+            at_node[3] = u * u
+            at_node[4] = v * v
+            at_node[5] = u * v
+            fitted = expected[i, j] * exp(log_factors[i, j])
+            for row in range(_TERMS):
+                system[row, _TERMS] += (counts[i, j] - fitted) * at_node[row]
+                for column in range(_TERMS):
+                    system[row, column] += fitted * at_node[row] * at_node[column]
+    for term in range(_TERMS):
+        system[term, term] += _RIDGE
+
+    # Gauss and Jordan's elimination. The matrix is positive definite, so no rows are swapped.
+    for pivot in range(_TERMS):
         for row in range(_TERMS):
-            factor = system[row, p] / system[p, p] * (row != p)
-            for q in range(_TERMS + 1):
-                system[row, q] -= factor * system[p, q]
+            if row != pivot:
+                multiple = system[row, pivot] / system[pivot, pivot]
+                for column in range(_TERMS + 1):
+                    system[row, column] -= multiple * system[pivot, column]
+
     for i in range(SIDE):
         for j in range(SIDE):
-            for p in range(_TERMS):
-                logs[i, j] += system[p, _TERMS] / system[p, p] * terms[i, j, p]
+            for term in range(_TERMS):
+                coefficient = system[term, _TERMS] / system[term, term]
+                log_factors[i, j] += coefficient * terms[i, j, term]

@@ -1,4 +1,4 @@
-"""The normal law inside kernels."""
+"""The standard normal law inside kernels, where SciPy's functions cannot be called."""
 
 import math
 
@@ -9,11 +9,14 @@ from polvine.arrays import Floats
 from polvine.runtime.jit import inner
 from polvine.runtime.kernels.elementary import log
 
-# The quantile is nearly linear in sqrt(-2 log p), so a short table is right to six places.
-_FIRST_ROOT, _ROOTS_A_UNIT = math.sqrt(2 * math.log(2)), 256
-_LOWER_QUANTILES = ndtri_exp(
-    -0.5 * (_FIRST_ROOT + np.arange(10 * _ROOTS_A_UNIT) / _ROOTS_A_UNIT) ** 2
-)
+# The quantile of a share p is nearly linear in the root sqrt(-2 log p), so a short table by that
+# root is right to six places. It starts at p = 1/2, and spans 10 units of the root.
+_FIRST_ROOT = math.sqrt(2 * math.log(2))
+_ROOTS_A_UNIT = 256
+_ROOTS = _FIRST_ROOT + np.arange(10 * _ROOTS_A_UNIT) / _ROOTS_A_UNIT
+_LOWER_QUANTILES = ndtri_exp(-0.5 * _ROOTS**2)
+# Its root lies just within the table.
+_LEAST_SHARE = 1e-26
 
 
 @inner
@@ -23,17 +26,17 @@ def normal_cdf(score: float) -> float:
 
 @inner
 def score_of(below: float, above: float) -> float:
-    """The normal score that parts these two masses."""
-    share = max(min(below, above) / (below + above), 1e-26)
-    lower = interpolated(
-        _LOWER_QUANTILES, (math.sqrt(-2.0 * log(share)) - _FIRST_ROOT) * _ROOTS_A_UNIT
-    )
-    return lower if below < above else -lower
+    """The normal score that parts these two masses, which need not add up to 1."""
+    smaller_share = max(min(below, above) / (below + above), _LEAST_SHARE)
+    root = math.sqrt(-2.0 * log(smaller_share))
+    lower_quantile = interpolated(_LOWER_QUANTILES, (root - _FIRST_ROOT) * _ROOTS_A_UNIT)
+    return lower_quantile if below < above else -lower_quantile
 
 
 @inner
 def interpolated(values: Floats, position: float) -> float:
-    """Linear between the entries, and beyond the two ends."""
+    """The `values` at a fractional index: linear between the entries, and beyond the two ends."""
     index = min(max(int(position), 0), values.size - 2)
-    low, high = values[np.uint64(index)], values[np.uint64(index + 1)]
+    low = values[np.uint64(index)]
+    high = values[np.uint64(index + 1)]
     return float(low + (position - index) * (high - low))

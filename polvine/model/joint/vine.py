@@ -1,25 +1,24 @@
-"""A density on each edge of a vine, fitted to columns of normal scores."""
+"""A vine with a density on each edge, and the steps by which its rows are drawn and scored."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Singles
-from polvine.frames.codec import Values
-from polvine.frames.ranking import Rows, ranked_batch
-from polvine.model.joint.density import fit_density
 from polvine.model.joint.grid import SIDE
 from polvine.model.joint.order import drawing_order
-from polvine.model.joint.transport import OTHER, OTHER_OUT, condition, transport
-from polvine.runtime.workers import Workers
-from polvine.vine.algorithm import selected_structure
-from polvine.vine.selection import Selection
-from polvine.vine.structure.edges import Conditional, Edge, Trees
+from polvine.model.joint.transport import (
+    EARLIER_IN,
+    EARLIER_OUT,
+    NO_TABLE,
+    STEP_FIELDS,
+    UNREAD,
+    transport,
+)
+from polvine.vine.structure.edges import Conditional, Edge
 
 _NO_TABLES = np.zeros((0, SIDE, SIDE), np.float32)
-# Fitting the grid costs about as much as so many rows of a conditional pass.
-_GRID_COST = 15_000
 
 
 class Density(NamedTuple):
@@ -29,41 +28,38 @@ class Density(NamedTuple):
     """
 
     rho: float = 0.0
+    #: (2 or 0, SIDE, SIDE): for var1 given var2, and the reverse. See `tables.py`.
     tables: Singles = _NO_TABLES
 
     @property
     def is_independent(self) -> bool:
-        return not (self.rho or self.tables.size)
+        return self.rho == 0 and self.tables.size == 0
 
 
 class Transport(NamedTuple):
-    """A fitted vine with its variables in an order. transport.py describes the arrays."""
+    """Rosenblatt's transform of a vine, in one drawing order. `transport.py` has the details."""
 
+    #: The variables, in that order.
     names: list[str]
+    #: (steps, STEP_FIELDS): one for each edge that is not independence.
     steps: Ints
+    #: Where each variable's steps start, and where the last one's stop.
     bounds: Ints
+    #: One for each step.
     rhos: Floats
+    #: The edges' tables, end to end.
     tables: Singles
 
     def apply(self, values: Singles, known: int, logs: Floats | None = None) -> None:
-        """See `transport`. `values` has one variable a row, in the order of `names`."""
-        transport(values, known, *self[1:], np.zeros(0) if logs is None else logs)
+        """Transform `values` in place. They have one variable a row, in the order of `names`.
 
-
-def selected_trees(
-    scores: Mapping[str, Singles], first: Collection[str], workers: Workers
-) -> Trees:
-    """The walk's vine on these columns, within which the `first` form one of their own.
-
-    A link that rho cannot see would land in a high tree, where no simplified vine can hold it.
-    """
-    columns = {name: Values(column.astype(float), None) for name, column in scores.items()}
-    n = next(iter(scores.values())).size
-    rows = Rows(columns, (), np.arange(n), np.zeros(1, np.int64), np.array([0, n]))
-    ranked = ranked_batch(rows, True, workers, {})
-    assert ranked is not None
-    core = tuple(first) if 1 < len(first) < len(scores) else ()
-    return selected_structure(ranked[0], Selection(criterion="cvm", core=core), workers)
+        The first `known` rows hold scores, and become independent noise. The others hold noise, and
+        become scores that are drawn given the known ones. The log density of the known ones is
+        added to `logs`.
+        """
+        if logs is None:
+            logs = np.zeros(0)
+        transport(values, known, self.steps, self.bounds, self.rhos, self.tables, logs)
 
 
 class Vine(NamedTuple):
@@ -73,72 +69,62 @@ class Vine(NamedTuple):
     edges: tuple[Edge, ...]
     densities: tuple[Density, ...]
 
-    def transport(self, first: Collection[str] = (), then: Collection[str] = ()) -> Transport:
-        """With the `first` variables in front, which the vine must allow."""
-        order = drawing_order(self.names, self.edges, first, then)
+    def transport(self, first: Collection[str] = (), early: Collection[str] = ()) -> Transport:
+        """With the `first` variables in front, which the vine must allow, and then the `early`."""
+        order = drawing_order(self.names, self.edges, first, early)
         assert order is not None
-        densities = dict(zip(self.edges, self.densities, strict=True))
-        slot = {Conditional(name, frozenset()): k for k, (name, _) in enumerate(order)}
-        steps, bounds, rhos, tables = list[list[int]](), [0], [], list[Singles]()
+        density_of = dict(zip(self.edges, self.densities, strict=True))
+        builder = _TransportBuilder([name for name, _ in order])
         for name, edges in order:
             for edge in edges:
-                density, turn = densities[edge], 1 if name == edge.var1 else -1
-                inputs = outputs = [slot[own] for own in edge.inputs()[::turn]]
-                if not density.is_independent:
-                    outputs = [len(order) + 2 * len(steps) + k for k in range(2)]
-                    table = len(tables) if density.tables.size else -1
-                    steps.append([table, turn < 0, *inputs, *outputs])
-                    rhos.append(density.rho)
-                    tables += [density.tables] * (table >= 0)
-                slot.update(zip(edge.outputs()[::turn], outputs, strict=True))
-            bounds.append(len(steps))
-        plan = np.array(steps, np.int64).reshape(-1, 6)
-        plan[~np.isin(plan[:, OTHER_OUT], plan[:, OTHER]), OTHER_OUT] = -1
-        names = [name for name, _ in order]
+                builder.add_edge(edge, density_of[edge], later=name)
+            builder.end_variable()
+        return builder.built()
+
+
+class _TransportBuilder:
+    """Collects a transport's steps, and gives each conditional column a slot."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        self._slot_of = {Conditional(name, frozenset()): slot for slot, name in enumerate(names)}
+        self._steps: list[list[int]] = []
+        self._bounds = [0]
+        self._rhos: list[float] = []
+        self._tables: list[Singles] = []
+
+    def add_edge(self, edge: Edge, density: Density, later: str) -> None:
+        """`later` is the one of the edge's two variables that is drawn after the other."""
+        later_side = 0 if later == edge.var1 else 1
+        inputs, outputs = edge.inputs(), edge.outputs()
+        later_in = self._slot_of[inputs[later_side]]
+        earlier_in = self._slot_of[inputs[1 - later_side]]
+        if density.is_independent:
+            # Conditioning changes neither column, so it takes no step and no new slots.
+            later_out, earlier_out = later_in, earlier_in
+        else:
+            later_out = len(self._names) + 2 * len(self._steps)
+            earlier_out = later_out + 1
+            table = NO_TABLE
+            if density.tables.size:
+                table = len(self._tables)
+                self._tables.append(density.tables)
+            self._steps.append([table, later_side, later_in, earlier_in, later_out, earlier_out])
+            self._rhos.append(density.rho)
+        self._slot_of[outputs[later_side]] = later_out
+        self._slot_of[outputs[1 - later_side]] = earlier_out
+
+    def end_variable(self) -> None:
+        self._bounds.append(len(self._steps))
+
+    def built(self) -> Transport:
+        steps = np.array(self._steps, np.int64).reshape(-1, STEP_FIELDS)
+        is_read = np.isin(steps[:, EARLIER_OUT], steps[:, EARLIER_IN])
+        steps[~is_read, EARLIER_OUT] = UNREAD
         return Transport(
-            names,
-            plan,
-            np.array(bounds),
-            np.array(rhos, float),
-            np.concatenate([_NO_TABLES, *tables]),
+            names=self._names,
+            steps=steps,
+            bounds=np.array(self._bounds),
+            rhos=np.array(self._rhos, float),
+            tables=np.concatenate([_NO_TABLES, *self._tables]),
         )
-
-
-def fitted_vine(
-    scores: Mapping[str, Singles], trees: Trees | None, first: Collection[str], workers: Workers
-) -> Vine:
-    """On the user's `trees`, or else on a vine that suits the `first` variables.
-
-    Each tree's densities are fitted to the columns that those below it give.
-    """
-    if len(scores) < 2:
-        return Vine(tuple(scores), (), ())
-    trees, densities = trees or selected_trees(scores, first, workers), list[Density]()
-    columns = {Conditional(name, frozenset()): column for name, column in scores.items()}
-    rows = next(iter(scores.values())).size + _GRID_COST
-    for tree, above in zip(trees, [*trees[1:], []], strict=True):
-        needed = {own for edge in above for own in edge.inputs()}
-        fits = workers.map(lambda edge: _fitted(edge, columns, needed), tree, rows)  # noqa: B023
-        densities += [density for density, _ in fits]
-        columns = {name: column for _, outputs in fits for name, column in outputs.items()}
-        workers.advance(len(tree))
-    return Vine(tuple(sorted(scores)), tuple(e for tree in trees for e in tree), tuple(densities))
-
-
-def _fitted(
-    edge: Edge, columns: Mapping[Conditional, Singles], needed: Collection[Conditional]
-) -> tuple[Density, dict[Conditional, Singles]]:
-    inputs, density, outputs = [columns[own] for own in edge.inputs()], Density(), {}
-    if not edge.pruned:
-        tables = np.empty((2, SIDE, SIDE), np.float32)
-        rho, has_tables = fit_density(inputs[0], inputs[1], tables)
-        density = Density(rho, tables if has_tables else _NO_TABLES)
-    for side, name in enumerate(edge.outputs()):
-        if name in needed and density.is_independent:
-            outputs[name] = inputs[side]
-        elif name in needed:
-            outputs[name] = np.empty_like(inputs[side])
-            condition(
-                inputs[side], inputs[1 - side], density.rho, density.tables[side:], outputs[name]
-            )
-    return density, outputs

@@ -9,93 +9,137 @@ from scipy.special import ndtr, ndtri
 from polvine.arrays import Singles
 from polvine.frames.codec import Located
 from polvine.model.fitted import Fitted
-from polvine.model.joint.law import draw_later, later_table, share_ranges
+from polvine.model.joint.law import share_ranges
 from polvine.runtime.workers import Workers
 
 # A block of scores takes 1 MiB, and stays in cache.
 _VALUES_A_BLOCK = 2**18
+_FEWEST_ROWS_A_BLOCK = 1_024
+# Drawing a row counts as so many rows of a conditional pass, when threads share the work.
+_COST_OF_A_ROW = 10
 
 
-class Drawer:
-    """Noise has a row for each of the vine's variables, and then one for each later column.
+class Sampler:
+    """Makes noise, and turns it into the model's rows. The same noise gives the same rows.
 
-    The rows of fixed variables hold their scores.
+    *Noise* has the shape (depth, rows), with one row for each of the `names`. It is standard
+    normal, but the rows of fixed variables hold their scores. A column depends only on its own row
+    of noise and on those before it, so the *depth* may stop at the last column that is wanted.
     """
 
     def __init__(
         self,
         fitted: Fitted,
-        fixed: Mapping[str, Located],
-        shown: Mapping[str, pl.Series],
-        early: Collection[str],
         workers: Workers,
+        *,
+        fixed: Mapping[str, pl.Series],
+        located: Mapping[str, Located],
+        early: Collection[str],
     ) -> None:
-        """Fixed columns have the `shown` values. The `early` ones are drawn as soon as can be."""
+        """`fixed` has one value for each fixed column, and `located` its place in the margin.
+
+        The `early` columns are drawn as soon after those as the vine allows.
+        """
         assert fitted.joint is not None
-        self._axes, self._joint, self._shown = fitted.axes, fitted.joint, shown
+        self._axes = fitted.axes
+        self._joint = fitted.joint
         first = [name for name in fixed if name in self._joint.vine.names]
-        self.vine = self._joint.transport(first, workers, early)
-        self.names = [*self.vine.names, *self._joint.later.drawn]
-        self.known = self.vine.names[: len(first)]
-        self._ranges = share_ranges(self._axes, fixed, self.known) if first else None
-        self.block = max(_VALUES_A_BLOCK // max(len(self.names), 1), 1_024)
+        self.transport = self._joint.transport(first, workers, early)
+        #: In the order of drawing: the vine's variables, and then the columns of the logits.
+        self.names = [*self.transport.names, *self._joint.logits.drawn]
+        #: The first of the `names`. A column of the logits is fixed by a condition instead.
+        self.fixed_in_vine = self.transport.names[: len(first)]
+        self._fixed = {name: fixed[name] for name in self.fixed_in_vine}
+        self._fixed_ranges = None
+        if first:
+            self._fixed_ranges = share_ranges(self._axes, located, self.fixed_in_vine)
+        #: How many rows to draw at a time, and what that costs.
+        self.block_rows = max(_VALUES_A_BLOCK // max(len(self.names), 1), _FEWEST_ROWS_A_BLOCK)
+        self.block_cost = _COST_OF_A_ROW * self.block_rows
 
     @property
     def has_fixed_ties(self) -> bool:
-        return self._ranges is not None and self._ranges.is_wide
+        """Whether a fixed value stands for a range of scores, so that its score is drawn too."""
+        return self._fixed_ranges is not None and self._fixed_ranges.is_wide
 
     def depth_of(self, columns: Collection[str]) -> int:
         """How many rows of noise decide these columns."""
-        deciding = [k + 1 for k, name in enumerate(self.names) if name in columns]
-        return max([len(self.known), *deciding])
+        depths = [depth for depth, name in enumerate(self.names, 1) if name in columns]
+        return max([len(self.fixed_in_vine), *depths])
 
     def noise(self, generator: np.random.Generator, count: int, depth: int) -> Singles:
+        """Noise for `count` rows."""
         noise = generator.standard_normal((depth, count), np.float32)
-        if self._ranges is not None:
-            ranges = self._ranges.take(np.zeros(count, int))
-            chain, _ = self._joint.settled_chain(ranges, self.known, generator)
-            noise[: len(self.known)] = chain.scores.T
+        if self._fixed_ranges is not None:
+            ranges = self._fixed_ranges.take(np.zeros(count, int))
+            chain, _ = self._joint.settled_chain(ranges, self.fixed_in_vine, generator)
+            noise[: len(self.fixed_in_vine)] = chain.scores.T
         return noise
 
-    def at_the_middle(self, noise: Singles) -> Singles:
-        """With each fixed score at the middle of its block of ties."""
-        if self._ranges is not None:
-            noise[: len(self.known)] = ndtri((self._ranges.low + self._ranges.high) / 2).T
-        return noise
+    def set_fixed_to_middles(self, noise: Singles) -> None:
+        """Give each fixed variable in the `noise` the score at the middle of its block of ties."""
+        if self._fixed_ranges is not None:
+            middles = (self._fixed_ranges.low + self._fixed_ranges.high) / 2
+            noise[: len(self.fixed_in_vine)] = ndtri(middles).T
 
-    def columns(
-        self, noise: Singles, wanted: Collection[str], spare: np.random.Generator | None = None
+    def values(self, noise: Singles, wanted: Collection[str]) -> dict[str, pl.Series]:
+        """The `wanted` columns, on the data's scale."""
+        return self._values(noise, self._vine_scores(noise), wanted)
+
+    def shares(
+        self, noise: Singles, wanted: Collection[str], generator: np.random.Generator
     ) -> dict[str, pl.Series]:
-        """On the data's scale; or as uniform shares, given `spare` randomness for ties."""
-        count, later, known = noise.shape[1], self._joint.later, len(self.known)
-        scores = noise[: len(self.vine.names)].copy()
-        self.vine.apply(scores, known)
-        scores[:known] = noise[:known]
-        by_name, has_later = (
-            dict(zip(self.vine.names, scores, strict=False)),
-            len(noise) > len(scores),
-        )
+        """The `wanted` columns as uniform shares. A category keeps its labels.
+
+        A column outside the vine has no score, so the `generator` places it within its ties.
+        """
+        scores = self._vine_scores(noise)
+        shares = {name: pl.Series(ndtr(column, dtype=float)) for name, column in scores.items()}
+        outside_the_vine = sorted(set(wanted).difference(scores))
+        for name, values in self._values(noise, scores, outside_the_vine).items():
+            shares[name] = self._axes[name].margin.spread_shares(values, generator)
+        return {name: shares[name] for name in wanted}
+
+    def _vine_scores(self, noise: Singles) -> dict[str, Singles]:
+        """The normal scores of as many of the vine's variables as the noise reaches."""
+        known = len(self.fixed_in_vine)
+        scores = noise[: len(self.transport.names)].copy()
+        self.transport.apply(scores, known)
+        scores[:known] = noise[:known]  # The transport has made noise of these.
+        return dict(zip(self.transport.names, scores, strict=False))
+
+    def _values(
+        self, noise: Singles, scores: Mapping[str, Singles], wanted: Collection[str]
+    ) -> dict[str, pl.Series]:
+        count = noise.shape[1]
+        reaches_logits = len(noise) > len(scores)
         values = {
-            name: self._axes[name].margin.quantiles(own)
-            for name, own in by_name.items()
-            if has_later or (name in wanted and spare is None)
+            name: self._axes[name].margin.quantiles(column)
+            for name, column in scores.items()
+            if reaches_logits or name in wanted  # The logits read every variable of the vine.
         }
-        values |= {k: self._shown[k].new_from_index(0, count) for k in self.known}
-        if has_later:
-            shares = np.full((len(later.drawn), count), 0.5)
-            shares[: len(noise) - len(scores)] = ndtr(noise[len(scores) :])
-            table = (
-                later_table(later, self._axes, values)
-                if values
-                else np.zeros((2, len(later.names), count))
-            )
-            drawn = zip(later.drawn, draw_later(later, table, shares), strict=True)
-            values |= {name: self._axes[name].values(own) for name, own in drawn}
-        for name in set(wanted).difference(self.names):  # A constant.
-            values[name] = self._axes[name].margin.values.new_from_index(0, count)
-        if spare is None:
-            return {name: values[name] for name in wanted}
-        shares_of = {name: pl.Series(ndtr(own, dtype=float)) for name, own in by_name.items()}
-        for name in sorted(set(wanted).difference(by_name)):
-            shares_of[name] = self._axes[name].margin.spread_shares(values[name], spare)
-        return {name: shares_of[name] for name in wanted}
+        values |= repeated(self._fixed, count)
+        if reaches_logits:
+            values |= self._logit_values(noise[len(scores) :], values)
+        for constant in set(wanted).difference(self.names):
+            values[constant] = self._axes[constant].margin.values.new_from_index(0, count)
+        return {name: values[name] for name in wanted}
+
+    def _logit_values(
+        self, noise: Singles, vine_values: Mapping[str, pl.Series]
+    ) -> dict[str, pl.Series]:
+        """The columns of the logits, from their rows of `noise`. Any without one is not wanted."""
+        logits = self._joint.logits
+        count = noise.shape[1]
+        shares = np.full((len(logits.drawn), count), 0.5)
+        shares[: len(noise)] = ndtr(noise)
+        positions = logits.draw(logits.table(self._axes, vine_values, count), shares)
+        return {
+            name: self._axes[name].values(column)
+            for name, column in zip(logits.drawn, positions, strict=True)
+        }
+
+
+def repeated(single_values: Mapping[str, pl.Series], count: int) -> dict[str, pl.Series]:
+    """A column of `count` rows for each value."""
+    return {name: value.new_from_index(0, count) for name, value in single_values.items()}

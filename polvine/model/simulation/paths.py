@@ -3,6 +3,9 @@
 One step at a time would be slow in Python, so the series is cut into stretches that advance side by
 side. Each is then run again, with the same noise, from the end of the one before, until it meets
 its earlier self. The result is the one path that this noise gives.
+
+A *state* is one step of the series: the scores of the vine's columns, and then the positions of
+the logits' columns. Arrays of states have the shape (columns, steps, stretches).
 """
 
 import math
@@ -12,63 +15,16 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from polvine.arrays import Floats, Singles
+from polvine.arrays import Floats, Ints, Singles
 from polvine.model.fitted import Fitted
-from polvine.model.joint.law import draw_later
 from polvine.model.regression.scales import on_both_scales
-from polvine.model.series import lagged
+from polvine.model.series import STEP_COLUMN, lagged
 from polvine.runtime.workers import Workers
 
 # Scores this close give the same path from there on, as far as anyone could tell.
-_SAME = 1e-3
+_SAME_SCORE = 1e-3
 # The path forgets its arbitrary start in these steps, which are left out.
 _RUN_IN = 200
-
-
-class _Stepper:
-    """A state has the scores of the vine's columns, and then the positions of the later ones."""
-
-    def __init__(self, fitted: Fitted, workers: Workers) -> None:
-        assert fitted.joint is not None
-        self._axes, self._later = fitted.variables, fitted.joint.later
-        variables = fitted.joint.vine.names
-        self.ordered = [name for name in variables if name in fitted.axes]
-        self.names = [*self.ordered, *self._later.drawn]
-        self._vine = fitted.joint.transport(set(variables).difference(self.ordered), workers)
-        self._known = len(variables) - len(self.ordered)
-        self._places = {
-            lagged(name, lag): (k, -1 - lag)
-            for k, name in enumerate(self.names)
-            for lag in range(fitted.lags + 1)
-        }
-        self._rows = tuple(
-            np.array([self._places[k] for k in self._vine.names], int).reshape(-1, 2).T
-        )
-
-    def start(self, noise: Singles, lags: int) -> Floats:
-        """Earlier steps as the vine draws them, with each later column at its first level."""
-        window, values = np.zeros((len(self.names), lags + 1, noise.shape[1])), noise.copy()
-        self._vine.apply(values, 0)
-        window[self._rows] = values
-        for k, scale in enumerate(self._later.scales[self._later.first :], len(self.ordered)):
-            window[k] = scale.knots[0]
-        return window[:, 1:]
-
-    def step(self, window: Floats, noise: Singles) -> None:
-        """Fill in the last step of a `window` of states, from those before it."""
-        count, later = len(self.ordered), self._later
-        values = window[self._rows].astype(np.float32)
-        values[self._known :] = noise[:count]
-        self._vine.apply(values, self._known)
-        window[self._rows[0][self._known :], -1] = values[self._known :]
-        if later.equations:
-            positions = np.zeros((len(later.names), window.shape[2]))
-            for row, name in enumerate(later.names[: later.first]):
-                axis, own = self._axes[name], window[self._places[name]]
-                is_score = self._places[name][0] < count
-                positions[row] = axis.positions(axis.margin.quantiles(own)) if is_score else own
-            table = on_both_scales(later.scales, positions)
-            window[count:, -1] = draw_later(later, table, ndtr(noise[count:].astype(float)))
 
 
 def drawn_series(
@@ -79,37 +35,125 @@ def drawn_series(
     generator: np.random.Generator,
     workers: Workers,
 ) -> pl.DataFrame:
-    """`n` steps in order, with a first column `step`."""
-    stepper, lags = _Stepper(fitted, workers), fitted.lags
-    length, d = max(math.isqrt(n + _RUN_IN), 2 * lags), len(stepper.names)
-    count = -(-(n + _RUN_IN) // length)
-    noise = generator.standard_normal((length, d, count), np.float32)
-    states = np.full((d, lags + length, count), np.nan)
-    shape = len(stepper.ordered) * (lags + 1), count
-    states[:, :lags] = stepper.start(generator.standard_normal(shape, np.float32), lags)
-    moving = np.arange(count)
-    while moving.size:
-        calm = np.zeros(moving.size, int)  # The steps since each stretch met its earlier self.
-        for t in range(length):
-            window = states[:, t : t + lags + 1, moving]
-            stepper.step(window, noise[t][:, moving])
-            has_met = (np.abs(window[:, -1] - states[:, t + lags, moving]) < _SAME).all(axis=0)
-            states[:, t + lags, moving] = window[:, -1]
-            calm = np.where(has_met, calm + 1, 0)
-            moving, calm = moving[calm < lags], calm[calm < lags]
-            if not moving.size:
-                break
-        is_off = (np.abs(states[:, :lags, 1:] - states[:, -lags:, :-1]) >= _SAME).any(axis=(0, 1))
-        moving = np.flatnonzero(is_off) + 1
-        states[:, :lags, moving] = states[:, -lags:, moving - 1]
-    path = states[:, lags:].transpose(0, 2, 1).reshape(d, count * length)[:, _RUN_IN : _RUN_IN + n]
-    by_name, result = dict(zip(stepper.names, path, strict=True)), {"step": pl.Series(np.arange(n))}
+    """`n` steps in order, with a first column `step`: the data's values, or uniform shares."""
+    stepper = _Stepper(fitted, workers)
+    path = dict(zip(stepper.names, _drawn_path(stepper, n, generator), strict=True))
+    result = {STEP_COLUMN: pl.Series(np.arange(n))}
     for name in columns:
         axis = fitted.axes[name]
-        if name in stepper.ordered:
-            scores = by_name[name]
+        if name in stepper.in_vine:
+            scores = path[name]
             result[name] = pl.Series(ndtr(scores)) if is_uniform else axis.margin.quantiles(scores)
         else:
-            values = axis.values(by_name.get(name, axis.kept[:1].repeat(n)))
+            is_constant = name not in path
+            values = axis.values(axis.kept[:1].repeat(n) if is_constant else path[name])
             result[name] = axis.margin.spread_shares(values, generator) if is_uniform else values
     return pl.DataFrame(result)
+
+
+class _Stepper:
+    """Draws the next state of many stretches at once. A *window* is `lags` + 1 states in a row."""
+
+    def __init__(self, fitted: Fitted, workers: Workers) -> None:
+        assert fitted.joint is not None
+        self.lags = fitted.lags
+        self._axes = fitted.variables
+        self._logits = fitted.joint.logits
+        variables = fitted.joint.vine.names
+        self.in_vine = [name for name in variables if name in fitted.axes]
+        #: The columns of a state.
+        self.names = [*self.in_vine, *self._logits.drawn]
+
+        earlier_values = set(variables).difference(self.in_vine)
+        self._transport = fitted.joint.transport(earlier_values, workers)
+        self._known = len(earlier_values)
+
+        # Where a window holds each variable: its column, and its step counted from the end.
+        self._place_of = {
+            lagged(name, lag): (column, -1 - lag)
+            for column, name in enumerate(self.names)
+            for lag in range(self.lags + 1)
+        }
+        vine_places = np.array([self._place_of[name] for name in self._transport.names], int)
+        self._vine_columns, self._vine_steps = vine_places.reshape(-1, 2).T
+
+    def first_states(self, generator: np.random.Generator, stretches: int) -> Floats:
+        """`lags` states to start from, as the vine draws them. Each logit has its first level."""
+        scores = generator.standard_normal((len(self._transport.names), stretches), np.float32)
+        self._transport.apply(scores, known=0)
+        window = np.zeros((len(self.names), self.lags + 1, stretches))
+        window[self._vine_columns, self._vine_steps] = scores
+        drawn_scales = self._logits.scales[self._logits.first_drawn :]
+        for column, scale in enumerate(drawn_scales, len(self.in_vine)):
+            window[column] = scale.knots[0]
+        return window[:, 1:]
+
+    def step(self, window: Floats, noise: Singles) -> None:
+        """Fill in a window's last state, from those before it and (columns, stretches) of noise."""
+        vine_count, known = len(self.in_vine), self._known
+        scores = window[self._vine_columns, self._vine_steps].astype(np.float32)
+        scores[known:] = noise[:vine_count]
+        self._transport.apply(scores, known)
+        window[self._vine_columns[known:], -1] = scores[known:]
+        if self._logits.equations:
+            shares = ndtr(noise[vine_count:].astype(float))
+            window[vine_count:, -1] = self._logits.draw(self._table_for_logits(window), shares)
+
+    def _table_for_logits(self, window: Floats) -> Floats:
+        logits = self._logits
+        positions = np.zeros((len(logits.names), window.shape[2]))
+        for row, name in enumerate(logits.names[: logits.first_drawn]):
+            column, step = self._place_of[name]
+            holds_scores = column < len(self.in_vine)
+            if holds_scores:
+                axis = self._axes[name]
+                positions[row] = axis.positions(axis.margin.quantiles(window[column, step]))
+            else:
+                positions[row] = window[column, step]
+        return on_both_scales(logits.scales, positions)
+
+
+def _drawn_path(stepper: _Stepper, n: int, generator: np.random.Generator) -> Floats:
+    """`n` states in a row, in the shape (columns, n)."""
+    lags, columns = stepper.lags, len(stepper.names)
+    steps = n + _RUN_IN
+    length = max(math.isqrt(steps), 2 * lags)
+    stretches = math.ceil(steps / length)
+    noise = generator.standard_normal((length, columns, stretches), np.float32)
+
+    # Each stretch has the `lags` states that it starts from, and then its own.
+    states = np.full((columns, lags + length, stretches), np.nan)
+    starts = states[:, :lags]
+    ends = states[:, -lags:]
+    starts[:] = stepper.first_states(generator, stretches)
+    unsettled = np.arange(stretches)
+    while unsettled.size:
+        _run_stretches(stepper, states, noise, unsettled)
+        # A stretch that does not start where the one before it ends is run again from there.
+        is_off = (np.abs(starts[:, :, 1:] - ends[:, :, :-1]) >= _SAME_SCORE).any(axis=(0, 1))
+        unsettled = np.flatnonzero(is_off) + 1
+        starts[:, :, unsettled] = ends[:, :, unsettled - 1]
+
+    end_to_end = states[:, lags:].transpose(0, 2, 1).reshape(columns, stretches * length)
+    return end_to_end[:, _RUN_IN:steps]
+
+
+def _run_stretches(stepper: _Stepper, states: Floats, noise: Singles, running: Ints) -> None:
+    """Draw the `running` stretches' states anew, from their starts.
+
+    A stretch stops once `lags` steps in a row come out as before, since the rest would too.
+    """
+    lags = stepper.lags
+    steps_unchanged = np.zeros(running.size, int)
+    for step, step_noise in enumerate(noise):
+        window = states[:, step : step + lags + 1, running]
+        stepper.step(window, step_noise[:, running])
+        state = window[:, -1]
+        is_unchanged = (np.abs(state - states[:, step + lags, running]) < _SAME_SCORE).all(axis=0)
+        states[:, step + lags, running] = state
+        steps_unchanged = np.where(is_unchanged, steps_unchanged + 1, 0)
+        goes_on = steps_unchanged < lags
+        running = running[goes_on]
+        steps_unchanged = steps_unchanged[goes_on]
+        if not running.size:
+            return

@@ -5,7 +5,8 @@ same records. Arrays are shared, not copied.
 """
 
 from polvine.model.fitted import Fitted
-from polvine.model.joint.law import Joint, Later
+from polvine.model.joint.law import Joint
+from polvine.model.joint.logits import Logits
 from polvine.model.joint.vine import Density, Vine
 from polvine.model.margins.axis import Axis
 from polvine.model.margins.margin import Margin
@@ -19,6 +20,7 @@ from polvine.model.regression.scales import Scale
 from polvine.model.regression.system import System
 from polvine.model.regression.terms import Terms
 from polvine.model.storage import format_1
+from polvine.model.storage.cautions import caution_from_text
 from polvine.model.stored import Stored
 from polvine.vine.structure.edges import Edge
 
@@ -56,7 +58,7 @@ def _fitted_to_record(fitted: Fitted) -> format_1.Fitted:
         system=None if fitted.system is None else _system_to_record(fitted.system),
         joint=None if fitted.joint is None else _joint_to_record(fitted.joint),
         lags=fitted.lags,
-        cautions=fitted.cautions,
+        cautions=tuple(caution.message for caution in fitted.cautions),
     )
 
 
@@ -67,7 +69,7 @@ def _fitted_from_record(record: format_1.Fitted) -> Fitted:
         system=None if record.system is None else _system_from_record(record.system),
         joint=None if record.joint is None else _joint_from_record(record.joint),
         lags=record.lags,
-        cautions=record.cautions,
+        cautions=tuple(map(caution_from_text, record.cautions)),
     )
 
 
@@ -75,7 +77,7 @@ def _joint_to_record(joint: Joint) -> format_1.Joint:
     return format_1.Joint(
         vine=_vine_to_record(joint.vine),
         correlation=joint.correlation,
-        later=_later_to_record(joint.later),
+        later=_logits_to_record(joint.logits),
     )
 
 
@@ -83,20 +85,20 @@ def _joint_from_record(record: format_1.Joint) -> Joint:
     return Joint(
         vine=_vine_from_record(record.vine),
         correlation=record.correlation,
-        later=_later_from_record(record.later),
+        logits=_logits_from_record(record.later),
     )
 
 
-def _later_to_record(later: Later) -> format_1.Later:
+def _logits_to_record(logits: Logits) -> format_1.Later:
     return format_1.Later(
-        names=later.names,
-        scales=tuple(map(_scale_to_record, later.scales)),
-        equations=tuple(map(_equation_to_record, later.equations)),
+        names=logits.names,
+        scales=tuple(map(_scale_to_record, logits.scales)),
+        equations=tuple(map(_equation_to_record, logits.equations)),
     )
 
 
-def _later_from_record(record: format_1.Later) -> Later:
-    return Later(
+def _logits_from_record(record: format_1.Later) -> Logits:
+    return Logits(
         names=record.names,
         scales=tuple(map(_scale_from_record, record.scales)),
         equations=tuple(map(_equation_from_record, record.equations)),

@@ -1,4 +1,7 @@
-"""Writes a model as one Parquet file, and reads it back. docs/model-file.md has the format."""
+"""Writes a model as one Parquet file, and reads it back. docs/model-file.md has the format.
+
+A file's *seal* is a line in its metadata, with its format and the checksum of all its bytes.
+"""
 
 import hashlib
 import io
@@ -16,100 +19,93 @@ import polars as pl
 from polvine.errors import PolvineError
 from polvine.model.storage import format_1
 from polvine.model.storage.adapter import stored_from_record, stored_to_record
-from polvine.model.storage.checks import check_stored
 from polvine.model.storage.packing import Malformed, Packer, Unpacker, field_type, require
+from polvine.model.storage.soundness import check_stored
 from polvine.model.stored import Stored
 
+#: The format that is written, and the newest that can be read.
 FORMAT = 1
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
+
+_ROOT_TYPE = field_type(format_1.Stored)
 # The seal is found in the bytes, so that no parser meets a file that has been damaged.
-_SEAL = re.compile(rb"polvine model, format (\d{1,9}), sha256 ([0-9a-f]{64})")
-_BLANK = "0" * 64
-_PARQUET = b"PAR1"
-_ROOT = field_type(format_1.Stored)
+_SEAL = re.compile(rb"polvine model, format (?P<format>\d{1,9}), sha256 (?P<checksum>[0-9a-f]{64})")
+# The checksum is that of the file with these zeros in its place.
+_BLANK_CHECKSUM = "0" * 64
+# A Parquet file starts with this mark. It ends with its footer, the footer's length, and the mark.
+_PARQUET_MARK = b"PAR1"
+_BYTES_OF_A_LENGTH = 4
 
 
 def write_model(stored: Stored, file: File) -> None:
+    """To a path, which is replaced whole or not at all, or to a binary file."""
     packer = Packer()
-    layout = json.dumps(packer.layout(stored_to_record(stored), _ROOT), separators=(",", ":"))
-    data = sealed(layout, packer.pools())
+    layout = packer.layout(stored_to_record(stored), _ROOT_TYPE)
+    data = sealed(json.dumps(layout, separators=(",", ":")), packer.pools())
     if isinstance(file, str | os.PathLike):
         read_stored(io.BytesIO(data))  # No file that cannot be read may replace one that can.
-        _replace(Path(file).expanduser(), data)
+        _replace_file(Path(file).expanduser(), data)
     else:
-        _check_is_file(file, "write")
+        _check_is_binary_file(file, "write")
         file.write(data)
 
 
 def read_stored(file: File) -> Stored:
+    """The model in a file. Anything but a sound model gives a PolvineError."""
     if isinstance(file, str | os.PathLike):
-        name, data = repr(os.fspath(file)), Path(file).expanduser().read_bytes()
+        name = repr(os.fspath(file))
+        data = Path(file).expanduser().read_bytes()
     else:
-        _check_is_file(file, "read")
-        name, data = "The file", file.read()
+        _check_is_binary_file(file, "read")
+        name = "The file"
+        data = file.read()
+    _check_is_parquet(name, data)
     _check_seal(name, data)
     try:
         layout, pools = opened(data)
-        stored = stored_from_record(Unpacker(pools).value(json.loads(layout), _ROOT))
+        record = Unpacker(pools).value(json.loads(layout), _ROOT_TYPE)
+        stored = stored_from_record(record)
         check_stored(stored)
-    except (
-        Malformed,
-        PolvineError,
-        ValueError,
-        RecursionError,
-        pl.exceptions.PolarsError,
-    ) as error:
-        cause = f"{error} is wrong" if isinstance(error, Malformed) else str(error).rstrip(".")
-        raise PolvineError(f"{name} is not a sound model: {cause}. Fit the model anew.") from None
+    except Malformed as error:
+        raise _unsound(name, f"{error} is wrong") from None
+    except (PolvineError, ValueError, RecursionError, pl.exceptions.PolarsError) as error:
+        raise _unsound(name, str(error).rstrip(".")) from None
     return stored
 
 
 def sealed(layout: str, pools: dict[str, pl.Series]) -> bytes:
     """The bytes of a file, with the checksum of those bytes in its metadata."""
     table = pl.DataFrame({"format": [FORMAT], "layout": [layout]})
-    table = table.hstack([pool.alias(name).implode() for name, pool in sorted(pools.items())])
-    buffer, seal = io.BytesIO(), f"polvine model, format {FORMAT}, sha256 {_BLANK}"
-    table.write_parquet(buffer, statistics=False, metadata={"polvine": seal})
+    table = table.hstack([pools[name].alias(name).implode() for name in sorted(pools)])
+    blank_seal = f"polvine model, format {FORMAT}, sha256 {_BLANK_CHECKSUM}"
+    buffer = io.BytesIO()
+    table.write_parquet(buffer, statistics=False, metadata={"polvine": blank_seal})
+
     data = buffer.getvalue()
-    end = data.rindex(seal.encode()) + len(seal)
-    return data[: end - len(_BLANK)] + hashlib.sha256(data).hexdigest().encode() + data[end:]
+    checksum_stop = data.rindex(blank_seal.encode()) + len(blank_seal)
+    checksum_start = checksum_stop - len(_BLANK_CHECKSUM)
+    return data[:checksum_start] + _checksum_of(data) + data[checksum_stop:]
 
 
 def opened(data: bytes) -> tuple[str, dict[str, pl.Series]]:
     """The layout and the pools of a file."""
     table = pl.read_parquet(io.BytesIO(data))
     require(table.height == 1 and table.columns[:2] == ["format", "layout"], "its table")
-    layout, lists = table["layout"][0], table.get_columns()[2:]
-    require(isinstance(layout, str) and table["format"].to_list() == [FORMAT], "its table")
-    require(all(pool.dtype == pl.List and not pool.null_count() for pool in lists), "its table")
-    return layout, {pool.name: pool[0] for pool in lists}
+    formats, layouts, *pools = table.get_columns()
+    require(isinstance(layouts[0], str) and formats.to_list() == [FORMAT], "its table")
+    require(all(pool.dtype == pl.List and not pool.null_count() for pool in pools), "its table")
+    return layouts[0], {pool.name: pool[0] for pool in pools}
 
 
-def _check_seal(name: str, data: bytes) -> None:
-    if not data:
-        raise PolvineError(f"{name} is empty. If it has just been written, call seek(0) on it.")
-    if not isinstance(data, bytes) or not data.startswith(_PARQUET):
-        raise PolvineError(f"{name} is not a polvine model: it is no Parquet file, in binary.")
-    if len(data) < 3 * len(_PARQUET) or not data.endswith(_PARQUET):
-        raise PolvineError(f"{name} is cut short: its end is missing. Copy or write it again.")
-    footer = max(len(data) - 8 - int.from_bytes(data[-8:-4], "little"), 0)
-    if not (seals := list(_SEAL.finditer(data, footer))):
-        raise PolvineError(
-            f"{name} is not a polvine model, or it has been saved again by another program. A "
-            "model comes from fit(...).write_parquet(). For an edge table, use pl.read_parquet()."
-        )
-    seal = seals[-1]
-    if int(seal[1]) > FORMAT:
-        raise PolvineError(
-            f"{name} has format {int(seal[1])}, and this polvine reads up to format {FORMAT}. "
-            "Upgrade polvine."
-        )
-    blank = data[: seal.start(2)] + _BLANK.encode() + data[seal.end(2) :]
-    if hashlib.sha256(blank).hexdigest().encode() != seal[2]:
-        raise PolvineError(f"{name} has been edited or damaged: its checksum does not match.")
+def _checksum_of(data: bytes) -> bytes:
+    return hashlib.sha256(data).hexdigest().encode()
 
 
-def _check_is_file(file: object, method: str) -> None:
+def _unsound(name: str, cause: str) -> PolvineError:
+    return PolvineError(f"{name} is not a sound model: {cause}. Fit the model anew.")
+
+
+def _check_is_binary_file(file: object, method: str) -> None:
     if not hasattr(file, method) or isinstance(file, io.TextIOBase):
         raise PolvineError(
             f"A model's file must be a path, or a file that is open in binary mode, not "
@@ -117,22 +113,61 @@ def _check_is_file(file: object, method: str) -> None:
         )
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _check_is_parquet(name: str, data: bytes) -> None:
+    """`name` is what a message calls the file."""
+    if not data:
+        raise PolvineError(f"{name} is empty. If it has just been written, call seek(0) on it.")
+    if not isinstance(data, bytes) or not data.startswith(_PARQUET_MARK):
+        raise PolvineError(f"{name} is not a polvine model: it is no Parquet file, in binary.")
+    shortest = 2 * len(_PARQUET_MARK) + _BYTES_OF_A_LENGTH
+    if len(data) < shortest or not data.endswith(_PARQUET_MARK):
+        raise PolvineError(f"{name} is cut short: its end is missing. Copy or write it again.")
+
+
+def _check_seal(name: str, data: bytes) -> None:
+    """Refuse a Parquet file that has no seal, a newer format, or another checksum."""
+    seals = list(_SEAL.finditer(data, _start_of_footer(data)))
+    if not seals:
+        raise PolvineError(
+            f"{name} is not a polvine model, or it has been saved again by another program. A "
+            "model comes from fit(...).write_parquet(). For an edge table, use pl.read_parquet()."
+        )
+    seal = seals[-1]
+    file_format = int(seal["format"])
+    if file_format > FORMAT:
+        raise PolvineError(
+            f"{name} has format {file_format}, and this polvine reads up to format {FORMAT}. "
+            "Upgrade polvine."
+        )
+    start, stop = seal.span("checksum")
+    if _checksum_of(data[:start] + _BLANK_CHECKSUM.encode() + data[stop:]) != seal["checksum"]:
+        raise PolvineError(f"{name} has been edited or damaged: its checksum does not match.")
+
+
+def _start_of_footer(data: bytes) -> int:
+    """Where a Parquet file's metadata begin."""
+    footer_stop = len(data) - len(_PARQUET_MARK) - _BYTES_OF_A_LENGTH
+    length = int.from_bytes(data[footer_stop : footer_stop + _BYTES_OF_A_LENGTH], "little")
+    return max(footer_stop - length, 0)
+
+
+def _replace_file(path: Path, data: bytes) -> None:
     """All of the new file or none of it, so that a failed write leaves an earlier one whole."""
     if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
         path.write_bytes(data)
         return
     path = path.resolve()
-    partial = path.with_name(f".polvine-{secrets.token_hex(8)}.partial")
+    temporary = path.with_name(f".polvine-{secrets.token_hex(8)}.partial")
     try:
-        with partial.open("xb") as file:
-            with suppress(OSError):
-                shutil.copymode(path, partial)
+        with temporary.open("xb") as file:
+            with suppress(OSError):  # There may be no earlier file.
+                shutil.copymode(path, temporary)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        temporary.replace(path)
     except OSError as error:
+        # The error names the user's path, not the temporary one.
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
-        partial.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
