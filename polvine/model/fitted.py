@@ -170,23 +170,56 @@ def fitted_model(
     if not needs.has_joint:
         return fitted
 
-    # The joint law: the vine's variables come first, and the logits read all of them.
+    # The joint law.
+    data = _JointData(
+        ranks=ranks,
+        observed=observed,
+        filled=filled,
+        times=None if times is None else times[input_rows],
+    )
+    joint = _fitted_law(fitted, data, by_logits, trees, needs.first, seed, workers)
+    return replace(fitted, joint=joint)
+
+
+class _JointData(NamedTuple):
+    """What the joint law is fitted to. The rows are in the batch's order."""
+
+    #: With the gaps filled.
+    ranks: Mapping[str, Ranks]
+    #: The (columns, rows) positions with their gaps, and with those filled. None if the ranks do.
+    observed: Floats | None
+    filled: Floats | None
+    #: None unless the rows are a series.
+    times: Floats | Ints | None
+
+
+def _fitted_law(
+    fitted: Fitted,
+    data: _JointData,
+    by_logits: Sequence[str],
+    trees: Trees | None,
+    to_condition_on: Sequence[str],
+    seed: int,
+    workers: Workers,
+) -> Joint:
+    """Logits for the columns `by_logits`, which read all others, and a vine for those others."""
+    names = list(fitted.axes)
     in_vine = _columns_for_vine(fitted, by_logits, keeps_constants=bool(trees))
     modelled = [*in_vine, *by_logits]
-    if times is None or observed is None:
-        positions = {} if filled is None else _by_name(filled, batch.names, modelled)
-        vine_ranks = {name: ranks[name] for name in in_vine}
-        first = [name for name in needs.first if name in in_vine]
+    if data.times is None or data.observed is None:
+        positions = {} if data.filled is None else _by_name(data.filled, names, modelled)
+        first = [name for name in to_condition_on if name in in_vine]
+        ranks = {name: data.ranks[name] for name in in_vine}
     else:
         # A step of a series is drawn given the steps before it, so those come first.
-        present = _by_name(observed, batch.names, modelled)
-        positions = _with_earlier_rows(fitted, present, times[input_rows], seed, workers)
-        first = [lagged(name, lag) for lag in range(1, needs.lags + 1) for name in in_vine]
-        vine_ranks = {name: max_ranks(positions[name])[0] for name in (*in_vine, *first)}
+        present = _by_name(data.observed, names, modelled)
+        positions = _with_earlier_rows(fitted, present, data.times, seed, workers)
+        first = [lagged(name, lag) for lag in range(1, fitted.lags + 1) for name in in_vine]
+        ranks = {name: max_ranks(positions[name])[0] for name in (*in_vine, *first)}
     logits = Logits()
     if by_logits:
         logits = fitted_logits(positions, fitted.variables, len(by_logits), seed, workers)
-    return replace(fitted, joint=fitted_joint(vine_ranks, trees, first, logits, seed, workers))
+    return fitted_joint(ranks, trees, first, logits, seed, workers)
 
 
 def _seed_with_data(seed: int, fingerprint: int) -> int:
