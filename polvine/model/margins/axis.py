@@ -1,4 +1,8 @@
-"""Turns a column's values into the plain numbers that regressions work on, and back."""
+"""Turns a column's values into the plain numbers that regressions work on, and back.
+
+Such a number is a *position*. The levels of a category or an Enum count from 0. Any other value
+has the position (value - origin) / unit, where the origin is 0 unless the values are huge.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,125 +17,174 @@ from polvine.model.margins.margin import Margin
 from polvine.model.regression.scales import Kind, nearest
 from polvine.model.storage.format_1 import BEYOND_THE_FINITE, EXACT_IN_A_FLOAT, FEW_VALUES
 
+_LARGEST_INT128 = 2**127 - 1
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Gives each value a position. Levels count from 0, and numbers keep their distances."""
+    """Gives each value of one column a position, and each position a value."""
 
     margin: Margin
-    #: For a category: each of the margin's values' position, in an order that no label decides.
+    #: For a category: the position of each of the margin's values, in an order that no label
+    #: decides. For any other column it is empty.
     order: Ints
 
     @cached_property
     def kind(self) -> Kind:
         if self.margin.codec.is_category:
             return "category"
-        return "ordinal" if self.margin.values.dtype == pl.Enum else "number"
+        if self.margin.values.dtype == pl.Enum:
+            return "ordinal"
+        return "number"
 
     @cached_property
     def kept(self) -> Floats:
-        """The positions of the margin's values."""
+        """The positions of the values that the margin keeps."""
         if self.kind == "number":
             return self.positions(self.margin.values)
-        return (self.order if self.order.size else np.arange(self.margin.values.len())).astype(
-            float
-        )
+        if self.order.size:
+            return self.order.astype(float)
+        return np.arange(self.margin.values.len(), dtype=float)
 
     def positions(self, column: pl.Series) -> Floats:
-        """NaN for a gap, and for a level that the margin does not have."""
-        codec = self.margin.codec
-        if self.kind != "number":
-            if self.kind == "ordinal":
-                column = column.cast(pl.String).cast(codec.dtype, strict=False)
-            below, is_seen, _ = codec.locate(column)
-            return np.where(is_seen, self.kept[below.clip(max=self.kept.size - 1)], np.nan)
-        if column.dtype != codec.dtype:
-            column = codec.conformed(column)
-        numbers = self._from_origin(column) / self._unit
-        if np.isinf(numbers).any():
-            low, high = self._finite_ends / self._unit
-            margin = BEYOND_THE_FINITE * (high - low) or 1.0
-            numbers = np.nan_to_num(numbers, nan=np.nan, posinf=high + margin, neginf=low - margin)
-        return numbers
+        """Each value's position: NaN for a gap, and for a level that the margin does not have."""
+        if self.kind == "number":
+            return self._positions_of_numbers(column)
+        return self._positions_of_levels(column)
 
     def nearest_positions(self, column: pl.Series) -> Floats:
         """Like `positions`, but an Enum's level that the data never had counts as the nearest."""
         if self.kind != "ordinal":
             return self.positions(column)
-        return self.kept[
-            nearest(self.margin.codec.numbers, self.margin.codec.locate(column).numbers)
-        ]
+        codec = self.margin.codec
+        return self.kept[nearest(codec.numbers, codec.locate(column).numbers)]
 
     def values(self, positions: Floats) -> pl.Series:
-        """In the column's dtype and range. Only a dense column gets values that it did not have."""
-        margin, dtype = self.margin, self.margin.values.dtype
+        """The values at these positions, in the column's dtype and range.
+
+        Only a dense column gets values that it did not have. Any other gets the nearest.
+        """
+        margin = self.margin
         if self.kind == "category":
-            return margin.values[np.argsort(self.order)[positions.astype(np.intp)]]
+            value_at_position = np.argsort(self.order)
+            return margin.values[value_at_position[positions.astype(np.intp)]]
         if not self._has_values_between:
             return margin.values[nearest(self.kept, positions)]
-        numbers = positions.clip(*self.kept[[0, -1]]) * self._unit
-        if dtype.is_float():
+        numbers = positions.clip(self.kept[0], self.kept[-1]) * self._unit
+        if margin.values.dtype.is_float():
             return margin.codec.decode(numbers)
-        # Counted from the kept value below, since a float may not hold the whole number.
-        below = (np.searchsorted(self.kept, positions, "right") - 1).clip(0)
-        steps = np.rint((numbers - self.kept[below] * self._unit) / self._step) * self._step
-        whole = margin.values[below].cast(pl.Int128) + pl.Series(steps).cast(pl.Int128)
-        return whole.clip(upper_bound=margin.values[-1:].cast(pl.Int128)).cast(dtype)
+        return self._whole_values(positions, numbers)
 
     def means(self, positions: Floats) -> Floats:
-        """As plain floats. NaN where the column has no mean: levels, times, or infinite values."""
-        dtype, ends = self.margin.values.dtype, self.margin.codec.numbers[[0, -1]]
+        """Mean positions as floats on the column's scale, not rounded to its values.
+
+        They are NaN where the column has no mean: for levels, times, or infinite values.
+        """
+        dtype = self.margin.values.dtype
+        ends = self.margin.codec.numbers[[0, -1]]
         if not (dtype.is_numeric() or dtype == pl.Boolean) or np.isinf(ends).any():
-            return positions * np.nan
+            return np.full(positions.shape, np.nan)
         origin = 0.0 if self._origin is None else float(self._origin[0])
-        return np.asarray((positions * self._unit + origin).clip(*ends))
+        return (positions * self._unit + origin).clip(*ends)
 
     def values_with_mean(self, positions: Floats, shares: Floats) -> pl.Series:
-        """Where the dtype cannot hold a mean, the uniform `shares` round it up or down."""
-        dtype, means = self.margin.values.dtype, self.means(positions)
+        """Mean positions in the column's dtype.
+
+        Where that holds only whole numbers, the uniform `shares` round each mean up or down, so
+        that totals are kept.
+        """
+        dtype = self.margin.values.dtype
         if dtype.is_temporal() or self._origin is not None:
             return self.values(positions)
+        means = self.means(positions)
         if dtype.is_float() or dtype == pl.Decimal:
             return pl.Series(means).cast(dtype)
         return pl.Series(np.floor(means + shares)).cast(dtype)
 
+    def _positions_of_levels(self, column: pl.Series) -> Floats:
+        codec = self.margin.codec
+        if self.kind == "ordinal":  # A label that the Enum lacks becomes a gap.
+            column = column.cast(pl.String).cast(codec.dtype, strict=False)
+        located = codec.locate(column)
+        levels = located.below.clip(max=self.kept.size - 1)
+        return np.where(located.is_seen, self.kept[levels], np.nan)
+
+    def _positions_of_numbers(self, column: pl.Series) -> Floats:
+        """An infinite value gets a finite position, a little beyond all others."""
+        codec = self.margin.codec
+        if column.dtype != codec.dtype:
+            column = codec.conformed(column)
+        positions = self._from_origin(column) / self._unit
+        if not np.isinf(positions).any():
+            return positions
+        low, high = self._finite_ends / self._unit
+        beyond = BEYOND_THE_FINITE * (high - low)
+        if beyond == 0:
+            beyond = 1.0
+        return np.nan_to_num(positions, nan=np.nan, posinf=high + beyond, neginf=low - beyond)
+
+    def _whole_values(self, positions: Floats, numbers: Floats) -> pl.Series:
+        """The values of a dense column of integers. `numbers` are their distances from the origin.
+
+        Each is counted from the kept value below it, since a float may not hold the whole number.
+        """
+        values = self.margin.values
+        below = (np.searchsorted(self.kept, positions, "right") - 1).clip(0)
+        distances = numbers - self.kept[below] * self._unit
+        rounded = np.rint(distances / self._step) * self._step
+        whole = values[below].cast(pl.Int128) + pl.Series(rounded).cast(pl.Int128)
+        largest = values[-1:].cast(pl.Int128)
+        return whole.clip(upper_bound=largest).cast(values.dtype)
+
     @cached_property
     def _has_values_between(self) -> bool:
-        margin, dtype = self.margin, self.margin.values.dtype
-        is_plain = dtype.is_float() or dtype.is_integer()
-        return margin.is_continuous or (
-            is_plain and margin.is_dense and margin.values.len() > FEW_VALUES
-        )
+        """Whether a result may be a value between the kept ones."""
+        margin = self.margin
+        if margin.is_continuous:
+            return True
+        is_plain_number = margin.values.dtype.is_float() or margin.values.dtype.is_integer()
+        return is_plain_number and margin.is_dense and margin.values.len() > FEW_VALUES
 
     @cached_property
     def _step(self) -> int:
-        """The step that whole numbers come in."""
-        return math.gcd(*map(int, np.diff(self.kept) * self._unit)) or 1
+        """The step that whole numbers come in, such as 100 for prices in hundreds."""
+        differences = np.diff(self.kept) * self._unit
+        return max(math.gcd(*map(int, differences)), 1)
 
     @cached_property
     def _origin(self) -> pl.Series | None:
         """The least value, if the values are so large that floats would tie them."""
         least = as_numbers(self.margin.values[:1])
-        places = least.dtype.scale if isinstance(least.dtype, pl.Decimal) else 0
-        low, high = self.margin.codec.numbers[[0, -1]]
-        if (
-            least.dtype.is_float()
-            or abs(low) * 10**places < EXACT_IN_A_FLOAT / 2
-            or high - low > abs(low)
-        ):
+        if least.dtype.is_float():
             return None
-        return least if places else least.cast(pl.Int128, strict=False).fill_null(2**127 - 1)
+        decimals = least.dtype.scale if isinstance(least.dtype, pl.Decimal) else 0
+        low, high = self.margin.codec.numbers[[0, -1]]
+        fits_a_float = abs(low) * 10**decimals < EXACT_IN_A_FLOAT / 2
+        # Counting from the least value would then leave the numbers about as large.
+        has_wide_range = high - low > abs(low)
+        if fits_a_float or has_wide_range:
+            return None
+        if decimals:
+            return least
+        return least.cast(pl.Int128, strict=False).fill_null(_LARGEST_INT128)
 
     def _from_origin(self, column: pl.Series) -> Floats:
+        """The values less the origin, which is taken off before they become floats, if possible."""
         numbers = column if column.dtype == pl.Float64 else as_numbers(column)
-        if (origin := self._origin) is not None:
+        origin = self._origin
+        if origin is not None:
             exact = numbers.cast(origin.dtype, strict=False)
-            is_exact = not numbers.dtype.is_float() and exact.null_count() == numbers.null_count()
-            numbers = exact - origin if is_exact else numbers.cast(float) - origin.cast(float)
-        return (numbers if numbers.dtype == pl.Float64 else numbers.cast(pl.Float64)).to_numpy()
+            if not numbers.dtype.is_float() and exact.null_count() == numbers.null_count():
+                numbers = exact - origin
+            else:
+                numbers = numbers.cast(float) - origin.cast(float)
+        if numbers.dtype != pl.Float64:
+            numbers = numbers.cast(pl.Float64)
+        return numbers.to_numpy()
 
     @cached_property
     def _finite_ends(self) -> Floats:
+        """The least and the greatest finite value, from the origin."""
         numbers = self._from_origin(self.margin.values)
         finite = numbers[np.isfinite(numbers)]
         return finite[[0, -1]] if finite.size else np.zeros(2)
@@ -139,4 +192,5 @@ class Axis:
     @cached_property
     def _unit(self) -> float:
         """A power of 2 near the largest value, so that no square overflows or vanishes."""
-        return math.ldexp(0.5, math.frexp(np.abs(self._finite_ends).max())[1])
+        _, exponent = math.frexp(np.abs(self._finite_ends).max())
+        return math.ldexp(0.5, exponent)

@@ -1,4 +1,8 @@
-"""A column's empirical distribution: from its values to shares of its rows, and back."""
+"""A column's empirical distribution: from its values to shares of its rows, and back.
+
+A value's *share* is the part of the rows that lie below it. Rows that are tied form a *block*,
+which covers a range of shares.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,8 +17,11 @@ from polvine.frames.codec import Codec, Located
 from polvine.model.margins.tails import Tail
 from polvine.model.storage.format_1 import ATOM_SHARE, DENSE_SHARE, LEAST_SHARE, MOST_ORDERED
 
-#: Of more distinct values than these, a margin keeps evenly spread ones and the outermost.
+#: A margin keeps no more distinct values than these, which bounds the size of a model.
 MOST_VALUES = 2**14
+# Of more, it keeps so many that are evenly spread over the rows, and so many at each end.
+_EVENLY_SPREAD = MOST_VALUES * 3 // 4
+_OUTERMOST = MOST_VALUES // 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,7 @@ class Margin:
 
     @cached_property
     def codec(self) -> Codec:
+        """Looks new values up among the `values`, and has those as floats in `numbers`."""
         return Codec(self.name, self.values)
 
     @property
@@ -38,133 +46,217 @@ class Margin:
 
     @cached_property
     def sizes(self) -> Ints:
+        """How many rows have each of the `values`."""
         return self.stops - self.starts
 
     @cached_property
     def is_thinned(self) -> bool:
+        """Whether the column had more distinct values than are kept."""
         return bool(self.sizes.sum() < self.rows)
+
+    @cached_property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.codec.numbers[[0, -1]]).all())
 
     @cached_property
     def is_dense(self) -> bool:
         """Whether values between the kept ones are to be expected."""
-        is_finite = np.isfinite(self.codec.numbers[[0, -1]]).all()
-        return bool(is_finite and (self.is_thinned or np.mean(self.sizes == 1) >= DENSE_SHARE))
+        if not self.is_finite:
+            return False
+        return bool(self.is_thinned or np.mean(self.sizes == 1) >= DENSE_SHARE)
 
     @cached_property
     def is_continuous(self) -> bool:
-        return bool(
-            self.is_dense and self.values.dtype.is_float() and (self.codec.numbers % 1).any()
-        )
+        """Whether it is a dense column of floats that are not all whole numbers."""
+        if not (self.is_dense and self.values.dtype.is_float()):
+            return False
+        return bool((self.codec.numbers % 1).any())
 
     @cached_property
     def ordered(self) -> Floats:
-        """The sorted rows as floats, or evenly spread ones of very many."""
-        if not (self.is_thinned and self.is_continuous):
-            return self.codec.numbers[self._kept]
-        ends = np.column_stack([self.starts, self.stops - 1]).ravel()
-        return np.asarray(np.interp(self._ranks, ends, self.codec.numbers.repeat(2)))
+        """The order statistics: the sorted rows as floats, or evenly spread ones of very many."""
+        if self.is_thinned and self.is_continuous:
+            # The rows that were not kept lie on a line from one block's last row to the next one.
+            block_ends = np.column_stack([self.starts, self.stops - 1]).ravel()
+            return np.interp(self._ordered_ranks, block_ends, self.codec.numbers.repeat(2))
+        return self.codec.numbers[self._ordered_indexes]
 
     def is_outside(self, new: Located) -> Flags:
+        """Which new values lie outside the observed range. A gap does not."""
         is_at_an_end = (new.below == 0) | (new.below == self.values.len())
-        return np.asarray(is_at_an_end & ~new.is_seen & ~np.isnan(new.numbers))
+        return is_at_an_end & ~new.is_seen & ~np.isnan(new.numbers)
 
     def is_out_of_reach(self, new: Located) -> Flags:
-        """Outside the observed range, and beyond its tails too."""
-        is_outside = self.is_outside(new)
+        """Which new values lie outside the observed range, and beyond the tails' reach too."""
+        is_out = self.is_outside(new)
         for tail in self.tails:
-            is_beyond = tail.sign * (new.numbers - tail.threshold) > 0
-            is_outside &= ~(is_beyond & (tail.shares(new.numbers) > LEAST_SHARE))
-        return is_outside
+            is_beyond = tail.is_beyond_threshold(new.numbers)
+            is_reached = is_beyond & (tail.shares(new.numbers) > LEAST_SHARE)
+            is_out &= ~is_reached
+        return is_out
 
     def chance_of_outside(self, outside: Floats, rows: int) -> float:
-        """How likely `rows` rows from the same source are to leave the range so often, or far."""
-        old, m = self.ordered, rows
-        # Whatever the law, the count is beta-binomial: two of the n + 1 spacings lie outside.
-        n, counts = old.size, np.arange(outside.size, m + 1)
-        logs = betaln(counts + 2, m - counts + max(n - 1, 1)) - betaln(2, max(n - 1, 1))
-        logs += math.lgamma(m + 1) - gammaln(counts + 1) - gammaln(m - counts + 1)
-        chances, middle, k = [np.exp(logs).sum()], old[n // 2], math.isqrt(n)
-        # How far is judged by Hill's Pareto tail, which overstates the reach of any lighter one.
-        for sign, tail in ((1, old[-k - 1 :]), (-1, old[k::-1])):
-            with np.errstate(all="ignore"):
-                reaches = np.maximum(sign * (tail - middle), np.spacing(abs(middle)))
-                farthest = (sign * (outside - middle)).max()
-                excess = np.log(farthest / reaches[0]) / np.log(reaches / reaches[0]).sum()
-                chances.append(m * k / n * (1 + excess) ** -k if excess > 0 else 1.0)
+        """How likely so many new `rows` from the same source are to leave the range as these did.
+
+        It is the least of three chances: of so many `outside`, so far above, and so far below.
+        """
+        chances = [
+            _chance_of_so_many(outside.size, new_rows=rows, old_rows=self.ordered.size),
+            _chance_of_so_far(outside, new_rows=rows, old=self.ordered, sign=1),
+            _chance_of_so_far(outside, new_rows=rows, old=self.ordered, sign=-1),
+        ]
         return float(np.nanmin(chances))
 
     def shares(self, new: Located) -> tuple[Floats, Floats]:
-        """The least and the greatest share that each value stands for; 0 and 1 for a gap."""
-        levels, sizes, n = self.codec.numbers, self.sizes, self.rows
-        is_gap, is_seen = np.isnan(new.numbers), new.is_seen | self.is_outside(new)
-        above = new.below.clip(max=levels.size - 1)
-        below = np.maximum(above - 1, 0)
-        inset = [
-            np.where(sizes[own] > ATOM_SHARE * n, 0.5, sizes[own] / 2) for own in (below, above)
-        ]
-        start, stop = self.stops[below] - inset[0], self.starts[above] + inset[1]
-        with np.errstate(all="ignore"):
-            part = (new.numbers - levels[below]) / (levels[above] - levels[below])
-        # Beside an infinite value, a finite one goes with its finite neighbour.
-        part = np.where(is_seen | (levels[below] == -np.inf), 1.0, np.nan_to_num(part, nan=0.5))
-        point = (start + part.clip(0, 1) * (stop - start) + 0.5) / (n + 1)
-        is_block = is_seen & (sizes[above] > 1)
+        """The least and the greatest share that each new value stands for.
+
+        They differ for a value in a block of ties, and are 0 and 1 for a gap.
+        """
+        # A value outside the range counts as the nearest observed one, unless a tail takes it.
+        is_seen = new.is_seen | self.is_outside(new)
+        # The index of the value itself if it was seen, and else that of the next one above it.
+        above = new.below.clip(max=self.values.len() - 1)
+        point = self._interpolated_shares(new.numbers, above, is_seen)
+        is_in_block = is_seen & (self.sizes[above] > 1)
         for tail in self.tails:
-            is_beyond = tail.sign * (new.numbers - tail.threshold) > 0
-            beyond = tail.shares(new.numbers[is_beyond]).clip(LEAST_SHARE)
-            point[is_beyond], is_block[is_beyond] = (1 - beyond if tail.sign > 0 else beyond), False
-        low, high = (np.where(is_block, own[above] / n, point) for own in (self.starts, self.stops))
+            is_beyond = tail.is_beyond_threshold(new.numbers)
+            further_out = tail.shares(new.numbers[is_beyond]).clip(LEAST_SHARE)
+            point[is_beyond] = 1 - further_out if tail.sign > 0 else further_out
+            is_in_block[is_beyond] = False
+        low = np.where(is_in_block, self.starts[above] / self.rows, point)
+        high = np.where(is_in_block, self.stops[above] / self.rows, point)
+        is_gap = np.isnan(new.numbers)
         return np.where(is_gap, 0.0, low), np.where(is_gap, 1.0, high)
 
     def spread_shares(self, values: pl.Series, generator: np.random.Generator) -> pl.Series:
         """A share at random within each value's block. A category keeps its labels."""
         if self.codec.is_category:
             return values
-        own = self.codec.locate(values).below
-        return pl.Series(
-            (self.starts[own] + self.sizes[own] * generator.random(own.size)) / self.rows
-        )
+        blocks = self.codec.locate(values).below
+        ranks = self.starts[blocks] + self.sizes[blocks] * generator.random(blocks.size)
+        return pl.Series(ranks / self.rows)
 
     def quantiles(self, scores: Singles | Floats) -> pl.Series:
         """The column's values at these normal scores, in its dtype."""
-        shares, n = ndtr(scores, dtype=float), self._ranks.size
-        if self.is_continuous:
-            positions = (shares * n - 0.5).clip(0, n - 1)
-            index = np.minimum(positions.astype(np.intp), n - 2)
-            low, high = self.ordered[index], self.ordered[index + 1]
-            values = self.codec.decode(np.minimum(low + (positions - index) * (high - low), high))
-        else:
-            values = self.values[self._kept[np.minimum(shares * n, n - 1).astype(np.intp)]]
+        shares = ndtr(scores, dtype=float)
+        values = self._observed_quantiles(shares)
         for tail in self.tails:
-            rows = np.flatnonzero((1 - shares if tail.sign > 0 else shares) < tail.share)
-            beyond = tail.values(ndtr(-tail.sign * scores[rows], dtype=float))
-            others = self.codec.decode(beyond, is_bounded=False)
-            if tail.nears_zero:  # Rounding must not reach a bound that the data never did.
-                nearest = self.values[[0 if tail.sign < 0 else -1] * rows.size]
-                others = others.zip_with(others != 0, nearest)
-            places = np.arange(values.len())
-            places[rows] = values.len() + np.arange(rows.size)
-            values = pl.concat([values, others])[places]
+            further_out = 1 - shares if tail.sign > 0 else shares
+            rows = np.flatnonzero(further_out < tail.share)
+            values = with_values_at(values, rows, self._tail_quantiles(tail, scores[rows]))
+        return values
+
+    def _interpolated_shares(self, numbers: Floats, above: Ints, is_seen: Flags) -> Floats:
+        """One share for each number, on a line between the kept values on its two sides.
+
+        `above` indexes the upper of those, which is the number itself where that `is_seen`.
+        """
+        kept = self.codec.numbers
+        below = np.maximum(above - 1, 0)
+        rank_below = self.stops[below] - self._rows_into_block(below)
+        rank_above = self.starts[above] + self._rows_into_block(above)
+        with np.errstate(all="ignore"):
+            fraction = (numbers - kept[below]) / (kept[above] - kept[below])
+        # Beside an infinite value, a finite one goes with its finite neighbour.
+        goes_above = is_seen | (kept[below] == -np.inf)
+        fraction = np.where(goes_above, 1.0, np.nan_to_num(fraction, nan=0.5))
+        ranks = rank_below + fraction.clip(0, 1) * (rank_above - rank_below)
+        return (ranks + 0.5) / (self.rows + 1)
+
+    def _rows_into_block(self, blocks: Ints) -> Floats:
+        """How far that line reaches into each block: to its middle, but only to an atom's edge."""
+        sizes = self.sizes[blocks]
+        return np.where(sizes > ATOM_SHARE * self.rows, 0.5, sizes / 2)
+
+    def _observed_quantiles(self, shares: np.ndarray) -> pl.Series:
+        """Within the observed range. Only a continuous column gets values that it did not have."""
+        count = self._ordered_ranks.size
+        if not self.is_continuous:
+            ranks = np.minimum(shares * count, count - 1).astype(np.intp)
+            return self.values[self._ordered_indexes[ranks]]
+        positions = (shares * count - 0.5).clip(0, count - 1)
+        below = np.minimum(positions.astype(np.intp), count - 2)
+        low, high = self.ordered[below], self.ordered[below + 1]
+        between = low + (positions - below) * (high - low)
+        return self.codec.decode(np.minimum(between, high))
+
+    def _tail_quantiles(self, tail: Tail, scores: Singles | Floats) -> pl.Series:
+        """The values at normal scores that fall in this tail."""
+        numbers = tail.values(ndtr(-tail.sign * scores, dtype=float))
+        values = self.codec.decode(numbers, is_bounded=False)
+        if tail.nears_zero:  # Rounding must not reach a bound that the data never did.
+            end = 0 if tail.sign < 0 else -1
+            nearest_to_zero = self.values[[end] * scores.size]
+            values = values.zip_with(values != 0, nearest_to_zero)
         return values
 
     @cached_property
-    def _ranks(self) -> Floats:
+    def _ordered_ranks(self) -> Floats:
+        """Which of the sorted rows `ordered` holds, counted from 0."""
         return np.linspace(0, self.rows - 1, min(self.rows, MOST_ORDERED)).round()
 
     @cached_property
-    def _kept(self) -> np.ndarray:
-        """The nearest of the `values` to each of the `_ranks`."""
-        middles = (self.stops[:-1] + self.starts[1:] - 1) / 2
-        return np.searchsorted(middles, self._ranks).astype(np.uint32)
+    def _ordered_indexes(self) -> np.ndarray:
+        """For each of those rows, the index of the nearest of the `values`."""
+        between_blocks = (self.stops[:-1] + self.starts[1:] - 1) / 2
+        return np.searchsorted(between_blocks, self._ordered_ranks).astype(np.uint32)
 
 
 def margin_of(name: str, column: pl.Series) -> Margin:
-    """Of a column's values, without its gaps."""
+    """The margin of a column's values, without its gaps."""
     codec = Codec(name, column)
     starts, stops = codec.bounds[:-1], codec.bounds[1:]
-    if starts.size > MOST_VALUES and not codec.is_category and column.dtype != pl.Enum:
-        even = np.searchsorted(stops, np.linspace(0, stops[-1] - 1, MOST_VALUES * 3 // 4), "right")
-        outer = np.arange(MOST_VALUES // 8)
-        kept = np.unique(np.r_[outer, even, starts.size - 1 - outer])
+    has_levels = codec.is_category or column.dtype == pl.Enum
+    if starts.size > MOST_VALUES and not has_levels:
+        kept = _values_to_keep(stops)
         starts, stops = starts[kept], stops[kept]
     return Margin(name, codec.sorted[starts].cast(column.dtype), starts, stops)
+
+
+def with_values_at(column: pl.Series, rows: Ints, values: pl.Series) -> pl.Series:
+    """A copy of the column that has these `values` in these `rows`, in any dtype."""
+    sources = np.arange(column.len())
+    sources[rows] = column.len() + np.arange(rows.size)
+    return pl.concat([column, values])[sources]
+
+
+def _values_to_keep(stops: Ints) -> Ints:
+    """Of too many distinct values, whose blocks end at the `stops`: the indexes of those kept."""
+    even_ranks = np.linspace(0, stops[-1] - 1, _EVENLY_SPREAD)
+    evenly_spread = np.searchsorted(stops, even_ranks, "right")
+    lowest = np.arange(_OUTERMOST)
+    highest = stops.size - 1 - lowest
+    return np.unique(np.r_[lowest, evenly_spread, highest])
+
+
+def _chance_of_so_many(outside: int, new_rows: int, old_rows: int) -> float:
+    """The chance that at least so many of the new rows lie outside the range of the old ones.
+
+    Whatever the law, that count is beta-binomial: the old rows cut the line into old_rows + 1
+    stretches, of which two lie outside.
+    """
+    counts = np.arange(outside, new_rows + 1)
+    inside = max(old_rows - 1, 1)
+    log_chances = betaln(counts + 2, new_rows - counts + inside) - betaln(2, inside)
+    log_chances += math.lgamma(new_rows + 1) - gammaln(counts + 1) - gammaln(new_rows - counts + 1)
+    return np.exp(log_chances).sum()
+
+
+def _chance_of_so_far(outside: Floats, new_rows: int, old: Floats, sign: int) -> float:
+    """About the chance that a new row lies as far out as any of `outside`, on the `sign`'s side.
+
+    It is judged by Hill's Pareto tail, which overstates the reach of any lighter one. That is
+    fitted to the outermost sqrt(n) of the n sorted `old` values, as distances from their median.
+    """
+    median = old[old.size // 2]
+    tail_rows = math.isqrt(old.size)
+    # These run outwards, and the first is the tail's threshold.
+    tail = old[-tail_rows - 1 :] if sign > 0 else old[tail_rows::-1]
+    with np.errstate(all="ignore"):
+        distances = np.maximum(sign * (tail - median), np.spacing(abs(median)))
+        threshold = distances[0]
+        farthest = (sign * (outside - median)).max()
+        excess = np.log(farthest / threshold) / np.log(distances / threshold).sum()
+        if excess > 0:
+            return new_rows * tail_rows / old.size * (1 + excess) ** -tail_rows
+    return 1.0
