@@ -14,7 +14,7 @@ from polvine.sklearn import Imputer, Regressor
 
 @ignore_warnings
 @pytest.mark.parametrize("estimator", [Regressor(), Imputer()], ids=repr)
-def test_scikit_learns_own_checks(estimator):
+def test_scikit_learns_checks_of_an_estimator(estimator):
     check_estimator(estimator, on_skip=None)
 
 

@@ -23,7 +23,8 @@ def test_gaps_that_depend_on_another_column_leave_no_bias(rng, sign):
     a, noise = rng.normal(size=(2, 4_000))
     b, is_gap = sign * a + 0.5 * noise, rng.random(4_000) < expit(a)
     data = pl.DataFrame({"a": a, "b": np.where(is_gap, np.nan, b)})
-    guesses = [data.vine.impute(**own)["b"] for own in ({}, {"draw": True}, {"center": "mean"})]
+    fillings = ({}, {"draw": True}, {"center": "mean"})
+    guesses = [data.vine.impute(**options)["b"] for options in fillings]
     guesses.append(data.vine.predict("b", missing="pairwise")["mean"])
     guesses.append(data.vine.impute(conditioning="vine")["b"])
     for guess in guesses:
@@ -174,7 +175,8 @@ def test_means_keep_the_total_that_medians_lose(rng, dtype):
     x = rng.normal(size=6_000)
     counts = pl.Series(rng.poisson(np.exp(x - 1) * rng.exponential(size=6_000))).cast(dtype)
     data = pl.DataFrame({"x": x, "y": counts.clone().scatter(range(3_000), None)})
-    median, mean = (data.vine.impute(center=own)["y"][:3_000] for own in ("median", "mean"))
+    median = data.vine.impute(center="median")["y"][:3_000]
+    mean = data.vine.impute(center="mean")["y"][:3_000]
     assert mean.dtype == dtype and median.sum() < 0.6 * counts[:3_000].sum()
     assert mean.sum() == pytest.approx(counts[:3_000].sum(), rel=0.15)
 
@@ -291,11 +293,11 @@ def test_a_quiet_group_does_not_shift_a_noisy_one(rng):
 @pytest.mark.parametrize("levels", [30, 200])
 def test_levels_that_go_with_a_predictor_or_change_its_slope(rng, levels):
     level, (u, noise) = rng.integers(levels, size=6_000), rng.normal(size=(2, 6_000))
-    own = 3 * rng.normal(size=levels)[level]
+    effect = 3 * rng.normal(size=levels)[level]
     data = pl.DataFrame({"g": [f"g{k}" for k in level]})
-    assert errors_of(data.with_columns(x=u + own, y=3 * u + noise), 3 * u, 4_000) < 0.35
+    assert errors_of(data.with_columns(x=u + effect, y=3 * u + noise), 3 * u, 4_000) < 0.35
     if levels == 30:
-        assert errors_of(data.with_columns(x=u, y=own * u + noise), own * u, 4_000) < 0.35
+        assert errors_of(data.with_columns(x=u, y=effect * u + noise), effect * u, 4_000) < 0.35
 
 
 @ignore_warnings
