@@ -1,84 +1,130 @@
-"""Warns if impute() was told to leave out a column that its fills need."""
+"""Warns if impute() was told to leave out a column that its fills need.
 
-from collections.abc import Sequence
+Fills are biased by a column that says both where the gaps are and what they would hold, beyond
+what the named columns say. To find one, every column is cut down to a few *codes*.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 from scipy.special import fdtrc
 
-from polvine.arrays import Floats, Ints
+from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.new_values import is_gap
 from polvine.checks.notes import Check, Note
 from polvine.errors import ColumnsWarning, quoted
 
-# These keep the check quick beside the fills themselves.
-_MOST_ROWS, _MOST_LEVELS, _MOST_TERMS = 5_000, 30, 200
-_BINS, _LEVEL = 5, 1e-4
+LEFT_OUT_OF_THE_FILLS = Check("left out of the fills", ColumnsWarning)
+
+# These three keep the check quick beside the fills themselves.
+_MOST_ROWS = 5_000
+_MOST_LEVELS = 30
+_MOST_DUMMIES = 200
+# A column of numbers is cut into so many bins, with equal rows.
+_BINS = 5
+# A column is needed if both of its tests have a p-value below this.
+_TEST_LEVEL = 1e-4
+# A variance below this is rounding error.
+_NO_VARIANCE = 1e-12
+_GAP_CODE = 0
 _LABELS = (pl.String, pl.Categorical, pl.Enum, pl.Boolean)
 
 
 def left_out_notes(columns: Sequence[pl.Series], named: Sequence[str]) -> list[Note]:
-    """Fills are biased by a column that says both where the gaps are and what they would hold."""
-    if all(own.name in named for own in columns):
+    """For the first of the `named` columns whose fills need some of the other `columns`."""
+    if all(column.name in named for column in columns):
         return []
     step = columns[0].len() // _MOST_ROWS + 1
-    table = {own.name: own.alias("")[::step] for own in columns}
-    codes = {name: found for name, own in table.items() if (found := _codes(own)) is not None}
-    widths = {k: codes[k].max() + 1 for k in named if k in codes}
+    sample = {column.name: column.alias("")[::step] for column in columns}
+    codes = {}
+    for name, column in sample.items():
+        column_codes = _codes(column)
+        if column_codes is not None:
+            codes[name] = column_codes
+
     left_out = [name for name in codes if name not in named]
-    if not left_out or sum(widths.values()) > _MOST_TERMS:
+    code_counts = {name: codes[name].max() + 1 for name in named if name in codes}
+    if not left_out or sum(code_counts.values()) > _MOST_DUMMIES:
         return []
-    dummies = {k: np.eye(width)[codes[k]] for k, width in widths.items()}
-    for name in dummies:
-        gaps = is_gap(table[name])
-        if gaps.all() or not gaps.any():
-            continue
-        # A column that is missing in the same rows is of no help there.
-        helping = [own for k, own in dummies.items() if np.mean(codes[k][gaps] > 0) > 0.5]
-        known = np.column_stack([np.ones(gaps.size), *helping])
-        where = _residuals(gaps.astype(float), known)
-        what = _residuals(codes[name][~gaps].astype(float), known[~gaps])
-        if needed := [
-            k for k in left_out if _differs(where, codes[k]) and _differs(what, codes[k][~gaps])
-        ]:
+    dummies = {name: np.eye(count)[codes[name]] for name, count in code_counts.items()}
+
+    for target in dummies:
+        needed = _needed_columns(target, is_gap(sample[target]), left_out, codes, dummies)
+        if needed:
             message = (
-                f"The fills of {name!r} may be biased: its values and its gaps both depend on "
+                f"The fills of {target!r} may be biased: its values and its gaps both depend on "
                 f"{quoted(needed)}, but several named columns predict only each other. Name that "
                 "too, or fill one column at a time."
             )
-            return [Note(Check("left out of the fills", ColumnsWarning), message)]
+            return [Note(LEFT_OUT_OF_THE_FILLS, message)]
     return []
 
 
+def _needed_columns(
+    target: str,
+    is_missing: Flags,
+    left_out: Sequence[str],
+    codes: Mapping[str, Ints],
+    dummies: Mapping[str, Floats],
+) -> list[str]:
+    """Those of the `left_out` on which both the target's gaps and its values depend.
+
+    What the named columns explain is taken out first. `dummies` has a matrix for each of those,
+    with a row for each row and a column for each code.
+    """
+    if is_missing.all() or not is_missing.any():
+        return []
+    # A column that is mostly missing in the same rows, as the target itself is, is no help there.
+    helping = [name for name in dummies if np.mean(codes[name][is_missing] != _GAP_CODE) > 0.5]
+    terms = np.column_stack([np.ones(is_missing.size), *(dummies[name] for name in helping)])
+    is_observed = ~is_missing
+    gap_residuals = _residuals(is_missing.astype(float), terms)
+    value_residuals = _residuals(codes[target][is_observed].astype(float), terms[is_observed])
+    return [
+        name
+        for name in left_out
+        if _means_differ(gap_residuals, codes[name])
+        and _means_differ(value_residuals, codes[name][is_observed])
+    ]
+
+
 def _codes(column: pl.Series) -> Ints | None:
-    """A label's level, or a number's bin, from 1. A gap is 0."""
+    """Each label's level, or each number's bin, from 1. None for any other column."""
     if column.dtype in _LABELS:
         if column.n_unique() > _MOST_LEVELS:
             return None
         codes = column.cast(pl.String).rank("dense")
     elif column.dtype.is_numeric():
         numbers = column.cast(pl.Float64).fill_nan(None)
-        codes = (numbers.rank() * _BINS / max(numbers.count(), 1)).ceil().rank("dense")
+        bins = (numbers.rank() * _BINS / max(numbers.count(), 1)).ceil()
+        codes = bins.rank("dense")
     else:
         return None
-    return codes.fill_null(0).cast(pl.Int64).to_numpy()
+    return codes.fill_null(_GAP_CODE).cast(pl.Int64).to_numpy()
 
 
 def _residuals(values: Floats, terms: Floats) -> Floats:
-    return np.asarray(values - terms @ np.linalg.lstsq(terms, values)[0])
+    """What least squares on the columns of `terms` leaves of the values."""
+    coefficients = np.linalg.lstsq(terms, values)[0]
+    return np.asarray(values - terms @ coefficients)
 
 
-def _differs(residuals: Floats, codes: Ints) -> bool:
-    """Whether their means differ between the codes, by an analysis of variance.
+def _means_differ(residuals: Floats, codes: Ints) -> bool:
+    """Whether the residuals' means differ between the codes, by a one-way analysis of variance.
 
     A gap's code is passed over: columns that go missing together say nothing of each other there.
     """
-    residuals, codes = residuals[codes > 0], codes[codes > 0]
+    has_value = codes != _GAP_CODE
+    residuals, codes = residuals[has_value], codes[has_value]
     counts = np.bincount(codes)
     groups = np.count_nonzero(counts)
-    if not 1 < groups < codes.size or residuals.var() < 1e-12:
+    if not 1 < groups < codes.size or residuals.var() < _NO_VARIANCE:
         return False
     centred = residuals - residuals.mean()
-    between = np.sum(np.bincount(codes, centred) ** 2 / counts.clip(1))
-    within = max(centred @ centred - between, 1e-12) / (codes.size - groups)
-    return bool(fdtrc(groups - 1, codes.size - groups, between / (groups - 1) / within) < _LEVEL)
+    squares_between = np.sum(np.bincount(codes, centred) ** 2 / counts.clip(1))
+    squares_within = max(centred @ centred - squares_between, _NO_VARIANCE)
+    freedom_between = groups - 1
+    freedom_within = codes.size - groups
+    f_ratio = (squares_between / freedom_between) / (squares_within / freedom_within)
+    return bool(fdtrc(freedom_between, freedom_within, f_ratio) < _TEST_LEVEL)
