@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats
-from polvine.checks.notes import Check, Note, warn_of
-from polvine.errors import ColumnsWarning, quoted
+from polvine.checks.models import unused_column_notes
+from polvine.checks.notes import warn_of
 from polvine.frames.conversion import as_eager, column_names, is_pandas
 from polvine.frames.ranking import MIN_ROWS
 from polvine.model.fit import stored_model
 from polvine.model.fitted import Needs
-from polvine.model.prediction.by_regression import Center
+from polvine.model.prediction.fill_values import Center
 from polvine.model.prediction.predict import QUANTILES
 from polvine.verbs import Model
 
@@ -37,6 +37,10 @@ except ImportError as error:
 # and feature_names_in_. So those names must stay, and a new attribute needs a default on its class.
 __all__ = ["Imputer", "Regressor"]
 
+# The names of the checks that an estimator does not warn of. A target may well be a copy of a
+# column, or count the rows.
+_SILENCED_CHECKS = ("copies", "index", "total")
+
 
 class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Predicts a number from any columns: its mean, and its quantiles.
@@ -55,7 +59,8 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     def __init__(self, seed: int = 0, threads: int | None = None) -> None:
-        self.seed, self.threads = seed, threads
+        self.seed = seed
+        self.threads = threads
 
     def fit(self, X: Any, y: Any) -> Self:
         table = _table_of(self, X, is_fitting=True)
@@ -63,30 +68,36 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError("Regressor requires y to be passed, but the target y is None.")
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
         check_consistent_length(table, y)
+        # The target joins the table, under a name that no column of X has.
         self.target_ = "y"
         while self.target_ in table.columns:
             self.target_ += "_"
         table = table.hstack([pl.Series(self.target_, y)])
-        self.model_ = _fitted(table, self.target_, self.seed, self.threads)
+        self.model_ = _fitted_model(
+            table, target=self.target_, seed=self.seed, threads=self.threads
+        )
         return self
 
     def predict(self, X: Any) -> Floats:
         """The conditional mean."""
-        return self._predicted(X, [])[:, 0]
+        return self._mean_and_quantiles(X, quantiles=[])[:, 0]
 
     def predict_quantiles(self, X: Any, quantiles: float | Iterable[float] = QUANTILES) -> Floats:
         """One column for each quantile."""
-        return self._predicted(X, quantiles)[:, 1:]
+        return self._mean_and_quantiles(X, quantiles)[:, 1:]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _predicted(self, X: Any, quantiles: float | Iterable[float]) -> Floats:
+    def _mean_and_quantiles(self, X: Any, quantiles: float | Iterable[float]) -> Floats:
+        """One row for each row of X: its mean in column 0, and then its quantiles."""
         table = _table_of(self, X, is_fitting=False)
-        found = self.model_.predict(self.target_, table, quantiles=quantiles, threads=self.threads)
-        return found.to_numpy(writable=True)
+        predictions = self.model_.predict(
+            self.target_, table, quantiles=quantiles, threads=self.threads
+        )
+        return predictions.to_numpy(writable=True)
 
 
 class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -115,40 +126,43 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         seed: int = 0,
         threads: int | None = None,
     ) -> None:
-        self.center, self.draw, self.seed, self.threads = center, draw, seed, threads
+        self.center = center
+        self.draw = draw
+        self.seed = seed
+        self.threads = threads
 
     def fit(self, X: Any, y: Any = None) -> Self:
         table = _table_of(self, X, is_fitting=True, fewest_columns=2)
-        self.model_ = _fitted(table, None, self.seed, self.threads)
+        self.model_ = _fitted_model(table, target=None, seed=self.seed, threads=self.threads)
         return self
 
     def transform(self, X: Any) -> Any:
         table = _table_of(self, X, is_fitting=False)
         filled = self.model_.impute(table, center=self.center, draw=self.draw, threads=self.threads)
-        if isinstance(X, pl.DataFrame | pl.LazyFrame) or hasattr(X, "column_names"):
+        if isinstance(X, pl.DataFrame | pl.LazyFrame) or _is_pyarrow(X):
             return pl.DataFrame(dict(zip(column_names(X, "X"), filled, strict=True)))
-        if not is_pandas(X):
-            return filled.to_numpy(writable=True)
-        result = X.copy()
-        for k, column in enumerate(filled):
-            if column.name in self.model_.targets and X.iloc[:, k].isna().any():
-                result.isetitem(k, _like(X.iloc[:, k], column))
-        return result
+        if is_pandas(X):
+            return _filled_pandas_table(X, filled, self.model_.targets)
+        return filled.to_numpy(writable=True)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan, tags.non_deterministic = True, bool(self.draw)
+        tags.input_tags.allow_nan = True
+        tags.non_deterministic = bool(self.draw)
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
 
 def _table_of(estimator: Any, X: Any, is_fitting: bool, fewest_columns: int = 1) -> pl.DataFrame:
-    """With the names that the fit gave its columns."""
+    """X as a polars frame, with the names that its columns had in the fit: x0, x1, ... if none.
+
+    scikit-learn records those names on the estimator if it `is_fitting`, and else checks them.
+    """
     if not is_fitting:
         check_is_fitted(estimator)
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
-    if isinstance(X, pl.LazyFrame) or hasattr(X, "column_names"):
+    if isinstance(X, pl.LazyFrame) or _is_pyarrow(X):
         X = as_eager(X, "X")
     if isinstance(X, pl.DataFrame) or is_pandas(X):
         validate_data(estimator, X, reset=is_fitting, skip_check_array=True)
@@ -163,38 +177,53 @@ def _table_of(estimator: Any, X: Any, is_fitting: bool, fewest_columns: int = 1)
             ensure_min_samples=MIN_ROWS if is_fitting else 1,
             ensure_min_features=fewest_columns,
         )
-        columns = [pl.Series(np.ascontiguousarray(own)) for own in array.T]
-    names = getattr(estimator, "feature_names_in_", [f"x{k}" for k in range(len(columns))])
+        columns = [pl.Series(np.ascontiguousarray(column)) for column in array.T]
+    numbered = [f"x{index}" for index in range(len(columns))]
+    names = getattr(estimator, "feature_names_in_", numbered)
     return pl.DataFrame(dict(zip(names, columns, strict=True)))
 
 
-def _fitted(table: pl.DataFrame, target: str | None, seed: int, threads: int | None) -> Model:
-    options = {"missing": "pairwise", "seed": seed, "threads": threads}
-    # A target may well be a copy of a column, or count the rows.
-    model = Model(stored_model(table, (), target, Needs(), options, ("copies", "index", "total")))
-    if unused := [
-        own.name
-        for own in table
-        if own.name not in model.columns and own.dtype != pl.Null and not own.dtype.is_numeric()
-    ]:
-        message = (
-            f"Column {quoted(unused)} is neither used nor filled: it holds dates, or text with too "
-            "few rows for each level. Turn it into numbers, or drop it."
-        )
-        warn_of([Note(Check("unused", ColumnsWarning), message)])
-    return model
+def _is_pyarrow(X: Any) -> bool:
+    return hasattr(X, "column_names")
 
 
-def _like(original: Any, filled: pl.Series) -> Any:
-    """A filled column, with the index and the dtype that it had in pandas."""
+def _fitted_model(table: pl.DataFrame, target: str | None, seed: int, threads: int | None) -> Model:
+    """A model that predicts the `target`, or with None every column. It learns from gappy rows."""
+    stored = stored_model(
+        table,
+        columns=(),
+        targets=target,
+        needs=Needs(),
+        options={"missing": "pairwise", "seed": seed, "threads": threads},
+        silenced=_SILENCED_CHECKS,
+    )
+    warn_of(unused_column_notes(table, modelled=stored.names))
+    return Model(stored)
+
+
+def _filled_pandas_table(original: Any, filled: pl.DataFrame, targets: list[str]) -> Any:
+    """A copy of a pandas table, in which only the `targets` that had gaps are replaced."""
+    result = original.copy()
+    for index, filled_column in enumerate(filled):
+        if filled_column.name not in targets:
+            continue
+        column = original.iloc[:, index]
+        if column.isna().any():
+            result.isetitem(index, _filled_pandas_column(column, filled_column))
+    return result
+
+
+def _filled_pandas_column(original: Any, filled: pl.Series) -> Any:
+    """A `filled` column, with the index and the dtype that the `original` has in pandas."""
     pandas = sys.modules["pandas"]
     values = filled.to_list()
     if isinstance(original.dtype, pandas.CategoricalDtype):  # Its labels have become text.
-        labels = {str(label): label for label in original.cat.categories}
-        unknown = [own for own in dict.fromkeys(values) if own not in labels]
-        original = original.cat.add_categories(unknown)
-        values = [labels.get(own, own) for own in values]
+        label_of_text = {str(label): label for label in original.cat.categories}
+        new_labels = [text for text in dict.fromkeys(values) if text not in label_of_text]
+        original = original.cat.add_categories(new_labels)
+        values = [label_of_text.get(text, text) for text in values]
     try:
+        # The dtype of a column with no values says nothing.
         dtype = original.dtype if original.notna().any() else None
         return pandas.Series(values, index=original.index, dtype=dtype)
     except (TypeError, OverflowError, ValueError):  # Its dtype cannot hold the fills.

@@ -1,79 +1,101 @@
-"""Tells the user of new values that a model has not met: gaps, unknown levels, and far values."""
+"""Warns of what a model has not met in new rows: gaps, unknown levels and groups, far values."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polvine.arrays import Flags, Floats
+from polvine.arrays import Flags
 from polvine.checks.notes import Check, Note
 from polvine.errors import ExtrapolationWarning, GapsWarning, listed, quoted
-from polvine.frames.codec import Located
-from polvine.model.fitted import Fitted
+
+NULL_ROWS = Check("null rows", GapsWarning)
+UNKNOWN_LEVELS = Check("unknown levels", ExtrapolationWarning)
+UNKNOWN_GROUPS = Check("unknown groups", ExtrapolationWarning)
+OUTSIDE_THE_RANGE = Check("outside", ExtrapolationWarning)
 
 #: The share of ordinary holdout samples that may be warned of values outside the range.
 FALSE_ALARMS = 0.005
 
+#: A model's Pareto tails: the verb never reads them, or the model has none, or it has some.
+Tails = Literal["unused", "absent", "fitted"]
+
+
+class FarValues(NamedTuple):
+    """The new values of one column that lie beyond a model's reach."""
+
+    column: str
+    rows: int
+    #: How likely rows from the data's source are to leave its range so often, or so far.
+    chance: float
+    #: The least and the greatest value that were observed.
+    ends: pl.Series
+
 
 def is_gap(column: pl.Series) -> Flags:
-    gaps = column.is_nan().fill_null(True) if column.dtype.is_float() else column.is_null()
-    return gaps.to_numpy()
+    """Which rows are null or NaN."""
+    if column.dtype.is_float():
+        return column.is_nan().fill_null(True).to_numpy()
+    return column.is_null().to_numpy()
 
 
 def rows_without_gaps(
     new: Mapping[str, pl.Series], names: Collection[str], remedy: str, notes: list[Note]
 ) -> Flags:
-    """Those that have a value in all of the `names`. The others will give null rows."""
-    is_whole = np.ones(next(iter(new.values())).len(), bool)
+    """Which rows have a value in all of the `names`. Adds a note that the others give null rows."""
+    rows = next(iter(new.values())).len()
+    is_complete = np.ones(rows, bool)
     for name in names:
-        is_whole &= ~is_gap(new[name])
-    if not is_whole.all():
-        message = f"{(~is_whole).sum()} of {is_whole.size} rows have gaps, and give null rows."
-        notes.append(Note(Check("null rows", GapsWarning), f"{message} {remedy}", 0))
-    return is_whole
+        is_complete &= ~is_gap(new[name])
+    if not is_complete.all():
+        message = f"{(~is_complete).sum()} of {rows} rows have gaps, and give null rows. {remedy}"
+        notes.append(Note(NULL_ROWS, message, group=0))
+    return is_complete
 
 
 def unknown_level_notes(unknown: Mapping[str, pl.Series], consequence: str) -> list[Note]:
-    found = [
-        f"{own.len()} in {name!r} ({quoted(own.cast(pl.String).unique().sort().to_list())})"
-        for name, own in unknown.items()
-        if own.len()
-    ]
-    message = f"Some values are levels that the data never had: {listed(found)}. {consequence}"
-    return [Note(Check("unknown levels", ExtrapolationWarning), message, 0)] if found else []
+    """`unknown` has each column's new values that are no level of the data. They may be none."""
+    findings = []
+    for name, values in unknown.items():
+        if values.len():
+            levels = values.cast(pl.String).unique().sort().to_list()
+            findings.append(f"{values.len()} in {name!r} ({quoted(levels)})")
+    if not findings:
+        return []
+    message = f"Some values are levels that the data never had: {listed(findings)}. {consequence}"
+    return [Note(UNKNOWN_LEVELS, message, group=0)]
 
 
-def range_notes(
-    fitted: Fitted, new: Mapping[str, Located], level: float = np.inf, has_tails: bool = True
-) -> list[Note]:
-    """A note on the values outside the model's reach, unless chance explains them at this level."""
-    columns = []
-    for name, own in new.items():
-        margin = fitted.axes[name].margin
-        is_far = margin.is_out_of_reach(own) if has_tails else margin.is_outside(own)
-        far = own.numbers[is_far & (not margin.codec.is_category)]
-        if far.size and margin.chance_of_outside(far, is_far.size) < level:
-            ends = (f"{v:.6g}" if isinstance(v, float) else v for v in margin.values[[0, -1]])
-            columns.append(f"{far.size} in {name!r} ({next(ends)} to {next(ends)})")
+def unknown_group_notes(labels: Sequence[str]) -> list[Note]:
+    """For the groups of new= that have no model, if there are any."""
+    if not labels:
+        return []
+    groups = listed(f"({label})" for label in labels)
+    message = f"The model has no group {groups}, so nothing is computed for those rows of new=."
+    return [Note(UNKNOWN_GROUPS, message)]
+
+
+def far_value_notes(columns: Sequence[FarValues], level: float, tails: Tails) -> list[Note]:
+    """For the columns whose far values have a chance below the `level`."""
+    findings = []
+    for far in columns:
+        if far.chance < level:
+            least, greatest = map(_shown, far.ends)
+            findings.append(f"{far.rows} in {far.column!r} ({least} to {greatest})")
+    if not findings:
+        return []
     consequence = "The model knows nothing beyond it, and takes each as the nearest observed value."
-    if has_tails and not any(axis.margin.tails for axis in fitted.columns):
+    if tails == "absent":
         consequence += " simulate() and fit() can add tails, with extrapolate=True."
-    elif has_tails:
+    elif tails == "fitted":
         consequence = (
             "No tail reaches them: that end is a bound or an atom, or they are rarer than one in a "
             "billion. Each is taken as the farthest value that the model can give."
         )
-    message = f"Some values lie outside the observed range: {listed(columns)}. {consequence}"
-    return [Note(Check("outside", ExtrapolationWarning), message, 0)] if columns else []
+    message = f"Some values lie outside the observed range: {listed(findings)}. {consequence}"
+    return [Note(OUTSIDE_THE_RANGE, message, group=0)]
 
 
-def predictor_notes(fitted: Fitted, new: Mapping[str, pl.Series], values: Floats) -> list[Note]:
-    """On what the regressions have not met. `values` are the positions of `new`."""
-    unknown, outside = {}, {}
-    for (name, axis), own in zip(fitted.axes.items(), values, strict=True):
-        if name in new and axis.kind != "number":
-            unknown[name] = new[name].filter(np.isnan(own) & ~is_gap(new[name]))
-        elif name in new and ((own < axis.kept[0]) | (own > axis.kept[-1])).any():
-            outside[name] = axis.margin.codec.locate(new[name])
-    notes = unknown_level_notes(unknown, "Each is treated as an average level.")
-    return notes + range_notes(fitted, outside, FALSE_ALARMS / len(new), has_tails=False)
+def _shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else f"{value}"

@@ -1,6 +1,6 @@
-"""Carries out fit()."""
+"""Carries out fit(): it fits each group's model, and keeps them all."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -11,15 +11,17 @@ from polvine.frames.columns import flattened, resolve
 from polvine.frames.limits import MemoryCost
 from polvine.frames.model_columns import ModelColumns
 from polvine.frames.options import Columns, Table
-from polvine.frames.request import read_request
-from polvine.model.fitted import Needs
+from polvine.frames.request import Request, read_request
+from polvine.model.fitted import Fitted, Needs
 from polvine.model.margins.margin import MOST_VALUES
 from polvine.model.series import check_lagged_names
 from polvine.model.sources import FromData
 from polvine.model.stored import Stored
 
-# About what an edge's density, and one column's equation, take.
-_BYTES_AN_EDGE, _BYTES_AN_EQUATION = 10_000, 50_000
+# About what an edge's density, one column's equation, and one value of a margin take.
+_BYTES_AN_EDGE = 10_000
+_BYTES_AN_EQUATION = 50_000
+_BYTES_A_KEPT_VALUE = 40
 
 
 def stored_model(
@@ -28,47 +30,91 @@ def stored_model(
     targets: Columns | None,
     needs: Needs,
     options: Mapping[str, Any],
-    unsaid: Collection[str] = (),
+    silenced: Collection[str] = (),
 ) -> Stored:
-    """Warnings of the `unsaid` kinds are not given."""
-    is_free, fewest = options.get("structure") is None, 1 if needs.lags else 2
-    reading = ModelColumns(True, takes_categories=is_free, fewest=fewest)
+    """The model of the data. `targets` get regressions, and None means every column.
+
+    The checks that are named in `silenced` give no warning.
+    """
+    reading = ModelColumns(
+        takes_all=True,
+        takes_categories=options.get("structure") is None,
+        # One column makes a series, together with its earlier values.
+        fewest=1 if needs.lags else 2,
+    )
     request = read_request(data, columns, options, model=reading)
-    if derived := [c.name for c in request.chosen + request.keys if c.expression is not None]:
+    _check_has_no_expressions(request)
+    source = FromData(request)
+    names = tuple(request.series)
+    if needs.lags:
+        check_lagged_names(names, needs.lags)
+    target_names = names if targets is None else _chosen_targets(source.columns, targets)
+
+    models = source.run(
+        needs._replace(targets=target_names or None),
+        use=attrgetter("fitted"),
+        cost=_memory_of_models(request, len(target_names)),
+        new=None,
+        failed_groups="are not in the model",
+    )
+    source.notes = [note for note in source.notes if note.check.name not in silenced]
+    source.warn()
+    return _gathered(source, dict(models), target_names)
+
+
+def _check_has_no_expressions(request: Request) -> None:
+    used = request.chosen + request.keys
+    derived = [column.name for column in used if column.expression is not None]
+    if derived:
         raise PolvineError(
             f"A model is stored without code, and {quoted(derived)} is an expression. Add it with "
             "with_columns() first, to the data and to new rows."
         )
-    source, names = FromData(request), tuple(request.series)
-    if needs.lags:
-        check_lagged_names(names, needs.lags)
-    wanted = names if targets is None else _chosen_targets(source, targets)
-    d, groups, rows = len(names), request.bounds.size - 1, request.rows.input_rows.size
-    size = groups * (d * d / 2 * _BYTES_AN_EDGE + len(wanted) * _BYTES_AN_EQUATION)
-    size += 40 * d * min(rows, groups * MOST_VALUES)
-    cost = MemoryCost(size, f"the models of {groups:,} groups", "Use fewer groups or columns.")
-    needs = needs._replace(targets=wanted or None)
-    parts = source.run(needs, attrgetter("fitted"), cost, None, "are not in the model")
-    source.notes = [note for note in source.notes if note.check.name not in unsaid]
-    source.warn()
-    keys = pl.DataFrame() if source.keys is None else source.keys[[group for group, _ in parts]]
-    models = tuple(fitted for _, fitted in parts)
-    names = tuple(name for name in names if any(name in own.axes for own in models))
-    optional = tuple(name for name in names if name in source.optional)
-    roles = names, tuple(name for name in names if name in wanted), optional, tuple(keys.columns)
-    return Stored(*roles, tuple(keys), models, source.options.missing, source.options.seed)
 
 
-def _chosen_targets(source: FromData, targets: Columns) -> tuple[str, ...]:
-    names, items = list(source.columns), list(flattened(targets))
-    if strangers := [
-        k for k in items if isinstance(k, str) and k not in names and k[:1] not in "^*"
-    ]:
+def _chosen_targets(columns: Mapping[str, pl.Series], targets: Columns) -> tuple[str, ...]:
+    """The names that targets= picks among the model's `columns`."""
+    names = list(columns)
+    selectors = list(flattened(targets))
+    # To polars, text that starts with ^ or * is a pattern.
+    plain_names = [text for text in selectors if isinstance(text, str) and text[:1] not in "^*"]
+    strangers = [name for name in plain_names if name not in names]
+    if strangers:
         raise PolvineError(
             f"targets= names {quoted(strangers)}, which is not among the model's columns: "
             f"{quoted(names)}. Name the columns to have dates among them."
         )
-    chosen = resolve(pl.DataFrame(source.columns), names, items)
+    chosen = resolve(pl.DataFrame(columns), names, selectors)
     if any(column.expression is not None for column in chosen):
         raise PolvineError("targets= takes names and selectors, not expressions.")
     return tuple(column.name for column in chosen)
+
+
+def _memory_of_models(request: Request, targets: int) -> MemoryCost:
+    """What the finished models take, if each has equations for so many `targets`."""
+    columns = len(request.series)
+    groups = request.bounds.size - 1
+    edges = columns * columns / 2
+    values_a_column = min(request.rows.input_rows.size, groups * MOST_VALUES)
+    size = groups * (edges * _BYTES_AN_EDGE + targets * _BYTES_AN_EQUATION)
+    size += _BYTES_A_KEPT_VALUE * columns * values_a_column
+    return MemoryCost(size, f"the models of {groups:,} groups", "Use fewer groups or columns.")
+
+
+def _gathered(source: FromData, models: Mapping[int, Fitted], targets: Sequence[str]) -> Stored:
+    """The `models` of the groups that did not fail, which are keyed by their numbers, as one."""
+    keys = pl.DataFrame() if source.keys is None else source.keys[list(models)]
+    # A column with too few values in every group is in no model.
+    names = tuple(
+        name for name in source.columns if any(name in fitted.axes for fitted in models.values())
+    )
+    return Stored(
+        names=names,
+        targets=tuple(name for name in names if name in targets),
+        optional=tuple(name for name in names if name in source.optional),
+        key_names=tuple(keys.columns),
+        keys=tuple(keys),
+        groups=tuple(models.values()),
+        missing=source.options.missing,
+        seed=source.options.seed,
+    )

@@ -7,21 +7,25 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.checks.notes import Check, Note
-from polvine.errors import ExtrapolationWarning, PolvineError, listed, quoted
-from polvine.frames import groups
+from polvine.checks.new_values import unknown_group_notes
+from polvine.checks.notes import Note
+from polvine.errors import PolvineError, quoted
 from polvine.frames.codec import matching_rows
-from polvine.frames.columns import Chosen, names_read, read, resolve
+from polvine.frames.columns import Chosen, Frame, names_read, read, resolve
 from polvine.frames.conversion import as_polars, check_values_are_kept
+from polvine.frames.groups import split
 from polvine.frames.options import Table
 from polvine.frames.results import ResultRows
 
 
 class NewRows(NamedTuple):
-    """The table that a model is applied to: its columns, its keys, and each group's rows in it."""
+    """The table that a model is applied to."""
 
+    #: The columns that the model reads.
     series: dict[str, pl.Series]
+    #: The columns of by=, with a row for each row. Without by=, there are none.
     keys: pl.DataFrame
+    #: Which rows belong to each group, by that group's number in the model.
     rows: dict[int, Ints]
 
     @property
@@ -31,26 +35,30 @@ class NewRows(NamedTuple):
     def of_group(self, group: int) -> "NewRows":
         """That group's rows alone, as group 0. `rows` still has their places in the whole."""
         rows = self.rows.get(group, np.zeros(0, np.int64))
-        series = {k: own if rows.size == own.len() else own[rows] for k, own in self.series.items()}
-        return NewRows(series, pl.DataFrame(), {0: rows})
+        series = {
+            name: column if rows.size == column.len() else column[rows]
+            for name, column in self.series.items()
+        }
+        return NewRows(series, keys=pl.DataFrame(), rows={0: rows})
 
     def row_for_row(self, parts: Sequence[tuple[int, ResultRows]]) -> pl.DataFrame:
-        """One row for each of these, null where no part has it. A part's `groups` are its rows."""
-        rows = np.concatenate([part.groups for _, part in parts])
-        table = parts[0][1].table
-        if len(parts) > 1:
-            table = pl.concat([part.table for _, part in parts], how="diagonal")
-        check_key_names(self.keys.columns, table.columns)
-        if not np.array_equal(rows, np.arange(self.height)):
-            places = np.full(self.height, table.height)
-            places[rows] = np.arange(rows.size)
-            padded = {own.name: own.alias("").extend_constant(None, 1) for own in table}
-            table = pl.DataFrame({name: own[places] for name, own in padded.items()})
-        return self.keys.hstack(table) if self.keys.width else table
+        """The groups' results as one table: the keys, and one row for each of these rows.
+
+        Here, a part's `groups` say which row each result is for. A row that has none is null.
+        """
+        answered_rows = np.concatenate([part.groups for _, part in parts])
+        tables = [part.table for _, part in parts]
+        results = tables[0] if len(tables) == 1 else pl.concat(tables, how="diagonal")
+        check_key_names(self.keys.columns, results.columns)
+        if not np.array_equal(answered_rows, np.arange(self.height)):
+            results = _moved_to_rows(results, answered_rows, self.height)
+        return self.keys.hstack(results) if self.keys.width else results
 
 
 def check_key_names(keys: Sequence[str], columns: Sequence[str]) -> None:
-    if clashes := [key for key in keys if key in columns]:
+    """Refuse a by= column that has the name of one of a result's `columns`."""
+    clashes = [key for key in keys if key in columns]
+    if clashes:
         raise PolvineError(
             f"The by= column {quoted(clashes)} has the name of a result column. Rename it."
         )
@@ -63,34 +71,65 @@ def read_new_rows(
     known_keys: pl.DataFrame | None,
     notes: list[Note],
 ) -> NewRows:
-    """The `chosen` columns of `new`, read as those of the data were."""
-    items = [c.name if c.expression is None else c.expression for c in chosen + keys]
+    """The `chosen` columns of `new` and its `keys`, read as those of the data were.
+
+    `known_keys` has a row for each group of the model. The rows of any other get a note.
+    """
+    series = _read_columns(new, chosen, keys)
+    key_columns = {key.name: series.pop(key.name) for key in keys}
+    check_values_are_kept(new, series)
+    height = series[chosen[0].name].len()
+    if known_keys is None or height == 0:
+        return NewRows(series, pl.DataFrame(key_columns), rows={0: np.arange(height)})
+
+    new_groups = split(key_columns)
+    numbers_in_model = matching_rows(known_keys, new_groups.keys)
+    rows_by_group, unknown = {}, []
+    for new_group, rows in enumerate(new_groups.row_sets()):
+        number = numbers_in_model[new_group]
+        if number is None:
+            unknown.append(new_groups.label(new_group))
+        else:
+            rows_by_group[number] = rows
+    notes += unknown_group_notes(unknown)
+    return NewRows(series, pl.DataFrame(key_columns), rows_by_group)
+
+
+def _read_columns(new: Table, chosen: list[Chosen], keys: list[Chosen]) -> dict[str, pl.Series]:
+    """The `chosen` columns and the `keys`. An error says that the fault lies with new=."""
+    selectors = [
+        column.name if column.expression is None else column.expression for column in chosen + keys
+    ]
     key_names = [key.name for key in keys]
-    frame = as_polars(new, "new", names_read(items), key_names)
+    frame = as_polars(new, "new", names_read(selectors), key_names)
     try:
-        present = (
-            frame.columns if isinstance(frame, pl.DataFrame) else frame.collect_schema().names()
-        )
-        resolve(frame, present, [item for item in items if isinstance(item, str)])
-        expressions = {id(c.expression): c.expression for c in chosen if c.expression is not None}
-        made = [own.name for own in resolve(frame, present, expressions.values(), key_names)]
-        if absent := [c.name for c in chosen if c.expression is not None and c.name not in made]:
-            raise PolvineError(f"The expressions give no column {quoted(absent)} there.")
-        series = read(frame, present, chosen, keys, key_names)
+        is_eager = isinstance(frame, pl.DataFrame)
+        present = frame.columns if is_eager else frame.collect_schema().names()
+        # This refuses any name that the frame lacks.
+        resolve(frame, present, [name for name in selectors if isinstance(name, str)])
+        _check_expressions_give(chosen, frame, present, key_names)
+        return read(frame, present, chosen, keys, key_names)
     except PolvineError as error:
         raise PolvineError(f"new= lacks what the model needs. {error}") from None
-    found = {name: series.pop(name) for name in key_names}
-    check_values_are_kept(new, series)
-    everything = np.arange(series[chosen[0].name].len())
-    if known_keys is None or not everything.size:
-        return NewRows(series, pl.DataFrame(found), {0: everything})
-    own = groups.split(found)
-    numbers = matching_rows(known_keys, own.keys)
-    if strangers := [f"({own.label(k)})" for k, number in enumerate(numbers) if number is None]:
-        message = (
-            f"The model has no group {listed(strangers)}, so nothing is computed for those rows "
-            "of new=."
-        )
-        notes.append(Note(Check("unknown groups", ExtrapolationWarning), message))
-    rows = {k: own for k, own in zip(numbers, own.row_sets(), strict=True) if k is not None}
-    return NewRows(series, pl.DataFrame(found), rows)
+
+
+def _check_expressions_give(
+    chosen: list[Chosen], frame: Frame, present: list[str], key_names: list[str]
+) -> None:
+    """An expression that picks its columns by a pattern may find fewer here than in the data."""
+    derived = {column.name: column.expression for column in chosen if column.expression is not None}
+    # Several columns can come from one expression.
+    expressions = {id(expression): expression for expression in derived.values()}
+    given = [column.name for column in resolve(frame, present, expressions.values(), key_names)]
+    absent = [name for name in derived if name not in given]
+    if absent:
+        raise PolvineError(f"The expressions give no column {quoted(absent)} there.")
+
+
+def _moved_to_rows(results: pl.DataFrame, rows: Ints, height: int) -> pl.DataFrame:
+    """A table of this `height`, which has the results in these `rows`, and nulls in the others."""
+    null_row = results.height
+    sources = np.full(height, null_row)
+    sources[rows] = np.arange(rows.size)
+    padded = {column.name: column.alias("").extend_constant(None, 1) for column in results}
+    return pl.DataFrame({name: column[sources] for name, column in padded.items()})

@@ -1,25 +1,28 @@
 """Where a model verb gets each group's model: from a fit to the data, or from a stored model.
 
-The verbs are written once, against a `Source`.
+The verbs are written once, against a `Source`. A verb reads its rows with `new_rows`, has `run`
+call its function for each group, and ends with `warn`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
-from polvine.checks import diagnostics
-from polvine.checks.notes import Check, Note, warn_of
-from polvine.errors import AccuracyWarning, ColumnsWarning, PolvineError, quoted
+from polvine.checks.diagnostics import copy_notes
+from polvine.checks.models import few_rows_notes, too_few_values_note, whole_column_notes
+from polvine.checks.notes import Note, warn_of
+from polvine.errors import PolvineError, quoted
 from polvine.frames.columns import Chosen, read
 from polvine.frames.conversion import check_values_are_kept, first_rows
 from polvine.frames.groups import label_of
 from polvine.frames.limits import MemoryCost, check_memory
-from polvine.frames.options import Options, Table
+from polvine.frames.options import Missing, Options, Table, checked
 from polvine.frames.ranking import MIN_ROWS, Rows
 from polvine.frames.request import Request
 from polvine.model.fitted import Fitted, Needs, fitted_model
@@ -34,18 +37,27 @@ from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
 
 Result = TypeVar("Result")
-# With fewer values, model/joint/density.py fits no shape, and a regression has no interactions.
-_FEW_ROWS = 30
+
 # So many rows show whether an expression looks beyond its own row.
 _ROWS_COMPARED = 1_000
 
+# About the memory that a fit takes, for the table and the vine.
+_BYTES_A_ROW = 60.0
+_BYTES_A_VALUE = 56
+_BYTES_AN_EDGE = 5_000
+_BYTES_AN_EDGE_AND_TREE = 60
+# Regressions take more for each value: once, and again for each that is being fitted at a time.
+_BYTES_A_VALUE_FOR_REGRESSIONS = 24
+_BYTES_A_VALUE_AND_REGRESSION = 32
+
 
 class Applying(NamedTuple):
-    """One group's model, and what a verb needs to use it."""
+    """One group's part of a call: its model, and all that a verb needs to use it."""
 
     fitted: Fitted
-    #: The group's keys, as one row; and its part of the rows that the model is applied to.
+    #: The group's keys, as one row.
     key: pl.DataFrame
+    #: The group's part of the rows that the model is applied to.
     new: NewRows
     seed: int
     workers: Workers
@@ -63,11 +75,12 @@ class Source(ABC):
     #: One row a group; None without by=.
     keys: pl.DataFrame | None
     options: Options
+    #: The call's warnings so far.
     notes: list[Note]
 
     @abstractmethod
     def new_rows(self, new: Table | None, names: Sequence[str]) -> NewRows:
-        """The columns `names` of `new`, or of the data."""
+        """The columns `names` of `new`, or of the data if that is None."""
 
     @abstractmethod
     def run(
@@ -78,44 +91,51 @@ class Source(ABC):
         new: NewRows | None,
         failed_groups: str,
     ) -> list[tuple[int, Result]]:
-        """Each group's number, with the picklable `use` of its model. `cost` is the verb's own."""
+        """Each group's number, with what `use` gives for its model, in the order of the groups.
+
+        `use` must be picklable, and `cost` is the memory that the verb takes beside the fit. A
+        group that fails is left out, and a warning says that such groups `failed_groups`, as in
+        "give null rows".
+        """
 
     def levels_of(self, name: str) -> set[str]:
-        """A category's levels in the groups that a call may not reach."""
+        """A category's levels, as far as `run` may pass over the groups that have them."""
         return set()
 
     def warn(self) -> None:
+        """Issue the call's warnings."""
         keys = self.keys
-        warn_of(self.notes, None if keys is None else lambda k: label_of(keys.row(k, named=True)))
+        if keys is None:
+            warn_of(self.notes)
+        else:
+            warn_of(self.notes, lambda group: label_of(keys.row(group, named=True)))
 
-    def _part(self, group: int, new: NewRows | None) -> tuple[pl.DataFrame, NewRows]:
+    def _key_and_rows(self, group: int, new: NewRows | None) -> tuple[pl.DataFrame, NewRows]:
+        """A group's keys, and its part of the new rows. Either is empty if the call has none."""
         key = pl.DataFrame() if self.keys is None else self.keys[[group]]
-        return key, NewRows({}, pl.DataFrame(), {}) if new is None else new.of_group(group)
+        if new is None:
+            return key, NewRows(series={}, keys=pl.DataFrame(), rows={})
+        return key, new.of_group(group)
 
 
 class FromData(Source):
     """Fits what the verb needs to each group, and uses it at once."""
 
     def __init__(self, request: Request) -> None:
-        self._request, self.options, self.notes = request, request.options, request.notes
-        self.columns = {name: own.clear() for name, own in request.series.items()}
+        self._request = request
+        self.columns = {name: column.clear() for name, column in request.series.items()}
         self.optional = request.rows.optional or frozenset()
         self.keys = None if request.groups is None else request.groups.keys
+        self.options = request.options
+        self.notes = request.notes
 
     def new_rows(self, new: Table | None, names: Sequence[str]) -> NewRows:
-        request, split = self._request, self._request.groups
-        if new is not None:
-            chosen = [column for column in request.chosen if column.name in names]
-            self.notes += _whole_column_notes(
-                request, [c for c in chosen if c.expression is not None]
-            )
-            return read_new_rows(new, chosen, request.keys, self.keys, self.notes)
-        series = {name: request.series[name] for name in names}
-        if split is None:
-            return NewRows(series, pl.DataFrame(), {0: request.rows.input_rows})
-        numbers = np.repeat(np.arange(split.keys.height), np.diff(split.bounds))
-        keys = split.keys[numbers[np.argsort(split.rows)]]
-        return NewRows(series, keys, dict(enumerate(split.row_sets())))
+        request = self._request
+        if new is None:
+            return _rows_of_the_data(request, names)
+        chosen = [column for column in request.chosen if column.name in names]
+        self.notes += _expression_notes(request, chosen)
+        return read_new_rows(new, chosen, request.keys, self.keys, self.notes)
 
     def run(
         self,
@@ -128,44 +148,54 @@ class FromData(Source):
         request = self._request
 
         def memory(jobs: Sequence[Job], threads: int) -> list[MemoryCost]:
-            rows, d = int(np.diff(request.bounds).max()), len(request.series) * (needs.lags + 1)
-            edges = max(job.extent()[0] for job in jobs) * needs.has_joint * (needs.lags + 1) ** 2
-            size = rows * (60.0 + 56 * d) + edges * (5_000 + 60 * min(d, 2 * edges // d))
-            if needs.targets is not None or any(
-                own.missing is not None for own in columns.values()
-            ):
-                size += rows * d * (24 + 32 * min(threads, max(len(needs.targets or columns), 1)))
-            remedy = "Use fewer columns, or a structure= of fewer trees."
-            return [cost, MemoryCost(size, f"a fit to {rows:,} rows and {d:,} columns", remedy)]
+            return [cost, _memory_of_a_fit(request, needs, jobs, threads)]
 
         def analysis_of(job: Job) -> Analysis[Result]:
-            return partial(_analyse, needs, use, self.options.seed, *self._part(job.groups[0], new))
+            key, new_rows = self._key_and_rows(job.groups[0], new)
+            return partial(_fit_and_use, needs, use, self.options.seed, key, new_rows)
 
+        # A model gives values back, so each group's rows carry the columns beside their ranks.
         check_values_are_kept(request.data, request.series)
         columns = request.rows.columns
         for name, values in columns.items():
             columns[name] = values._replace(source=request.series[name])
-        work = Work(analysis_of, memory, True, False, failed_groups)
+
+        # Work that fills the threads by itself gets one group a job.
+        work = Work(analysis_of, memory, fills_threads=True, failed_groups=failed_groups)
         parts = run_groups(request, WHOLE_VINE, work)
-        return sorted(((int(group), result) for (group,), result in parts), key=lambda own: own[0])
+        return sorted(((int(group), result) for (group,), result in parts), key=itemgetter(0))
 
 
 class FromStore(Source):
     """Uses models that have been fitted before."""
 
-    def __init__(self, stored: Stored, options: Options) -> None:
-        self._stored, self.options, self.notes = stored, options, []
+    def __init__(
+        self,
+        stored: Stored,
+        *,
+        threads: int | None,
+        seed: int | None = None,
+        missing: Missing | None = None,
+    ) -> None:
+        """A `seed` or `missing` of None is that of the fit."""
+        self._stored = stored
         self.columns = dict(zip(stored.names, stored.empty_columns, strict=True))
-        self.optional, self.keys = frozenset(stored.optional), stored.key_table
+        self.optional = frozenset(stored.optional)
+        self.keys = stored.key_table
+        seed = stored.seed if seed is None else seed
+        missing = missing or stored.missing
+        self.options = checked({"seed": seed, "threads": threads, "missing": missing})
+        self.notes = []
 
     def new_rows(self, new: Table | None, names: Sequence[str]) -> NewRows:
         if new is None:
             raise PolvineError("A model keeps no rows of its data. Pass the rows as new.")
+        chosen = [Chosen(name) for name in names]
         keys = [Chosen(name) for name in self._stored.key_names]
-        return read_new_rows(new, [Chosen(name) for name in names], keys, self.keys, self.notes)
+        return read_new_rows(new, chosen, keys, self.keys, self.notes)
 
     def levels_of(self, name: str) -> set[str]:
-        axes = (group.axes[name] for group in self._stored.groups if name in group.axes)
+        axes = self._stored.axes_of(name)
         return {level for axis in axes for level in axis.margin.values.to_list()}
 
     def run(
@@ -177,22 +207,81 @@ class FromStore(Source):
         failed_groups: str,
     ) -> list[tuple[int, Result]]:
         check_memory([cost])
-        groups, parts, failures = self._stored.groups, [], {}
-        wanted = range(len(groups)) if new is None else sorted(new.rows) or [0]
+        groups = self._groups_to_run(new)
+        parts, failures = [], {}
         with Workers(self.options.threads) as workers, one_blas_thread():
-            for group in wanted:
-                notes: list[Note] = []
+            for group in groups:
+                fitted = self._stored.groups[group]
+                key, new_rows = self._key_and_rows(group, new)
+                call = Applying(fitted, key, new_rows, self.options.seed, workers, notes=[])
                 try:
-                    own = groups[group], *self._part(group, new), self.options.seed, workers, notes
-                    parts.append((group, use(Applying(*own))))
-                    self.notes += [note._replace(group=group) for note in notes]
+                    parts.append((group, use(call)))
                 except PolvineError as error:
                     failures[group] = str(error)
-        self.notes += failure_notes(failures, self.keys, failed_groups, len(wanted))
+                else:
+                    self.notes += [note._replace(group=group) for note in call.notes]
+        self.notes += failure_notes(failures, self.keys, failed_groups, len(groups))
         return parts
 
+    def _groups_to_run(self, new: NewRows | None) -> Sequence[int]:
+        if new is None:
+            return range(len(self._stored.groups))
+        if not new.rows:  # One group runs on no rows, so that the result has its columns.
+            return [0]
+        return sorted(new.rows)
 
-def _analyse(
+
+def _rows_of_the_data(request: Request, names: Sequence[str]) -> NewRows:
+    """The data itself, as the rows that its model is applied to."""
+    series = {name: request.series[name] for name in names}
+    groups = request.groups
+    if groups is None:
+        return NewRows(series, keys=pl.DataFrame(), rows={0: request.rows.input_rows})
+    # `groups.rows` lists the table's rows group by group.
+    group_of_listed_row = np.repeat(np.arange(groups.keys.height), np.diff(groups.bounds))
+    group_of_row = group_of_listed_row[np.argsort(groups.rows)]
+    return NewRows(series, keys=groups.keys[group_of_row], rows=dict(enumerate(groups.row_sets())))
+
+
+def _expression_notes(request: Request, chosen: Sequence[Chosen]) -> list[Note]:
+    """Evaluates expressions on a part of the data, to see whether they depend on the rest."""
+    derived = [column for column in chosen if column.expression is not None]
+    if not derived:
+        return []
+    part = first_rows(request.data, min(request.rows.input_rows.size // 2, _ROWS_COMPARED))
+    key_names = [key.name for key in request.keys]
+    by_themselves = read(part, part.columns, derived, request.keys, key_names)
+    within_table = {
+        column.name: request.series[column.name].head(part.height) for column in derived
+    }
+    return whole_column_notes(within_table, by_themselves)
+
+
+def _memory_of_a_fit(
+    request: Request, needs: Needs, jobs: Sequence[Job], threads: int
+) -> MemoryCost:
+    """What the largest group's fit takes. In a series, each lag of a column is a variable."""
+    rows = int(np.diff(request.bounds).max())
+    variables = len(request.series) * (needs.lags + 1)
+    size = rows * (_BYTES_A_ROW + _BYTES_A_VALUE * variables)
+    if needs.has_joint:
+        edges_without_lags = max(job.extent()[0] for job in jobs)
+        edges = edges_without_lags * (needs.lags + 1) ** 2
+        trees = min(variables, 2 * edges // variables)
+        size += edges * (_BYTES_AN_EDGE + _BYTES_AN_EDGE_AND_TREE * trees)
+
+    columns = request.rows.columns
+    has_gaps = any(values.missing is not None for values in columns.values())
+    if needs.targets is not None or has_gaps:
+        regressions = len(needs.targets) if needs.targets else len(columns)
+        at_a_time = min(threads, max(regressions, 1))
+        bytes_a_value = _BYTES_A_VALUE_FOR_REGRESSIONS + _BYTES_A_VALUE_AND_REGRESSION * at_a_time
+        size += rows * variables * bytes_a_value
+    cause = f"a fit to {rows:,} rows and {variables:,} columns"
+    return MemoryCost(size, cause, "Use fewer columns, or a structure= of fewer trees.")
+
+
+def _fit_and_use(
     needs: Needs,
     use: Callable[[Applying], Result],
     seed: int,
@@ -204,55 +293,45 @@ def _analyse(
     workers: Workers,
     notes: list[Note],
 ) -> Result:
+    """What `use` gives for one group's model. The runner supplies `batch` and what follows it."""
     if needs.has_joint:
-        notes += diagnostics.copy_notes(batch)
+        notes += copy_notes(batch)
     trees = plan.given_trees()
-    batch = _with_enough_values(batch, needs.targets is not None and not trees, notes)
-    sources = {k: own.source for k, own in rows.columns.items() if own.source is not None}
+    may_leave_out = needs.targets is not None and not trees
+    batch = _with_enough_values(batch, may_leave_out, notes)
+    columns = {
+        name: values.source for name, values in rows.columns.items() if values.source is not None
+    }
+    # A model takes no cluster=, so its only units are times.
     times = rows.units[0].array if rows.units else None
     with one_blas_thread():
-        fitted = fitted_model(batch, sources, times, new.series, trees, needs, seed, workers)
+        fitted = fitted_model(batch, columns, times, new.series, trees, needs, seed, workers)
         if needs.checks_draws:
-            cautions = cautions_of(fitted, batch, sources, times, needs.extrapolate, workers)
+            cautions = cautions_of(fitted, batch, columns, times, needs.extrapolate, workers)
             fitted = replace(fitted, cautions=cautions)
         return use(Applying(fitted, key, new, seed, workers, notes))
 
 
 def _with_enough_values(batch: Batch, may_leave_out: bool, notes: list[Note]) -> Batch:
-    present = np.count_nonzero(batch.ranks, axis=1)
-    if empty := [
-        name for name, count in zip(batch.names, present, strict=True) if count < MIN_ROWS
-    ]:
-        kept = np.flatnonzero(present >= MIN_ROWS)
+    """One group's batch without its columns of too few values, or an error if it needs those."""
+    value_counts = np.count_nonzero(batch.ranks, axis=1)  # A gap has the rank 0.
+    too_short = [
+        name for name, count in zip(batch.names, value_counts, strict=True) if count < MIN_ROWS
+    ]
+    if too_short:
+        kept = np.flatnonzero(value_counts >= MIN_ROWS)
         if not may_leave_out or kept.size < 2:
-            raise PolvineError(f"Column {quoted(empty)} has too few values to model. Leave it out.")
-        message = f"Column {quoted(empty)} has too few values to model, and is not used or filled."
-        notes.append(Note(Check("no values", ColumnsWarning), message, 0))
-        is_tied, has_gaps = batch.is_tied[:, kept], batch.has_gaps[:, kept]
-        names, present = [batch.names[k] for k in kept], present[kept]
+            raise PolvineError(
+                f"Column {quoted(too_short)} has too few values to model. Leave it out."
+            )
+        notes.append(too_few_values_note(too_short))
+        value_counts = value_counts[kept]
         batch = replace(
-            batch, names=names, ranks=batch.ranks[kept], is_tied=is_tied, has_gaps=has_gaps
+            batch,
+            names=[batch.names[variable] for variable in kept],
+            ranks=batch.ranks[kept],
+            is_tied=batch.is_tied[:, kept],
+            has_gaps=batch.has_gaps[:, kept],
         )
-    if present.min() < _FEW_ROWS:
-        column = f"Column {batch.names[present.argmin()]!r} has values in"
-        message = (
-            f"{'The model has' if present.min() == present.max() else column} only {present.min()} "
-            f"rows. Below {_FEW_ROWS}, only the plainest dependence is fitted, and roughly."
-        )
-        notes.append(Note(Check("few rows", AccuracyWarning), message, 0))
+    notes += few_rows_notes(batch.names, value_counts)
     return batch
-
-
-def _whole_column_notes(request: Request, derived: Sequence[Chosen]) -> list[Note]:
-    """A note on expressions, such as a rank or a z-score, that mean something else on new rows."""
-    if not derived:
-        return []
-    part = first_rows(request.data, min(request.rows.input_rows.size // 2, _ROWS_COMPARED))
-    again = read(part, part.columns, derived, request.keys, [key.name for key in request.keys])
-    before = {c.name: request.series[c.name].head(part.height) for c in derived}
-    unstable = [name for name, own in before.items() if not own.equals(again[name])]
-    message = (
-        f"The expression for {quoted(unstable)} depends on the other rows of its table, so in new= "
-        "it is on another scale, and the results may be far off. Add it to both tables as a column."
-    )
-    return [Note(Check("whole column", ColumnsWarning), message)] if unstable else []

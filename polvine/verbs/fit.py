@@ -52,4 +52,5 @@ def fit(
     2
     """
     needs = checked_needs(extrapolate, time, lags, options.get("structure"))
-    return Model(stored_model(data, columns, targets, needs, {**options, "time": time}))
+    stored = stored_model(data, columns, targets, needs, options={**options, "time": time})
+    return Model(stored)

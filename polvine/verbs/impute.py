@@ -4,15 +4,10 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.checks.left_out import left_out_notes
-from polvine.frames.columns import resolve
-from polvine.frames.conversion import as_eager, column_names
-from polvine.frames.model_columns import ModelColumns, is_by_vine
+from polvine.frames.model_columns import is_by_vine
 from polvine.frames.options import Columns, Conditioning, FillOptions, Table
-from polvine.frames.request import read_request
-from polvine.model.prediction.by_regression import Center
-from polvine.model.prediction.impute import checked_filling, filled, own_columns, whole_table
-from polvine.model.sources import FromData
+from polvine.model.prediction.fill_values import Center
+from polvine.model.prediction.impute import checked_filling, impute_from_data
 from polvine.verbs.decorator import verb
 
 
@@ -72,28 +67,6 @@ def impute(
     >>> round(impute(data)["y"][0])
     2
     """
-    how = checked_filling(draw, center, copies, is_by_vine(conditioning, options))
-    frame, by = as_eager(data, "data"), options.get("by")
-    data = frame if isinstance(data, pl.LazyFrame) else data
-    new = as_eager(new, "new") if isinstance(new, pl.LazyFrame) else new
-    keys = [key.name for key in resolve(frame, frame.columns, () if by is None else by)]
-    named, offered = (
-        own_columns(frame, columns, keys),
-        None if new is None else column_names(new, "new"),
-    )
-    reading = ModelColumns(not how.by_vine, offered, not how.by_vine, is_lenient=True)
-    several, single = (named, []) if len(named) > 1 else ([], named)
-    request = read_request(
-        data, several, {**options, "missing": "pairwise"}, also=single, model=reading
-    )
-    is_default = not named and options.get("structure") is None
-    wanted = [
-        name
-        for name, own in request.series.items()
-        if (own.dtype.is_numeric() if is_default else not single or name in single)
-    ]
-    whole = whole_table(data, "data") if new is None else whole_table(new, "new")
-    if several:
-        known = whole if new is None else whole_table(data, "data")
-        request.notes += left_out_notes([own for own in known if own.name not in keys], named)
-    return filled(FromData(request), new, whole, wanted, how)
+    by_vine = is_by_vine(conditioning, options)
+    filling = checked_filling(draw=draw, center=center, copies=copies, by_vine=by_vine)
+    return impute_from_data(data, columns, new, filling, options)

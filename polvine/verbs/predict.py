@@ -5,12 +5,8 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.frames.conversion import column_names
-from polvine.frames.model_columns import ModelColumns, is_by_vine
 from polvine.frames.options import Columns, Conditioning, ModelOptions, Table
-from polvine.frames.request import read_request
-from polvine.model.prediction.predict import QUANTILES, checked_levels, predicted
-from polvine.model.sources import FromData
+from polvine.model.prediction.predict import QUANTILES, predict_from_data
 from polvine.verbs.decorator import verb
 
 
@@ -64,8 +60,12 @@ def predict(
     >>> predict(data, "y", new=new)["mean"].round().abs().to_list()
     [1.0, 0.0, 1.0]
     """
-    levels, by_vine = checked_levels(target, quantiles), is_by_vine(conditioning, options)
-    offered = None if new is None else column_names(new, "new")
-    reading = ModelColumns(not by_vine, offered, not by_vine, are_predictors=True)
-    request = read_request(data, columns, options, also=[target], model=reading)
-    return predicted(FromData(request), target, new, levels, by_vine)
+    return predict_from_data(
+        data,
+        target,
+        columns,
+        new=new,
+        quantiles=quantiles,
+        conditioning=conditioning,
+        options=options,
+    )

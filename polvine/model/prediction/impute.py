@@ -1,54 +1,214 @@
 """Carries out impute(), from the data or from a stored model."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import polars as pl
 
-from polvine.arrays import Ints
-from polvine.checks.new_values import is_gap, predictor_notes
+from polvine.arrays import Floats
+from polvine.checks.left_out import left_out_notes
+from polvine.checks.new_values import is_gap
 from polvine.errors import PolvineError, quoted
 from polvine.frames.arguments import check_choice, check_flag, whole_number
 from polvine.frames.columns import resolve
-from polvine.frames.conversion import as_eager, as_polars
+from polvine.frames.conversion import as_eager, as_polars, column_names
 from polvine.frames.limits import MemoryCost
+from polvine.frames.model_columns import ModelColumns
 from polvine.frames.options import Columns, Table
+from polvine.frames.request import Request, read_request
 from polvine.model.fitted import Needs
-from polvine.model.prediction.by_regression import Center, centres, draws
-from polvine.model.prediction.vine_fills import vine_fills
-from polvine.model.sources import Applying, Source
+from polvine.model.new_rows import NewRows
+from polvine.model.new_values import predictor_notes
+from polvine.model.prediction.fill_values import Center
+from polvine.model.prediction.filled_table import ColumnFills, filled_table
+from polvine.model.prediction.impute_by_regression import central_fills, drawn_fills
+from polvine.model.prediction.impute_by_vine import vine_fills
+from polvine.model.sources import Applying, FromData, FromStore, Source
+from polvine.model.stored import Stored
 
 MOST_COPIES = 10_000
-#: For each column with gaps: their rows in the table, and their values in each copy.
-Fills = dict[str, tuple[Ints, list[pl.Series]]]
+
+# About the memory that the work takes for each value that it reads, and that a copy's number takes.
+_BYTES_A_VALUE = 70.0
+_BYTES_A_COPY_NUMBER = 8
 
 
 class Filling(NamedTuple):
-    """How to fill: with a `center`, or else with draws."""
+    """How the gaps are to be filled."""
 
+    #: None for random draws.
     center: Center | None
+    #: How many numbered copies of the table are drawn; None for the table alone.
     copies: int | None
     by_vine: bool
 
 
-def checked_filling(draw: bool, center: Center, copies: int | None, by_vine: bool) -> Filling:
+def checked_filling(*, draw: bool, center: Center, copies: int | None, by_vine: bool) -> Filling:
+    """What impute()'s arguments ask for, or an error if they do not go together."""
     check_flag("draw", draw)
     check_choice("center", center, get_args(Center))
-    copies = None if copies is None else whole_number("copies", copies, 1, most=MOST_COPIES)
-    if center == "mean" and (draw or copies):
+    if copies is not None:
+        copies = whole_number("copies", copies, 1, most=MOST_COPIES)
+    is_random = draw or copies is not None
+    if center == "mean" and is_random:
         raise PolvineError("center='mean' cannot take draw=True or copies=, which fill at random.")
-    if copies and by_vine:
+    if copies is not None and by_vine:
         raise PolvineError(
             "copies= needs direct conditioning, which knows how uncertain its own fit is. Leave "
             "out structure= and conditioning='vine'."
         )
-    return Filling(None if draw or copies else center, copies, by_vine)
+    return Filling(center=None if is_random else center, copies=copies, by_vine=by_vine)
 
 
-def own_columns(frame: pl.DataFrame, columns: Columns, keys: list[str]) -> list[str]:
+def impute_from_data(
+    data: Table, columns: Columns, new: Table | None, filling: Filling, options: Mapping[str, Any]
+) -> pl.DataFrame:
+    """The verb impute(), whose help explains the arguments."""
+    # The whole table comes back, so a lazy one is collected here, once.
+    frame = as_eager(data, "data")
+    if isinstance(data, pl.LazyFrame):
+        data = frame
+    if isinstance(new, pl.LazyFrame):
+        new = as_eager(new, "new")
+    by = options.get("by")
+    keys = [key.name for key in resolve(frame, frame.columns, () if by is None else by)]
+    named = _named_columns(frame, columns, keys)
+    request = _read_data(data, named, new, filling.by_vine, options)
+
+    if len(named) == 1:
+        wanted = [name for name in request.series if name in named]
+    elif named or options.get("structure") is not None:
+        wanted = list(request.series)
+    else:
+        wanted = [name for name, column in request.series.items() if column.dtype.is_numeric()]
+
+    table = _whole_table(data, "data") if new is None else _whole_table(new, "new")
+    if len(named) > 1:
+        whole_data = table if new is None else _whole_table(data, "data")
+        could_predict = [column for column in whole_data if column.name not in keys]
+        request.notes += left_out_notes(could_predict, named)
+    return _imputed(FromData(request), new, table, wanted, filling)
+
+
+def impute_from_store(
+    stored: Stored,
+    new: Table,
+    columns: Columns,
+    filling: Filling,
+    *,
+    seed: int | None,
+    threads: int | None,
+) -> pl.DataFrame:
+    """Model.impute(). With no `columns`, it fills all of the model's targets."""
+    if isinstance(new, pl.LazyFrame):
+        new = as_eager(new, "new")
+    table = _whole_table(new, "new")
+    wanted = list(stored.targets)
+    if columns:
+        # A column that the model lacks is refused only if it has gaps, so that pl.all() works.
+        wanted = [
+            name
+            for name in _named_columns(table, columns, list(stored.key_names))
+            if name in stored.names or table.get_column(name).null_count()
+        ]
+    # With nothing to fill, the first column stands in, so that a model without targets is refused.
+    stored.check_targets(wanted or stored.names[:1])
+    return _imputed(FromStore(stored, seed=seed, threads=threads), new, table, wanted, filling)
+
+
+def _imputed(
+    source: Source, new: Table | None, table: pl.DataFrame, wanted: list[str], filling: Filling
+) -> pl.DataFrame:
+    """The `table` with the gaps of its `wanted` columns filled. It is all of `new`, or the data."""
+    if filling.copies is not None and "copy" in table.columns:
+        raise PolvineError("copies= adds a column 'copy', and the table has one. Rename it.")
+    new_rows = source.new_rows(new, list(source.columns))
+    wanted = [name for name in wanted if is_gap(new_rows.series[name]).any()]
+    if filling.by_vine:
+        needs = Needs(is_vine_alone=True)
+    else:
+        needs = Needs(targets=tuple(wanted), has_joint=False)
+    cost = _memory_of_fills(table, new_rows, filling.copies or 1)
+    fill_group = partial(_fills_of_group, wanted, filling)
+    parts = source.run(needs, fill_group, cost, new_rows, failed_groups="keep their gaps")
+
+    fills = {name: [part[name] for _, part in parts if name in part] for name in wanted}
+    result = filled_table(table, new_rows.series, fills, filling.copies)
+    source.warn()
+    return result
+
+
+def _fills_of_group(wanted: list[str], filling: Filling, call: Applying) -> dict[str, ColumnFills]:
+    """The fills of each `wanted` column that has gaps in one group, and is in its model."""
+    fitted, new = call.fitted, call.new
+    gaps = {name: is_gap(new.series[name]) for name in sorted(wanted) if name in fitted.axes}
+    gaps = {name: is_missing for name, is_missing in gaps.items() if is_missing.any()}
+    if not gaps:
+        return {}
+    rows = np.flatnonzero(np.any(list(gaps.values()), axis=0))
+    series = {name: new.series[name][rows] for name in fitted.axes}
+    positions = fitted.positions(series, rows.size)
+    call.notes.extend(predictor_notes(fitted, series, positions))
+
+    # The rows are sorted by their values, so that no draw depends on the table's order.
+    order = np.lexsort(positions)
+    rows = rows[order]
+    positions = positions[:, order]
+
+    names = list(fitted.axes)
+    columns = [names.index(name) for name in gaps]
+    if filling.by_vine:
+        sorted_series = {name: column[order] for name, column in series.items()}
+        copies = [vine_fills(call, sorted_series, positions, columns, filling.center)]
+    else:
+        copies = _copies_by_regression(call, positions, columns, filling)
+
+    fills = {}
+    for name, column in zip(gaps, columns, strict=True):
+        is_missing = gaps[name][rows]
+        # An unknown level is a gap to the model, and so has a fill. But the table keeps the level.
+        is_used = is_missing[np.isnan(positions[column])]
+        fills[name] = ColumnFills(
+            rows=new.rows[0][rows[is_missing]],
+            copies=[copy[column].filter(is_used) for copy in copies],
+        )
+    return fills
+
+
+def _copies_by_regression(
+    call: Applying, positions: Floats, columns: list[int], filling: Filling
+) -> list[dict[int, pl.Series]]:
+    """For each copy of the table, the fills of these `columns`."""
+    if filling.center is not None:
+        return [central_fills(call, positions, columns, filling.center)]
+    if filling.copies is None:
+        return [drawn_fills(call, positions, columns, copy=None)]
+    return [drawn_fills(call, positions, columns, copy) for copy in range(filling.copies)]
+
+
+def _read_data(
+    data: Table, named: list[str], new: Table | None, by_vine: bool, options: Mapping[str, Any]
+) -> Request:
+    """The columns to model, with their incomplete rows too."""
+    reading = ModelColumns(
+        takes_all=not by_vine,
+        offered=None if new is None else column_names(new, "new"),
+        takes_categories=not by_vine,
+        is_lenient=True,
+    )
+    options = {**options, "missing": "pairwise"}
+    if len(named) > 1:  # Several named columns predict only each other.
+        return read_request(data, named, options, model=reading)
+    return read_request(data, [], options, also=named, model=reading)
+
+
+def _named_columns(frame: pl.DataFrame, columns: Columns, keys: list[str]) -> list[str]:
+    """The names that `columns` picks in the frame, beside the `keys` of by=."""
     chosen = resolve(frame, frame.columns, columns, keys)
-    if derived := [column.name for column in chosen if column.expression is not None]:
+    derived = [column.name for column in chosen if column.expression is not None]
+    if derived:
         raise PolvineError(
             f"impute() fills the frame's own columns, and {quoted(derived)} is an expression. "
             "Add it with with_columns() first."
@@ -56,91 +216,18 @@ def own_columns(frame: pl.DataFrame, columns: Columns, keys: list[str]) -> list[
     return [column.name for column in chosen]
 
 
-def whole_table(table: Table, argument: str) -> pl.DataFrame:
-    """Untouched columns of another library's table are converted for their labels, as keys are."""
+def _whole_table(table: Table, argument: str) -> pl.DataFrame:
+    """Every column of the table that was passed as this `argument`, as a polars frame."""
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
         return as_eager(table, argument)
+    # pyarrow has `column_names`, and pandas `columns`.
     names = getattr(table, "column_names", getattr(table, "columns", ()))
+    # Converted as keys are, the columns that are not filled keep their labels.
     return as_eager(as_polars(table, argument, keys=[str(name) for name in names]), argument)
 
 
-def filled(
-    source: Source, new: Table | None, whole: pl.DataFrame, wanted: list[str], how: Filling
-) -> pl.DataFrame:
-    """`whole` is the table to fill: `new`, or else the data."""
-    if how.copies and "copy" in whole.columns:
-        raise PolvineError("copies= adds a column 'copy', and the table has one. Rename it.")
-    rows, count = source.new_rows(new, list(source.columns)), how.copies or 1
-    wanted = [name for name in wanted if is_gap(rows.series[name]).any()]
-    size = 70.0 * rows.height * len(rows.series) + count * (
-        whole.estimated_size() + 8 * rows.height
-    )
-    cost = MemoryCost(size, "the filled table", "Fill fewer columns or copies at a time.")
-    needs = Needs(is_vine_alone=True) if how.by_vine else Needs(tuple(wanted), False)
-    parts = source.run(needs, partial(_fill, wanted, how), cost, rows, "keep their gaps")
-    copies = []
-    for copy in range(count):
-        columns = {"copy": pl.Series(np.full(whole.height, copy))} if how.copies else {}
-        columns |= {column.name: column for column in whole}
-        for name in wanted:
-            if fills := [part[name] for _, part in parts if name in part]:
-                places = np.concatenate([own for own, _ in fills])
-                values = pl.concat([own[copy] for _, own in fills])
-                column = rows.series[name]
-                if column.dtype == pl.Categorical and columns[name].dtype.is_numeric():
-                    # A pandas category of numbers comes back as numbers.
-                    column = columns[name].alias("")
-                    values = values.cast(pl.String).cast(column.dtype)
-                columns[name] = _with_fills(column, places, values)
-        copies.append(pl.DataFrame(columns))
-    source.warn()
-    return pl.concat(copies)
-
-
-def _fill(wanted: list[str], how: Filling, applying: Applying) -> Fills:
-    fitted, _, new, seed, workers, notes = applying
-    gaps = {name: is_gap(new.series[name]) for name in wanted if name in fitted.axes}
-    if not (gaps := {name: own for name, own in sorted(gaps.items()) if own.any()}):
-        return {}
-    rows = np.flatnonzero(np.any(list(gaps.values()), axis=0))
-    series = {name: new.series[name][rows] for name in fitted.axes}
-    values = fitted.positions(series, rows.size)
-    notes += predictor_notes(fitted, series, values)
-    # Draws go to the rows in an order that is not the table's.
-    order, names = np.lexsort(values), list(fitted.axes)
-    rows, values, columns = rows[order], values[:, order], [names.index(name) for name in gaps]
-    if how.by_vine:
-        located = {k: fitted.axes[k].margin.codec.locate(own[order]) for k, own in series.items()}
-        found = [vine_fills(fitted, located, values, columns, how.center, seed, workers)]
-    elif how.center:
-        found = [centres(fitted, values, columns, how.center, seed, workers, notes)]
-    else:
-        copies = range(how.copies) if how.copies else [None]
-        found = [draws(fitted, values, columns, copy, seed, workers, notes) for copy in copies]
-    fills = {}
-    for (name, is_missing), k in zip(gaps.items(), columns, strict=True):
-        # An unknown level is a gap to the model, but the table keeps it.
-        is_filled = is_missing[rows[np.isnan(values[k])]]
-        fills[name] = (
-            new.rows[0][rows[is_missing[rows]]],
-            [own[k].filter(is_filled) for own in found],
-        )
-    return fills
-
-
-def _with_fills(column: pl.Series, rows: Ints, values: pl.Series) -> pl.Series:
-    """In the column's dtype, unless new= has another than the data, which cannot hold the fills."""
-    if column.dtype != values.dtype and is_gap(column).all():
-        column = values.clear(column.len())
-    elif column.dtype != values.dtype:
-        is_text = column.dtype in (pl.String, pl.Categorical, pl.Enum)
-        values = values.cast(pl.String) if is_text else values
-        cast = values.cast(column.dtype, strict=False)
-        is_whole = cast.count() == values.len()
-        if is_whole and (column.dtype.is_float() or cast.cast(values.dtype).equals(values)):
-            values = cast
-        else:
-            column = column.cast(values.dtype)
-    places = np.arange(column.len())
-    places[rows] = column.len() + np.arange(rows.size)
-    return pl.concat([column, values])[places]
+def _memory_of_fills(table: pl.DataFrame, new: NewRows, copies: int) -> MemoryCost:
+    work = _BYTES_A_VALUE * new.height * len(new.series)
+    one_copy = table.estimated_size() + _BYTES_A_COPY_NUMBER * new.height
+    remedy = "Fill fewer columns or copies at a time."
+    return MemoryCost(work + copies * one_copy, "the filled table", remedy)

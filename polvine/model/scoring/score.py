@@ -8,12 +8,7 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.checks.new_values import (
-    FALSE_ALARMS,
-    range_notes,
-    rows_without_gaps,
-    unknown_level_notes,
-)
+from polvine.checks.new_values import FALSE_ALARMS, rows_without_gaps, unknown_level_notes
 from polvine.frames.arguments import check_choice
 from polvine.frames.codec import Located
 from polvine.frames.limits import MemoryCost
@@ -22,6 +17,7 @@ from polvine.frames.options import Columns, ModelOptions, Table
 from polvine.frames.request import read_request
 from polvine.frames.results import ResultRows
 from polvine.model.fitted import Needs
+from polvine.model.new_values import range_notes
 from polvine.model.scoring.joint_density import copula_log_densities
 from polvine.model.scoring.marginal_density import marginal_log_densities
 from polvine.model.scoring.rosenblatt import independent_shares

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polvine.checks.new_values import range_notes
 from polvine.checks.scenarios import BELIEVABLE_RARITY, TailReach, far_scenario_notes, snapped_notes
 from polvine.errors import PolvineError, quoted
 from polvine.frames.codec import Located
 from polvine.model.fitted import Fitted
+from polvine.model.new_values import range_notes
 from polvine.model.simulation.conditions import condition_of
 from polvine.model.simulation.draws import Sampler, repeated
 from polvine.model.simulation.rejection import passing_noise

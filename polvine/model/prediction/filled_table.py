@@ -1,0 +1,72 @@
+"""Puts fills into the user's table, and keeps each column's dtype where that can hold them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from polvine.arrays import Ints
+from polvine.checks.new_values import is_gap
+from polvine.model.margins.margin import with_values_at
+
+
+class ColumnFills(NamedTuple):
+    """One group's fills of one column."""
+
+    #: Where the gaps are in the whole table.
+    rows: Ints
+    #: For each copy of the table, a value for each of those rows.
+    copies: list[pl.Series]
+
+
+def filled_table(
+    table: pl.DataFrame,
+    as_modelled: Mapping[str, pl.Series],
+    fills: Mapping[str, Sequence[ColumnFills]],
+    copies: int | None,
+) -> pl.DataFrame:
+    """The table with its `fills`, which come by column and then by group.
+
+    `as_modelled` has the table's columns as the model has read them. With `copies`, so many tables
+    are stacked, and numbered in a first column.
+    """
+    tables = []
+    for copy in range(copies or 1):
+        columns = {}
+        if copies is not None:
+            columns["copy"] = pl.Series(np.full(table.height, copy))
+        columns |= {column.name: column for column in table}
+        for name, groups in fills.items():
+            if not groups:
+                continue
+            rows = np.concatenate([group.rows for group in groups])
+            values = pl.concat([group.copies[copy] for group in groups])
+            column = as_modelled[name]
+            if column.dtype == pl.Categorical and columns[name].dtype.is_numeric():
+                # A pandas category of numbers comes back as numbers.
+                column = columns[name].alias("")
+                values = values.cast(pl.String).cast(column.dtype)
+            column, values = _in_one_dtype(column, values)
+            columns[name] = with_values_at(column, rows, values)
+        tables.append(pl.DataFrame(columns))
+    return pl.concat(tables)
+
+
+def _in_one_dtype(column: pl.Series, fills: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """A column of new= and its fills, which have the dtype of the data.
+
+    The column keeps its dtype, unless it has no values, or that dtype cannot hold the fills.
+    """
+    if column.dtype == fills.dtype:
+        return column, fills
+    if is_gap(column).all():
+        return fills.clear(column.len()), fills
+    if column.dtype in (pl.String, pl.Categorical, pl.Enum):
+        fills = fills.cast(pl.String)
+    converted = fills.cast(column.dtype, strict=False)
+    none_is_lost = converted.count() == fills.len()
+    # A float may round them. Any other dtype must give them back exactly.
+    if none_is_lost and (column.dtype.is_float() or converted.cast(fills.dtype).equals(fills)):
+        return column, converted
+    return column.cast(fills.dtype), fills
