@@ -44,7 +44,7 @@ with tempfile.TemporaryDirectory() as name:
         subprocess.check_call([python, "-m", "pip", "install", "-q", "--no-deps", "-U", source])
         output = subprocess.check_output([python, "-c", SCRIPT], cwd=folder, env=environment)
         results.append(output.decode().split())
-        assert list(packages.glob("polvine/vine/__pycache__/*.nbi")), "nothing was cached"
+        assert list(packages.glob("polvine/__pycache__/*.kernel")), "nothing was cached"
     (old_version, old_rho), (new_version, new_rho) = results
     assert old_version == "0.0.1" != new_version, results
     assert old_rho != new_rho, "the upgrade still runs the old kernel"

@@ -10,10 +10,10 @@ ROOT = Path(__file__).resolve().parents[1]
 # Child processes must run this checkout too, not an installed copy of another age.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
 
-# Parallel workers get a cache each, since Numba does not lock its own.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
-_folder = f"polvine-kernels-{os.getenv('PYTEST_XDIST_WORKER', 'gw0')}"
-os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir()) / _folder)
+os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir()) / "polvine-test-kernels")
+# The tests choose their own numbers of threads.
+os.environ.pop("OMP_NUM_THREADS", None)
 
 settings.register_profile(
     "seeded",

@@ -1,19 +1,16 @@
 """Compiles all kernels ahead of use. Numba compiles one at a time, so processes share the work."""
 
 import importlib
-import os
 import pkgutil
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-import numba
-
 from polvine.runtime.jit import KERNELS
+from polvine.runtime.processes import fresh_python
 from polvine.runtime.signatures import signature_of
+from polvine.runtime.threads import Threads
 
 # These are slow to import, need an optional package, or need a known version of Numba.
 _WITHOUT_KERNELS = (
@@ -28,15 +25,21 @@ _SLOWEST = ("polvine.vine.kernels.corrected_passes", "polvine.model.joint.densit
 
 def kernels_by_module() -> dict[str, list[Any]]:
     """All kernels. Those of one module share helpers, which a process compiles only once."""
-    for module in pkgutil.walk_packages(importlib.import_module("polvine").__path__, "polvine."):
-        if not module.name.startswith(_WITHOUT_KERNELS):
-            importlib.import_module(module.name)
+    for found in pkgutil.walk_packages(importlib.import_module("polvine").__path__, "polvine."):
+        if not found.name.startswith(_WITHOUT_KERNELS):
+            importlib.import_module(found.name)
     modules = {kernel.__module__ for kernel in KERNELS}
     slowest_first = sorted(modules, key=lambda module: (module not in _SLOWEST, module))
     return {
         module: [kernel for kernel in KERNELS if kernel.__module__ == module]
         for module in slowest_first
     }
+
+
+def is_on_disk(kernel: Any) -> bool:
+    """Whether the cache has a sound file of it, for this processor and these settings."""
+    holds = getattr(kernel._cache, "holds", None)  # Numba's stand-in for no cache has none.
+    return holds is not None and bool(holds(signature_of(kernel), kernel.targetctx))
 
 
 def compile_here(kernels: list[Any]) -> None:
@@ -46,43 +49,24 @@ def compile_here(kernels: list[Any]) -> None:
 
 
 def compile_elsewhere(modules: list[str], processes: int, done: Callable[[str], object]) -> None:
-    """Have other processes compile into the cache. What they fail to do is left undone.
-
-    These are plain subprocesses: a Dask worker may not use multiprocessing, and a script needs no
-    guard for its main code.
-    """
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
-        "NUMBA_CACHE_DIR": numba.config.CACHE_DIR,
-    }
-    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+    """Have other processes compile into the cache. What they fail to do is left undone."""
     waiting = iter(modules)
-    with ThreadPoolExecutor(processes) as pool:
+    with Threads(processes) as pool:
         try:
-            feeders = [
-                pool.submit(_feed, command, environment, waiting, done) for _ in range(processes)
-            ]
+            feeders = [pool.submit(_feed, waiting, done) for _ in range(processes)]
             for feeder in feeders:
                 feeder.result()
         finally:
             list(waiting)  # After Ctrl-C, no further module is started.
 
 
-def _feed(
-    command: list[str],
-    environment: dict[str, str],
-    modules: Iterator[str],
-    done: Callable[[str], object],
-) -> None:
+def _feed(modules: Iterator[str], done: Callable[[str], object]) -> None:
     """Start one process, and hand it one module after another until none is left."""
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        suppress(OSError),
-        subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment, **pipes) as process,
-    ):
-        assert process.stdout is not None
+    with suppress(OSError), fresh_python(serve, quiet=True) as process:
+        assert process.stdin is not None and process.stdout is not None
         for module in modules:
-            print(module, file=process.stdin, flush=True)
+            process.stdin.write(f"{module}\n".encode())
+            process.stdin.flush()
             if not process.stdout.readline():
                 return
             done(module)

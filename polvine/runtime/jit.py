@@ -25,11 +25,11 @@ def kernel(function: Function) -> Function:
     `parallel=True` is avoided: it aborts under concurrent callers and breaks forked children.
     """
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    # No folder may be writable, or Numba may have changed the private classes behind the cache.
+    # The source may be out of reach, or Numba may have moved the private parts that the cache uses.
     with suppress(Exception):
-        from polvine.runtime.cache import SourceCache
+        from polvine.runtime.cache import KernelCache
 
-        compiled._cache = SourceCache(function)
+        compiled._cache = KernelCache(function)
     KERNELS.append(compiled)
     return cast(Function, compiled)
 

@@ -2,10 +2,12 @@
 
 import sys
 
+import numba
+
 from polvine.checks.compiling import no_cache_note
 from polvine.checks.notes import warn_of
 from polvine.frames.arguments import check_flag
-from polvine.runtime.compiling import compile_elsewhere, compile_here, kernels_by_module
+from polvine.runtime.compiling import compile_elsewhere, compile_here, is_on_disk, kernels_by_module
 from polvine.runtime.machine import memory_left, usable_cpus
 
 # A process that compiles was seen to peak at about 400 MB.
@@ -30,20 +32,22 @@ def warm_up(*, progress: bool = True) -> None:
     from tqdm import tqdm
 
     check_flag("progress", progress)
+    if numba.config.DISABLE_JIT:
+        return
     kernels = kernels_by_module()
-    waiting = [
-        module for module in kernels if not all(kernel.signatures for kernel in kernels[module])
-    ]
-    has_cache = all(kernel.stats.cache_path for module in kernels for kernel in kernels[module])
-    processes = min(usable_cpus(), len(waiting), memory_left() // _BYTES_A_PROCESS)
+    uncached = [module for module in kernels if not all(map(is_on_disk, kernels[module]))]
+    can_store = all(kernel.stats.cache_path for module in uncached for kernel in kernels[module])
+    processes = min(usable_cpus(), len(uncached), memory_left() // _BYTES_A_PROCESS)
     look = "polvine: compiling {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=len(waiting), bar_format=look, disable=not (progress and waiting)) as bar:
+    with tqdm(total=len(uncached), bar_format=look, disable=not (progress and uncached)) as bar:
         # In a frozen application, sys.executable is no Python.
-        if has_cache and processes > 1 and not hasattr(sys, "frozen"):
-            compile_elsewhere(waiting, processes, lambda _: bar.update())
+        if can_store and processes > 1 and not hasattr(sys, "frozen"):
+            compile_elsewhere(uncached, processes, lambda _: bar.update())
         # This loads what the others have compiled, and compiles what they have not.
-        for done, module in enumerate(waiting, start=1):
+        for done, module in enumerate(uncached, start=1):
             compile_here(kernels[module])
             bar.update(max(done - bar.n, 0))
-    if not has_cache:
+    for module in kernels:
+        compile_here(kernels[module])
+    if not can_store:
         warn_of([no_cache_note()])

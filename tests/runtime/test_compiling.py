@@ -13,7 +13,7 @@ from polvine.runtime.kernels.instructions import viewed
 @pytest.mark.parametrize("dtype", [np.float64, np.int32, np.int16])
 def test_a_view_is_numpys_and_shares_its_memory(dtype):
     words = np.arange(9, dtype=np.uint64) << 29
-    found = numba.njit(lambda own: viewed(own[2:7], dtype))(words)
+    found = numba.njit(lambda vector: viewed(vector[2:7], dtype))(words)
     np.testing.assert_array_equal(found, words[2:7].view(dtype), strict=True)
     assert np.shares_memory(found, words)
 
@@ -21,7 +21,7 @@ def test_a_view_is_numpys_and_shares_its_memory(dtype):
 @pytest.mark.parametrize("vector", [np.zeros(4, np.int16), np.zeros(8)[::2]])
 def test_a_view_that_would_need_checks_does_not_compile(vector):
     with pytest.raises(numba.TypingError):
-        numba.njit(lambda own: viewed(own, np.int32))(vector)
+        numba.njit(lambda vector: viewed(vector, np.int32))(vector)
 
 
 @pytest.mark.parametrize("was_on", [True, False])
