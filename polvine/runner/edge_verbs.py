@@ -100,6 +100,7 @@ class EdgeVerb(NamedTuple):
             memory=partial(self.memory.costs, len(self.schema), is_direct),
             fills_threads=self.resamples,
             is_direct=is_direct,
+            uses_polars=False,
         )
         parts: list[ResultRows] = []
         suspects: edge_checks.Suspects = []

@@ -39,6 +39,8 @@ class Work(NamedTuple, Generic[Result]):
     is_direct: bool = False
     #: What becomes of a group that fails.
     failed_groups: str = "have no rows in the result"
+    #: Whether the analysis computes with polars, beyond wrapping its results in a table.
+    uses_polars: bool = True
 
 
 class _Outcome(NamedTuple, Generic[Result]):
@@ -109,7 +111,8 @@ def _started(
         # Each task carries just its own rows.
         tasks = [task_of(job._replace(source=job.taken(), rows=None)) for job in jobs]
         # An executor sets the parallelism itself, unless the caller asks for threads inside it.
-        return workers.spread(partial(_apart, options.threads or 1), tasks), True
+        run = partial(_apart, options.threads or 1)
+        return workers.spread(run, tasks, work.uses_polars), True
 
     are_small = all(job.bounds[-1] * len(job.source.columns) <= _SMALL_JOB for job in jobs)
     are_many = len(jobs) >= 2 * workers.threads

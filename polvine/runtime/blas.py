@@ -2,10 +2,11 @@
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from typing import Any
+
+from polvine.runtime.threads import Threads
 
 _lock = threading.Lock()
 # The limit of the whole process, and how many threads rely on it.
@@ -32,7 +33,7 @@ def one_blas_thread() -> Iterator[None]:
     global _holders
     with _lock:
         if not _holders:
-            keeper = _process_limit.enter_context(ThreadPoolExecutor(1))
+            keeper = _process_limit.enter_context(Threads(1))
             limit = keeper.submit(_limiter()).result()
             _process_limit.callback(keeper.submit, limit.restore_original_limits)
         _holders += 1

@@ -12,9 +12,9 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def usable_cpus() -> int:
-    """Affinity masks and container quotas count."""
+    """Affinity masks, container quotas and the usual settings for a number of threads count."""
     in_mask = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return max(min(in_mask, _cpu_quota()), 1)
+    return max(min(in_mask, _cpu_quota(), *_thread_settings()), 1)
 
 
 def memory_left() -> int:
@@ -45,10 +45,15 @@ def _cpu_quota() -> int:
         if len(time_and_period) == 2:
             time, period = time_and_period
             quotas.append(math.ceil(time / period))
-    # Those who set joblib's limit mean it for every library.
-    if (setting := os.getenv("LOKY_MAX_CPU_COUNT", "")).isdecimal():
-        quotas.append(int(setting))
     return min(quotas)
+
+
+def _thread_settings() -> Iterator[int]:
+    """joblib, Dask and job schedulers set these, so that their workers do not crowd each other."""
+    for name in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
+        outermost = os.getenv(name, "").split(",")[0].strip()
+        if outermost.isdecimal() and int(outermost) > 0:
+            yield int(outermost)
 
 
 def _memory_limits() -> Iterator[int]:

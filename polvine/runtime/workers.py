@@ -5,7 +5,7 @@ import operator
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self, TypeVar
@@ -13,8 +13,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from polvine.arrays import Ints
+from polvine.runtime import forks
 from polvine.runtime.machine import usable_cpus
 from polvine.runtime.scratch import Scratch
+from polvine.runtime.threads import Threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,7 +46,7 @@ class Workers:
     ) -> None:
         self.threads = threads or usable_cpus()
         self._executor, self._progress = executor, progress
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: Threads | None = None
         self._bar: Any = None
         self.scratch = Scratch()
 
@@ -103,15 +105,12 @@ class Workers:
         count = min(same_for_each_thread, rows.size)
         return [slice(k * rows.size // count, (k + 1) * rows.size // count) for k in range(count)]
 
-    def spread(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        """Run picklable, sizeable tasks on the caller's executor, or else on the threads.
-
-        An executor gets a few large tasks, since each one takes a copy of `function`'s data.
-        """
+    def spread(
+        self, function: Callable[[Item], Result], items: Sequence[Item], uses_polars: bool = False
+    ) -> Iterator[Result]:
+        """Run picklable, sizeable tasks on the caller's executor, or else on the threads."""
         if self._executor is not None:
-            cuts = np.linspace(0, len(items), min(len(items), EXECUTOR_TASKS) + 1).astype(int)
-            bundles = [items[start:stop] for start, stop in pairwise(cuts)]
-            for results in _in_order(self._executor, partial(_each, function), bundles):
+            for results in _on_executor(self._executor, function, items, uses_polars):
                 yield from results
         elif self.threads == 1:
             yield from map(function, items)
@@ -136,10 +135,28 @@ class Workers:
         if self._bar is not None:
             self._bar.update(min(edges, self._bar.total - self._bar.n))
 
-    def _threads(self) -> ThreadPoolExecutor:
+    def _threads(self) -> Threads:
         if self._pool is None:
-            self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="polvine")
+            self._pool = Threads(self.threads, thread_name_prefix="polvine")
         return self._pool
+
+
+def _on_executor(
+    executor: Executor, function: Callable[[Item], Result], items: Sequence[Item], uses_polars: bool
+) -> Iterator[list[Result]]:
+    """It gets a few large tasks, since each one takes a copy of `function`'s data."""
+    forked = forks.forked_workers(executor)
+    if not (forked and uses_polars):
+        return _in_order(executor, partial(_each, function), _bundles(items, EXECUTOR_TASKS))
+    # Each of these tasks starts a Python, so a worker gets only one.
+    bundles = _bundles(items, min(forked, EXECUTOR_TASKS))
+    tasks = (forks.packed(partial(_each, function, bundle)) for bundle in bundles)
+    return map(forks.unpacked, _in_order(executor, forks.relay, tasks))
+
+
+def _bundles(items: Sequence[Item], most: int) -> list[Sequence[Item]]:
+    cuts = np.linspace(0, len(items), min(len(items), most) + 1).astype(int)
+    return [items[start:stop] for start, stop in pairwise(cuts)]
 
 
 def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -7,6 +7,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast, get_args
 
 from polvine.frames.options import Options
+from polvine.runtime.interrupts import interrupts_unwrapped
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,7 +39,7 @@ _DESCRIPTIONS = {
     "seed": """int
         Drives all randomness: tie-breaking, multipliers and simulation.""",
     "threads": """int, optional
-        Default: the CPUs that the process may use.""",
+        Default: the CPUs that the process may use, and at most OMP_NUM_THREADS.""",
     "executor": """concurrent.futures.Executor, optional
         Runs the groups, or else the batches of resamples.""",
     "progress": """bool, optional
@@ -84,7 +85,8 @@ def verb(function: Function) -> Function:
                     f"{function.__name__}() got an unexpected keyword argument {name!r}"
                     f"{_hint(name, known)}"
                 )
-        return function(*args, **kwargs)
+        with interrupts_unwrapped():
+            return function(*args, **kwargs)
 
     call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
