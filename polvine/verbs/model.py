@@ -18,7 +18,8 @@ from polvine.model.scoring.score import ScaleName, check_scale, log_densities, t
 from polvine.model.simulation.scenarios import checked_scenario
 from polvine.model.simulation.simulate import checked_count, simulated
 from polvine.model.sources import FromStore
-from polvine.model.storage.files import File, read_stored, write_model
+from polvine.model.storage.files import read_stored, write_model
+from polvine.model.storage.places import File
 from polvine.model.stored import Stored
 
 

@@ -8,11 +8,6 @@ import io
 import json
 import os
 import re
-import secrets
-import shutil
-from contextlib import suppress
-from pathlib import Path
-from typing import IO, TypeAlias
 
 import polars as pl
 
@@ -20,12 +15,12 @@ from polvine.errors import PolvineError
 from polvine.model.storage import format_1
 from polvine.model.storage.adapter import stored_from_record, stored_to_record
 from polvine.model.storage.packing import Malformed, Packer, Unpacker, field_type, require
+from polvine.model.storage.places import File, read_bytes, write_bytes
 from polvine.model.storage.soundness import check_stored
 from polvine.model.stored import Stored
 
 #: The format that is written, and the newest that can be read.
 FORMAT = 1
-File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _ROOT_TYPE = field_type(format_1.Stored)
 # The seal is found in the bytes, so that no parser meets a file that has been damaged.
@@ -37,6 +32,10 @@ _PARQUET_MARK = b"PAR1"
 _BYTES_OF_A_LENGTH = 4
 
 
+class _UnparsedError(Exception):
+    """The seal vouches for a file's bytes, so if they cannot be parsed, polars is at fault."""
+
+
 def write_model(stored: Stored, file: File) -> None:
     """To a path, which is replaced whole or not at all, or to a binary file."""
     packer = Packer()
@@ -44,21 +43,13 @@ def write_model(stored: Stored, file: File) -> None:
     data = sealed(json.dumps(layout, separators=(",", ":")), packer.pools())
     if isinstance(file, str | os.PathLike):
         read_stored(io.BytesIO(data))  # No file that cannot be read may replace one that can.
-        _replace_file(Path(file).expanduser(), data)
-    else:
-        _check_is_binary_file(file, "write")
-        file.write(data)
+    write_bytes(file, data)
 
 
 def read_stored(file: File) -> Stored:
     """The model in a file. Anything but a sound model gives a PolvineError."""
-    if isinstance(file, str | os.PathLike):
-        name = repr(os.fspath(file))
-        data = Path(file).expanduser().read_bytes()
-    else:
-        _check_is_binary_file(file, "read")
-        name = "The file"
-        data = file.read()
+    name = repr(os.fspath(file)) if isinstance(file, str | os.PathLike) else "The file"
+    data = read_bytes(file)
     _check_is_parquet(name, data)
     _check_seal(name, data)
     try:
@@ -66,6 +57,11 @@ def read_stored(file: File) -> Stored:
         record = Unpacker(pools).value(json.loads(layout), _ROOT_TYPE)
         stored = stored_from_record(record)
         check_stored(stored)
+    except _UnparsedError as error:
+        raise PolvineError(
+            f"{name} is whole, but polars {pl.__version__} cannot read it. It may hold a dtype "
+            "that came later, such as UInt128. Upgrade polars."
+        ) from error.__cause__
     except Malformed as error:
         raise _unsound(name, f"{error} is wrong") from None
     except (PolvineError, ValueError, RecursionError, pl.exceptions.PolarsError) as error:
@@ -89,7 +85,10 @@ def sealed(layout: str, pools: dict[str, pl.Series]) -> bytes:
 
 def opened(data: bytes) -> tuple[str, dict[str, pl.Series]]:
     """The layout and the pools of a file."""
-    table = pl.read_parquet(io.BytesIO(data))
+    try:
+        table = pl.read_parquet(io.BytesIO(data))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise _UnparsedError from error
     require(table.height == 1 and table.columns[:2] == ["format", "layout"], "its table")
     formats, layouts, *pools = table.get_columns()
     require(isinstance(layouts[0], str) and formats.to_list() == [FORMAT], "its table")
@@ -103,14 +102,6 @@ def _checksum_of(data: bytes) -> bytes:
 
 def _unsound(name: str, cause: str) -> PolvineError:
     return PolvineError(f"{name} is not a sound model: {cause}. Fit the model anew.")
-
-
-def _check_is_binary_file(file: object, method: str) -> None:
-    if not hasattr(file, method) or isinstance(file, io.TextIOBase):
-        raise PolvineError(
-            f"A model's file must be a path, or a file that is open in binary mode, not "
-            f"{type(file).__name__}."
-        )
 
 
 def _check_is_parquet(name: str, data: bytes) -> None:
@@ -149,25 +140,3 @@ def _start_of_footer(data: bytes) -> int:
     footer_stop = len(data) - len(_PARQUET_MARK) - _BYTES_OF_A_LENGTH
     length = int.from_bytes(data[footer_stop : footer_stop + _BYTES_OF_A_LENGTH], "little")
     return max(footer_stop - length, 0)
-
-
-def _replace_file(path: Path, data: bytes) -> None:
-    """All of the new file or none of it, so that a failed write leaves an earlier one whole."""
-    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
-        path.write_bytes(data)
-        return
-    path = path.resolve()
-    temporary = path.with_name(f".polvine-{secrets.token_hex(8)}.partial")
-    try:
-        with temporary.open("xb") as file:
-            with suppress(OSError):  # There may be no earlier file.
-                shutil.copymode(path, temporary)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        # The error names the user's path, not the temporary one.
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        temporary.unlink(missing_ok=True)
