@@ -16,6 +16,7 @@ from polvine.model.fit import stored_model
 from polvine.model.fitted import Needs
 from polvine.model.prediction.fill_values import Center
 from polvine.model.prediction.predict import QUANTILES
+from polvine.runtime.interrupts import interrupts_unwrapped
 from polvine.verbs import Model
 
 try:
@@ -187,6 +188,7 @@ def _is_pyarrow(X: Any) -> bool:
     return hasattr(X, "column_names")
 
 
+@interrupts_unwrapped()
 def _fitted_model(table: pl.DataFrame, target: str | None, seed: int, threads: int | None) -> Model:
     """A model that predicts the `target`, or with None every column. It learns from gappy rows."""
     stored = stored_model(

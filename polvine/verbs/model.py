@@ -21,6 +21,7 @@ from polvine.model.sources import FromStore
 from polvine.model.storage.files import read_stored, write_model
 from polvine.model.storage.places import File
 from polvine.model.stored import Stored
+from polvine.runtime.interrupts import interrupts_unwrapped
 
 
 class Model:
@@ -54,6 +55,7 @@ class Model:
         """
         return self._edges.clone()
 
+    @interrupts_unwrapped()
     def simulate(
         self,
         n: int,
@@ -70,6 +72,7 @@ class Model:
         source = FromStore(self._stored, seed=seed, threads=threads)
         return simulated(source, Needs(lags=self._stored.lags), n, scenario, scale)
 
+    @interrupts_unwrapped()
     def predict(
         self,
         target: str,
@@ -84,6 +87,7 @@ class Model:
             self._stored, target, new, quantiles=quantiles, missing=missing, threads=threads
         )
 
+    @interrupts_unwrapped()
     def impute(
         self,
         new: Table,
@@ -98,6 +102,7 @@ class Model:
         filling = checked_filling(draw=draw, center=center, copies=copies, by_vine=False)
         return impute_from_store(self._stored, new, columns, filling, seed=seed, threads=threads)
 
+    @interrupts_unwrapped()
     def log_density(
         self, new: Table, *, scale: ScaleName = "uniform", threads: int | None = None
     ) -> pl.DataFrame:
@@ -106,6 +111,7 @@ class Model:
         self._check_is_no_series("log_density")
         return log_densities(FromStore(self._stored, threads=threads), new, scale)
 
+    @interrupts_unwrapped()
     def rosenblatt(
         self, new: Table, *, seed: int | None = None, threads: int | None = None
     ) -> pl.DataFrame:
