@@ -59,11 +59,12 @@ class Chain:
         self._workers = workers
         widths = ranges.high - ranges.low
         shares = ranges.low + widths * generator.random(widths.shape)
-        self.scores: Floats = ndtri(shares.clip(_LEAST_SHARE, 1 - _LEAST_SHARE))
+        # The kernel is compiled for one order in memory, whichever the ranges have.
+        self.scores: Floats = ndtri(shares.clip(_LEAST_SHARE, 1 - _LEAST_SHARE), order="C")
         # A score whose limits are NaN never moves.
         is_wide = widths > WIDE_BLOCK
-        self._low = np.where(is_wide, ndtri(ranges.low), np.nan).astype(np.float32)
-        self._high = np.where(is_wide, ndtri(ranges.high), np.nan).astype(np.float32)
+        self._low = np.where(is_wide, ndtri(ranges.low), np.nan).astype(np.float32, order="C")
+        self._high = np.where(is_wide, ndtri(ranges.high), np.nan).astype(np.float32, order="C")
 
     def correlation(self) -> Floats:
         """Of the scores as they stand."""
@@ -86,7 +87,8 @@ class Chain:
             self._workers.map(sweep_rows, blocks, _ROWS_A_TASK * columns)
 
     def _sweep_rows(self, precision: np.ndarray, shares: Floats, rows: slice) -> None:
-        gibbs_sweep(self.scores[rows], self._low[rows], self._high[rows], precision, shares[rows])
+        shares = np.ascontiguousarray(shares[rows])
+        gibbs_sweep(self.scores[rows], self._low[rows], self._high[rows], precision, shares)
 
 
 def untied_scores(
