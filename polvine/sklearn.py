@@ -15,11 +15,13 @@ from polvine.frames.ranking import MIN_ROWS
 from polvine.model.fit import stored_model
 from polvine.model.fitted import Needs
 from polvine.model.prediction.fill_values import Center
+from polvine.model.prediction.impute import checked_filling
 from polvine.model.prediction.predict import QUANTILES
 from polvine.runtime.interrupts import interrupts_unwrapped
 from polvine.verbs import Model
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, RegressorMixin, TransformerMixin
     from sklearn.utils.validation import (
         check_array,
@@ -133,15 +135,20 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self.threads = threads
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        checked_filling(draw=self.draw, center=self.center, copies=None, by_vine=False)
         table = _table_of(self, X, is_fitting=True, fewest_columns=2)
         self.model_ = _fitted_model(table, target=None, seed=self.seed, threads=self.threads)
         return self
 
     def transform(self, X: Any) -> Any:
         table = _table_of(self, X, is_fitting=False)
-        filled = self.model_.impute(table, center=self.center, draw=self.draw, threads=self.threads)
+        filled = self.model_.impute(
+            table, center=self.center, draw=self.draw, seed=self.seed, threads=self.threads
+        )
         if isinstance(X, pl.DataFrame | pl.LazyFrame) or _is_pyarrow(X):
-            return pl.DataFrame(dict(zip(column_names(X, "X"), filled, strict=True)))
+            named = pl.DataFrame(dict(zip(column_names(X, "X"), filled, strict=True)))
+            # scikit-learn would convert it through one array, which has one dtype for all columns.
+            return named.to_pandas() if self._output_container() == "pandas" else named
         if is_pandas(X):
             return _filled_pandas_table(X, filled, self.model_.targets)
         return filled.to_numpy(writable=True)
@@ -152,6 +159,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         tags.non_deterministic = bool(self.draw)
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def _output_container(self) -> str:
+        """What `set_output` has asked for, or else scikit-learn's global setting."""
+        chosen = getattr(self, "_sklearn_output_config", {})
+        return str(chosen.get("transform", get_config()["transform_output"]))
 
 
 def _table_of(estimator: Any, X: Any, is_fitting: bool, fewest_columns: int = 1) -> pl.DataFrame:
@@ -185,7 +197,8 @@ def _table_of(estimator: Any, X: Any, is_fitting: bool, fewest_columns: int = 1)
 
 
 def _is_pyarrow(X: Any) -> bool:
-    return hasattr(X, "column_names")
+    """By its class, since a pandas table has an attribute for each of its columns."""
+    return hasattr(type(X), "column_names")
 
 
 @interrupts_unwrapped()

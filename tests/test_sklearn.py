@@ -5,10 +5,11 @@ import pandas as pd
 import polars as pl
 import pytest
 from samples import factors, holed, ignore_warnings
+from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from polvine import PolvineWarning
+from polvine import PolvineError, PolvineWarning
 from polvine.sklearn import Imputer, Regressor
 
 
@@ -52,3 +53,39 @@ def test_odd_inputs_are_read_truly():
     dated = data.with_columns(day=pl.int_range(200).cast(pl.Date))
     with pytest.warns(PolvineWarning, match="'day' is neither used nor filled"):
         Regressor().fit(dated, data["v00"].exp())
+
+
+@pytest.fixture
+def with_text():
+    data = holed(factors(200, 2), 0.05)
+    return data.with_columns(side=(pl.col("v00") > 0).cast(pl.String))
+
+
+@pytest.mark.parametrize("convert", [pl.DataFrame.clone, pl.DataFrame.lazy, pl.DataFrame.to_arrow])
+def test_pandas_output_keeps_each_columns_dtype(with_text, convert):
+    expected = Imputer().fit_transform(with_text).to_pandas()
+    found = Imputer().set_output(transform="pandas").fit_transform(convert(with_text))
+    pd.testing.assert_frame_equal(found, expected)
+    assert found["v00"].dtype == float
+    with config_context(transform_output="pandas"):
+        pd.testing.assert_frame_equal(Imputer().fit_transform(convert(with_text)), expected)
+
+
+def test_a_new_seed_gives_new_draws(with_text):
+    imputer = Imputer(draw=True).fit(with_text)
+    first = imputer.transform(with_text)
+    assert not imputer.set_params(seed=1).transform(with_text).equals(first)
+    assert imputer.set_params(seed=0).transform(with_text).equals(first)
+
+
+@pytest.mark.parametrize(
+    "options", [{"center": "mode"}, {"draw": "yes"}, {"center": "mean", "draw": True}]
+)
+def test_fit_refuses_what_transform_would(with_text, options):
+    with pytest.raises(PolvineError, match=next(iter(options))):
+        Imputer(**options).fit(with_text)
+
+
+def test_a_columns_name_does_not_change_the_kind_of_table(with_text):
+    table = with_text.to_pandas().rename(columns={"v01": "column_names"})
+    assert isinstance(Imputer().fit_transform(table), pd.DataFrame)
