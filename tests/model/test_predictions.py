@@ -351,3 +351,27 @@ def test_a_step_in_a_number_stays_sharp(rng, sign, n):
     found = data.vine.predict("y", new=pl.DataFrame({"x": [0.0, 1.0]}), quantiles=[0.05, 0.95])
     truth = np.add.outer([0, 10 * sign], [0, -0.164, 0.164])
     np.testing.assert_allclose(found.to_numpy(), truth, atol=0.05)
+
+
+@ignore_warnings
+@pytest.mark.parametrize("conditioning", ["direct", "vine"])
+@pytest.mark.parametrize("extreme", [np.inf, -np.inf])
+def test_a_target_with_an_infinity_has_no_mean(conditioning, extreme):
+    x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    data = pl.DataFrame({"x": x, "y": np.append(extreme, (x + noise)[1:])})
+    found = data.vine.predict("y", new=data.head(20), conditioning=conditioning)
+    assert found["mean"].null_count() == 20
+    assert found["q0.5"].is_finite().all()
+
+
+def test_a_model_with_nothing_to_fill_returns_the_table():
+    x, noise = np.random.default_rng(0).normal(size=(2, 100))
+    data = pl.DataFrame({"x": x, "y": x + noise})
+    new = data.with_row_index("id")
+    assert data.vine.fit(targets="y").impute(new, "id").equals(new)
+
+
+@ignore_warnings
+def test_a_vine_fills_constant_columns_with_their_value():
+    data = pl.DataFrame({"a": [1.0] * 30 + [None], "b": [None] + [2.0] * 30})
+    assert data.vine.impute(conditioning="vine").unique().rows() == [(1.0, 2.0)]

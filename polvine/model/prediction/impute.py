@@ -113,8 +113,9 @@ def impute_from_store(
             for name in _named_columns(table, columns, list(stored.key_names))
             if name in stored.names or table.get_column(name).null_count()
         ]
-    # With nothing to fill, the first column stands in, so that a model without targets is refused.
-    stored.check_targets(wanted or stored.names[:1])
+    stored.check_targets(wanted)
+    if not stored.targets:  # Even with nothing to fill, such a model is refused.
+        stored.check_targets(stored.names[:1])
     return _imputed(FromStore(stored, seed=seed, threads=threads), new, table, wanted, filling)
 
 

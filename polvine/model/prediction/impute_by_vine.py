@@ -58,14 +58,18 @@ def vine_fills(
     joint = fitted.joint
     assert joint is not None
     names = list(joint.vine.names)
+    # A constant column is not in the vine, and is filled with its one value.
+    filled = {
+        column: np.full(positions.shape[1], fitted.columns[column].kept[0]) for column in wanted
+    }
+    in_vine = [column for column in wanted if fitted.columns[column].margin.name in names]
+    if not names:
+        return fill_values(fitted, positions, filled, are_means=False, seed=call.seed)
+
     located = {name: fitted.axes[name].margin.codec.locate(series[name]) for name in fitted.axes}
     ranges = share_ranges(fitted.axes, located, names)
     is_gap = np.isnan([located[name].numbers for name in names])
     precision: np.ndarray = np.linalg.inv(joint.correlation)
-
-    # A constant column is not in the vine, and is filled with its one value.
-    filled = {column: np.full(is_gap.shape[1], fitted.columns[column].kept[0]) for column in wanted}
-    in_vine = [column for column in wanted if fitted.columns[column].margin.name in names]
 
     def fill_block(block: _RowSet) -> None:
         rows = block.rows

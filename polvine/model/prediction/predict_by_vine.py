@@ -69,7 +69,7 @@ def vine_predictions(
     call.workers.map(predict_block, range(0, rows, _ROWS_A_BLOCK), _WORK_A_ROW * _ROWS_A_BLOCK)
 
     has_mean = margin.values.dtype.is_numeric() or margin.values.dtype == pl.Boolean
-    if not has_mean:
+    if not (has_mean and margin.is_finite):
         means[:] = np.nan
     result = {"mean": pl.Series(means[distinct_of_row], nan_to_null=True)}
     for probability, scores in zip(probabilities, quantile_scores[distinct_of_row].T, strict=True):
