@@ -11,37 +11,49 @@ _LAGS = 3
 
 @summing
 def _lagged_sums(series: Floats, n: int) -> tuple[float, float, float]:
-    squares = near = later = 0.0
-    next_, second, third = series[1:], series[2:], series[3:]
+    """The sums of products at lag 0, at lag 1, and at lags 2 and 3 together.
+
+    `series` has n values, and then `_LAGS` zeros.
+    """
+    at_lag_0 = at_lag_1 = at_lags_2_and_3 = 0.0
+    one_later, two_later, three_later = series[1:], series[2:], series[3:]
     for row in range(n):
-        squares += series[row] * series[row]
-        near += series[row] * next_[row]
-        later += series[row] * (second[row] + third[row])
-    return squares, near, later
+        at_lag_0 += series[row] * series[row]
+        at_lag_1 += series[row] * one_later[row]
+        at_lags_2_and_3 += series[row] * (two_later[row] + three_later[row])
+    return at_lag_0, at_lag_1, at_lags_2_and_3
 
 
 @kernel
 def persistence(ranks: Ranks2D, places: Ranks, segments: Ints2D) -> Floats:
-    """How plainly each column resembles its own recent past, as the size of a normal score.
+    """How plainly each column resembles its recent past, as the size of a normal score.
 
-    A row of `segments` has the start of a group in `ranks`, and the start and length of some of
-    its `places`, which are in input order. A rank of 0 is a gap.
+    That is sqrt(n) times the larger of |r1| and (r1 + r2 + r3) / sqrt(3), where r are the
+    autocorrelations of the ranks. The result has one row a segment, and one column a variable.
+
+    `ranks` and `places` are those of a Batch. A segment is a run of one group's rows, in input
+    order. Its row in `segments` has where the group starts, where the run starts, and its length.
     """
     scores = np.zeros((segments.shape[0], ranks.shape[0]))
     for segment in range(segments.shape[0]):
-        offset, start, n = segments[segment, 0], segments[segment, 1], segments[segment, 2]
+        group_start = segments[segment, 0]
+        start = segments[segment, 1]
+        n = segments[segment, 2]
         series = np.zeros(n + _LAGS)
-        for column in range(ranks.shape[0]):
+        for variable in range(ranks.shape[0]):
+            # A gap has rank 0. It is left out of the mean, and stays 0 in the centred series.
             total = present = 0
             for row in range(n):
-                rank = ranks[column, np.uint64(offset + places[np.uint64(start + row)] - 1)]
+                place = places[np.uint64(start + row)]
+                rank = ranks[variable, np.uint64(group_start + place - 1)]
                 series[row] = rank
                 total += rank
-                present += rank > 0
+                present += 1 if rank > 0 else 0
             mean = total / max(present, 1)
             for row in range(n):
-                series[row] -= mean * (series[row] > 0)
-            squares, near, later = _lagged_sums(series, n)
-            strongest = max(abs(near), (near + later) / np.sqrt(3.0))
-            scores[segment, column] = strongest / max(squares, 1.0) * np.sqrt(present)
+                series[row] -= mean if series[row] > 0 else 0.0
+
+            at_lag_0, at_lag_1, at_lags_2_and_3 = _lagged_sums(series, n)
+            strongest = max(abs(at_lag_1), (at_lag_1 + at_lags_2_and_3) / np.sqrt(3.0))
+            scores[segment, variable] = strongest / max(at_lag_0, 1.0) * np.sqrt(present)
     return scores

@@ -1,109 +1,162 @@
-"""Warns where time= alone meets a panel: units, such as firms, whose levels last over time."""
+"""Warns where time= alone meets a panel: units, such as firms, whose levels last over time.
+
+The call does not name the units. So each column of the table that could is tried as a candidate.
+"""
 
 import math
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polvine.arrays import Floats, Ints
+from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.notes import Check, Note
 from polvine.checks.serial import HARMFUL_INFLATION
-from polvine.errors import DependentRowsWarning, PolvineError
-from polvine.frames.codec import Codec, Values
-from polvine.frames.conversion import first_rows
-from polvine.frames.request import Request
+from polvine.errors import DependentRowsWarning
 from polvine.vine.pair import FEWEST_UNITS
 from polvine.vine.ranks import max_ranks
 
+PANEL = Check("panel", DependentRowsWarning)
+
 # These bound the time that the warning may cost.
-_MOST_ROWS, _MOST_COLUMNS = 100_000, 30
+_MOST_ROWS = 100_000
+_MOST_COLUMNS = 30
 # A unit has one row at a time, but for a few duplicates. A region of a cross-section has many.
-_ONCE_A_TIME, _DENSE = 0.9, 0.4
+_SHARE_ONCE_A_TIME = 0.9
+# A measurement that filled so much of the grid of values and times would often repeat in a time.
+_DENSE_GRID = 0.4
 # The z-value from which a column's levels plainly last. Many columns and candidates are tried.
-_PLAIN = 4.0
+_PLAIN_SCORE = 4.0
+# The correlation within units may be at most so many times its excess over that with the next unit.
+_TIMES_THE_EXCESS = 10
 
 
-def panel_notes(request: Request) -> list[Note]:
-    """A note that names the column of units, if one would make some pair's p-value too small."""
-    if request.options.time is None or len(request.rows.units) != 1:
-        return []
-    n = min(request.rows.input_rows.size, _MOST_ROWS)
-    times = _codes(request.rows.units[0], n)
-    if (groups := request.groups) is not None:  # The times of each group count by themselves.
-        group = np.empty(groups.rows.size, np.int64)
-        group[groups.rows] = np.repeat(np.arange(groups.keys.height), np.diff(groups.bounds))
-        times = _codes(Values(group[:n] * n + times, None), n)
-    if 2 * (times.max() + 1) > n:
-        return []
-    glimpse, series = pl.DataFrame(), dict[str, Floats]()
-    with suppress(PolvineError):  # Columns that the call does not use need not be readable.
-        glimpse = first_rows(request.data, n)
-    for name, units, may_measure in _candidates(glimpse, times, request.given or ()):
-        series = series or _series(request, times)
-        lasting = {k: _lasting(own, units, may_measure) for k, own in series.items() if k != name}
-        pair = sorted(sorted(lasting, key=lasting.__getitem__)[-2:])
-        sizes = np.bincount(units)
-        inflation = 1 + sizes @ (sizes - 1) / n * math.prod(lasting[k] for k in pair)
-        if len(pair) == 2 and inflation > HARMFUL_INFLATION:
+class Candidate(NamedTuple):
+    """A column that might name the units of a panel."""
+
+    name: str
+    #: For each row that is looked at, a number that sorts as its value does.
+    values: Floats | Ints
+    is_category: bool
+
+
+def time_codes(times: Floats | Ints, group_of_row: Ints | None) -> Ints:
+    """The times of the first rows, numbered from 0. No more rows than these are looked at.
+
+    In a call with groups, the times of each group count by themselves.
+    """
+    codes = _codes(times[:_MOST_ROWS])
+    if group_of_row is None:
+        return codes
+    n = codes.size
+    return _codes(group_of_row[:n] * n + codes)
+
+
+def may_be_panel(times: Ints) -> bool:
+    """Whether the `time_codes` have at least two rows each, on average."""
+    return bool(2 * (times.max() + 1) <= times.size)
+
+
+def candidate_names(head: pl.DataFrame, given: Collection[str]) -> list[str]:
+    """The columns whose dtype and number of levels would suit units, with the likeliest first."""
+    dtypes = head.schema
+    names = []
+    for name, dtype in dtypes.items():
+        may_name = dtype in (pl.String, pl.Categorical, pl.Binary, pl.Enum) or dtype.is_numeric()
+        if may_name and name not in given:
+            levels = head.get_column(name).alias("").n_unique()
+            if FEWEST_UNITS <= levels <= head.height / 2:
+                names.append(name)
+    # Where several name the same units, text is the likeliest to be their name, and a float least.
+    return sorted(names, key=lambda name: (dtypes[name].is_float(), dtypes[name].is_numeric()))
+
+
+def panel_notes(
+    times: Ints,
+    candidates: Sequence[Candidate],
+    tested: Mapping[str, Floats | Ints],
+    gaps: Mapping[str, Flags],
+) -> list[Note]:
+    """A note for the first candidate whose units would make some pair's p-value too small.
+
+    `times` are the `time_codes`. `tested` has the values of the columns that may be one of a pair,
+    and `gaps` the missing rows of those that have any.
+    """
+    n = times.size
+    series: dict[str, Floats] = {}
+    for candidate in candidates:
+        units = _codes(candidate.values)
+        _, filled_cells = max_ranks(units * n + times)
+        if filled_cells < _SHARE_ONCE_A_TIME * n:
+            continue
+        if not series:  # Most calls never get this far.
+            for name in list(tested)[:_MOST_COLUMNS]:
+                series[name] = _less_time_means(tested[name], gaps.get(name), times)
+
+        is_sparse = n < _DENSE_GRID * (units.max() + 1) * (times.max() + 1)
+        may_be_measurement = is_sparse and not candidate.is_category
+        correlations = {
+            name: _correlation_within_units(column, units, may_be_measurement)
+            for name, column in series.items()
+            if name != candidate.name
+        }
+        if pair := _harmed_pair(correlations, units):
+            first, second = pair
             message = (
-                f"This looks like a panel: rows that agree on {name!r} keep their levels of "
-                f"{pair[0]!r} and {pair[1]!r} over time. time= alone does not allow for that, so "
-                f"p-values may be far too small. Pass cluster={name!r} as well."
+                f"This looks like a panel: rows that agree on {candidate.name!r} keep their levels "
+                f"of {first!r} and {second!r} over time. time= alone does not allow for that, so "
+                f"p-values may be far too small. Pass cluster={candidate.name!r} as well."
             )
-            return [Note(Check("panel", DependentRowsWarning), message)]
+            return [Note(PANEL, message)]
     return []
 
 
-def _candidates(
-    table: pl.DataFrame, times: Ints, given: Collection[str]
-) -> list[tuple[str, Ints, bool]]:
-    """The columns that could name units: each one's codes, and whether it may be a measurement."""
-    found, n = [], times.size
-    for name in table.columns:
-        codec = Codec(name, table.get_column(name))
-        may_name = codec.is_category or codec.dtype == pl.Enum or codec.dtype.is_numeric()
-        if may_name and name not in given and FEWEST_UNITS <= codec.column.n_unique() <= n / 2:
-            units = _codes(codec.encode(True), n)
-            if max_ranks(units * n + times)[1] >= _ONCE_A_TIME * n:
-                # A measurement that filled so much of the grid would often repeat within a time.
-                is_sparse = n < _DENSE * (units.max() + 1) * (times.max() + 1)
-                found.append((name, units, is_sparse and not codec.is_category))
-    # Where several name the same units, text is the likeliest to be their name, and a float least.
-    return sorted(
-        found, key=lambda own: (table.schema[own[0]].is_float(), table.schema[own[0]].is_numeric())
-    )
+def _harmed_pair(correlations: Mapping[str, float], units: Ints) -> tuple[str, str] | None:
+    """The two columns most correlated within units, if that makes their variance much larger."""
+    if len(correlations) < 2:
+        return None
+    weakest_first = sorted(correlations, key=lambda name: correlations[name])
+    first, second = sorted(weakest_first[-2:])
+    sizes = np.bincount(units)
+    other_rows_in_a_unit = sizes @ (sizes - 1) / units.size
+    inflation = 1 + other_rows_in_a_unit * (correlations[first] * correlations[second])
+    return (first, second) if inflation > HARMFUL_INFLATION else None
 
 
-def _series(request: Request, times: Ints) -> dict[str, Floats]:
-    """The columns that are tested, as ranks less the mean of their time, with a variance of 1."""
-    series, n = {}, times.size
-    tested = [name for name in request.series if name not in (request.given or ())]
-    for name in tested[:_MOST_COLUMNS]:
-        values = request.rows.columns[name]
-        ranks = max_ranks(values.array[:n])[0]
-        is_there = np.ones(n) if values.missing is None else 1.0 - values.missing[:n]
-        means = np.bincount(times, ranks * is_there) / np.maximum(np.bincount(times, is_there), 1)
-        left = (ranks - means[times]) * is_there
-        series[name] = left / (math.sqrt(np.sum(left**2) / max(is_there.sum(), 1)) + 1e-9)
-    return series
+def _less_time_means(values: Floats | Ints, is_gap: Flags | None, times: Ints) -> Floats:
+    """The first rows' ranks less the mean of their time, with a variance of 1. A gap is 0."""
+    n = times.size
+    ranks, _ = max_ranks(values[:n])
+    row_weights = np.ones(n) if is_gap is None else np.where(is_gap[:n], 0.0, 1.0)
+    counts = np.bincount(times, row_weights)
+    means = np.bincount(times, ranks * row_weights) / np.maximum(counts, 1)
+    residuals: Floats = (ranks - means[times]) * row_weights
+    deviation = math.sqrt(np.sum(residuals**2) / max(row_weights.sum(), 1))
+    return residuals / (deviation + 1e-9)  # A column may be constant within each time.
 
 
-def _lasting(series: Floats, units: Ints, may_measure: bool) -> float:
-    """The correlation of two rows of one unit, or 0 unless it is plain.
+def _correlation_within_units(series: Floats, units: Ints, may_be_measurement: bool) -> float:
+    """The correlation of two rows of one unit, or 0 unless it is plain."""
+    sums = np.bincount(units, series)
+    sizes = np.bincount(units)
+    pairs = int(sizes @ (sizes - 1)) + 1  # The 1 keeps it from being 0.
+    within = float(np.sum(sums**2) - np.sum(series**2)) / pairs
 
-    A measurement such as income also makes rows alike, but as much those of the next value.
-    """
-    sums, sizes = np.bincount(units, series), np.bincount(units)
-    pairs, next_pairs = sizes @ (sizes - 1) + 1, sizes[1:] @ sizes[:-1]
-    within = (np.sum(sums**2) - np.sum(series**2)) / pairs
-    beside = max(np.sum(sums[1:] * sums[:-1]) / next_pairs, 0.0) * may_measure
-    is_plain = within - beside > max(_PLAIN * math.sqrt(3 / pairs), within / 10)
-    return float(within) if is_plain else 0.0
+    # A measurement such as income also makes rows alike, but as much those of the next value.
+    with_next_unit = 0.0
+    if may_be_measurement:
+        pairs_with_next = sizes[1:] @ sizes[:-1]
+        with_next_unit = max(np.sum(sums[1:] * sums[:-1]) / pairs_with_next, 0.0)
+
+    standard_error = math.sqrt(3 / pairs)  # Of the difference between the two, for noise.
+    least_excess = max(_PLAIN_SCORE * standard_error, within / _TIMES_THE_EXCESS)
+    is_plain = within - with_next_unit > least_excess
+    return within if is_plain else 0.0
 
 
-def _codes(values: Values, n: int) -> Ints:
-    """The first rows' values, numbered from 0 in their order."""
-    ranks = max_ranks(values.array[:n])[0]
-    return np.asarray((np.cumsum(np.bincount(ranks) > 0) - 1)[ranks])
+def _codes(values: Floats | Ints) -> Ints:
+    """The values, numbered from 0 in their order."""
+    ranks, _ = max_ranks(values)
+    code_of_rank = np.cumsum(np.bincount(ranks) > 0) - 1
+    return np.asarray(code_of_rank[ranks])

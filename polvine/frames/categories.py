@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from polvine.checks.misread import number_remedy
+from polvine.checks.text_numbers import number_remedy
 from polvine.errors import PolvineError
 from polvine.frames.codec import Codec, Values
 
@@ -12,39 +12,52 @@ FEW_LEVELS = 20
 _ROWS_A_LEVEL = 3
 
 
+def count_levels(column: pl.Series) -> int:
+    """Null is no level."""
+    return column.drop_nulls().n_unique()
+
+
 def is_identifier(column: pl.Series) -> bool:
-    levels = column.drop_nulls().n_unique()
+    """Whether it has so many levels for its rows that it names them rather than sorts them."""
+    levels = count_levels(column)
     return levels > 2 and levels * _ROWS_A_LEVEL > column.count()
 
 
-def misread_numbers(name: str, column: pl.Series, may_be_codes: bool = True) -> str | None:
-    """How to mend text that holds numbers; None if it can pass for a category."""
+def misread_number_remedy(name: str, column: pl.Series, may_be_codes: bool = True) -> str | None:
+    """How to mend text that holds numbers; None if it can pass for a category.
+
+    If it `may_be_codes`, such as those of districts, then plain digits that repeat can pass.
+    """
     levels = column.drop_nulls().unique().sort()
-    remedy = number_remedy(name, levels) if levels.len() > FEW_LEVELS else None
-    # Plain digits that repeat may be codes, such as those of districts.
-    if (
-        remedy
-        and may_be_codes
-        and not is_identifier(column)
-        and levels.str.contains(r"^\d+$").all()
-    ):
+    if levels.len() <= FEW_LEVELS:
+        return None
+    remedy = number_remedy(name, levels)
+    if remedy is None:
+        return None
+    if may_be_codes and not is_identifier(column) and levels.str.contains(r"^\d+$").all():
         return None
     return remedy
 
 
+def misread_number_error(name: str, remedy: str) -> PolvineError:
+    return PolvineError(
+        f"Column {name!r} has dtype String, not a numeric one: it {remedy}. If it is "
+        "meant as a category, cast it to pl.Categorical."
+    )
+
+
 def paired_values(name: str, column: pl.Series, needs_order: bool) -> Values:
-    """The column, ready to be ranked. A verb that `needs_order` takes only two levels."""
-    present = column.drop_nulls()
-    levels = present.n_unique()
-    if remedy := misread_numbers(name, column, may_be_codes=not needs_order):
-        raise PolvineError(
-            f"Column {name!r} has dtype {column.dtype}, not a numeric one: it {remedy}. If it is "
-            "meant as a category, cast it to pl.Categorical."
-        )
+    """A category as one of a pair, ready to be ranked.
+
+    A verb that `needs_order` takes only two levels.
+    """
+    if remedy := misread_number_remedy(name, column, may_be_codes=not needs_order):
+        raise misread_number_error(name, remedy)
+    levels = count_levels(column)
     if is_identifier(column):
         raise PolvineError(
             f"Column {name!r} looks like an identifier: it has {levels:,} levels in "
-            f"{present.len():,} rows, too few rows for each to test it. Leave it out, pool its "
+            f"{column.count():,} rows, too few rows for each to test it. Leave it out, pool its "
             "levels, or pass it as cluster= if its rows belong together."
         )
     if needs_order and levels > 2:
@@ -53,7 +66,9 @@ def paired_values(name: str, column: pl.Series, needs_order: bool) -> Values:
             "it with indep_test() or network(). If its levels do have an order, cast it to "
             "pl.Enum([...]) with the levels in that order."
         )
-    if levels == 2 and column.dtype == pl.Categorical:  # Its labels may have been numbers.
+    if levels == 2 and column.dtype == pl.Categorical:
+        # The order of two levels gives rho its sign. Labels that were numbers sort as numbers.
         numbers = column.cast(pl.String).cast(pl.Float64, strict=False)
-        column = numbers if numbers.drop_nans().drop_nulls().n_unique() == 2 else column
-    return Codec(name, column).encode(True)._replace(is_category=True)
+        if count_levels(numbers.drop_nans()) == 2:
+            column = numbers
+    return Codec(name, column).encode(may_be_category=True)._replace(is_category=True)

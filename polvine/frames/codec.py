@@ -1,4 +1,4 @@
-"""Translates between a column's own values and their order.
+"""Translates between a column's values and their order.
 
 Ranking needs the way in. The model also needs to place new values among the old, and the way back.
 """
@@ -11,13 +11,24 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Flags, Floats, Ints
-from polvine.checks.misread import number_remedy
+from polvine.checks.text_numbers import number_remedy
 from polvine.errors import PolvineError
 
-_NARROW = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.Boolean)
+#: The most that a Decimal of polars holds.
+MOST_DECIMAL_DIGITS = 38
+_FIT_IN_INT64 = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.Boolean)
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6}
 # A float64 holds 15 digits, so more decimals than these tell of no rounding.
 _MOST_DECIMALS = 12
+# About so many values are tried first, which rules out most numbers of decimals quickly.
+_SAMPLE_FOR_DECIMALS = 100
+# The bytes that a value of text or Decimal takes in its column.
+_BYTES_OF_TEXT = 16
+
+# The codes of keys that have no place among a column's values. Null and NaN are keys too.
+_NULL_KEY = -1
+_NAN_KEY = -2
+_UNKNOWN_KEY = -3
 
 
 class Values(NamedTuple):
@@ -40,10 +51,11 @@ class Values(NamedTuple):
 class Located(NamedTuple):
     """Where some new values fall among a column's distinct ones."""
 
-    #: How many of those are smaller, and whether the next is the value itself. Both are exact.
+    #: How many of the distinct values are smaller. It is exact, whatever the dtype.
     below: Ints
+    #: Whether the next distinct value is the new value itself.
     is_seen: Flags
-    #: The values as floats, to measure distances with. NaN is a gap.
+    #: The new values as floats, to measure distances with. NaN is a gap.
     numbers: Floats
 
     def take(self, rows: Ints | slice) -> "Located":
@@ -54,21 +66,28 @@ class Codec:
     """Encodes one column for ranking, looks new values up in it, and turns numbers back into it."""
 
     def __init__(self, name: str, column: pl.Series) -> None:
-        self.name, self.column, self.dtype = name, column.alias(""), column.dtype
+        self.name = name
+        # Without its name, which most methods of a Series would read as a pattern if it were "*".
+        self.column = column.alias("")
+        self.dtype = column.dtype
         self.is_category = self.dtype in (pl.String, pl.Categorical, pl.Binary)
 
     def encode(self, may_be_category: bool = False) -> Values:
-        """A Float64 or Int64 column of one chunk, without nulls, is not copied."""
-        is_ordered = _is_number(self.dtype) or self.dtype.is_temporal()
-        if is_ordered or self.dtype in (pl.Enum, pl.Null) or (may_be_category and self.is_category):
+        """The column, ready to be ranked; or an error, if its values have no order.
+
+        A Float64 or Int64 column of one chunk, without nulls, is not copied.
+        """
+        dtype = self.dtype
+        has_order = _is_number(dtype) or dtype.is_temporal() or dtype in (pl.Enum, pl.Null)
+        if has_order or (may_be_category and self.is_category):
             return _encoded(self.column)._replace(is_category=self.is_category)
-        raise PolvineError(f"Column {self.name!r} has dtype {self.dtype}, {self._remedy()}.")
+        raise PolvineError(f"Column {self.name!r} has dtype {dtype}, {self._why_unranked()}.")
 
     @cached_property
     def sorted(self) -> pl.Series:
         """The values, without gaps."""
         column = self.column.cast(pl.String) if self.dtype == pl.Categorical else self.column
-        present = (column.drop_nans() if self.dtype.is_float() else column).drop_nulls()
+        present = _without_nans(column).drop_nulls()
         if self.dtype == pl.Float64:  # NumPy sorts these several times as fast.
             return pl.Series(np.sort(present.to_numpy()))
         return present.sort()
@@ -77,7 +96,9 @@ class Codec:
     def bounds(self) -> Ints:
         """Where each distinct value starts in `sorted`, and where the last one stops."""
         codes = _encoded(self.sorted).array
-        return np.flatnonzero(np.r_[codes.size > 0, codes[1:] != codes[:-1], True])
+        has_values = codes.size > 0
+        differs_from_previous = codes[1:] != codes[:-1]
+        return np.flatnonzero(np.r_[has_values, differs_from_previous, True])
 
     @cached_property
     def numbers(self) -> Floats:
@@ -87,42 +108,41 @@ class Codec:
     @cached_property
     def decimals(self) -> int | None:
         """The decimal places that a float column has been rounded to, if it has."""
+        sample = self.numbers[:: self.numbers.size // _SAMPLE_FOR_DECIMALS + 1]
         for places in range(_MOST_DECIMALS + 1):
-            some = self.numbers[:: self.numbers.size // 100 + 1]
-            if all(self._is_rounded(own, places) for own in (some, self.numbers)):
+            if _is_rounded(sample, places) and _is_rounded(self.numbers, places):
                 return places
         return None
 
     @property
     def width(self) -> int:
-        """The bytes that one value takes. Text and Decimal take 16."""
-        dtype = self.column.clear().to_physical().dtype
-        bits = re.fullmatch(r"\D+(\d+)", str(dtype))
-        return int(bits[1]) // 8 if bits else 1 if dtype == pl.Boolean else 16
+        """The bytes that one value takes."""
+        physical = self.column.clear().to_physical().dtype
+        if physical == pl.Boolean:
+            return 1
+        ends_in_bits = re.fullmatch(r"\D+(\d+)", str(physical))  # As "Float32" does.
+        return int(ends_in_bits[1]) // 8 if ends_in_bits else _BYTES_OF_TEXT
 
     def locate(self, new: pl.Series) -> Located:
         """Look `new` values up. Floats of two widths are compared at the coarser one."""
-        new, count = self.conformed(new), self.bounds.size - 1
-        both = _encoded(pl.concat(_in_one_dtype(self.sorted[self.bounds[:-1]], new))).array
-        below = np.searchsorted(both[:count], both[count:])
-        is_seen = (below < count) & (both[below.clip(max=count)] == both[count:])
-        return Located(below, is_seen & new.is_not_null().to_numpy(), _as_floats(new))
+        new = self.conformed(new)
+        distinct = self.sorted[self.bounds[:-1]]
+        count = distinct.len()
+        # They are encoded together, since the codes of text and of wide integers are ranks.
+        codes = _encoded(pl.concat(_in_one_dtype(distinct, new))).array
+        old_codes, new_codes = codes[:count], codes[count:]
+        below = np.searchsorted(old_codes, new_codes)
+        equals_next = (below < count) & (codes[below.clip(max=count)] == new_codes)
+        is_seen = equals_next & new.is_not_null().to_numpy()
+        return Located(below, is_seen, _as_floats(new))
 
     def conformed(self, new: pl.Series) -> pl.Series:
         """`new` as values of this column's kind, with none of their precision lost."""
         dtype = self.sorted.dtype
-        if new.dtype != dtype and not (new.drop_nans() if new.dtype.is_float() else new).count():
+        if new.dtype != dtype and _without_nans(new).count() == 0:
             return self.sorted.clear(new.len())  # An empty column is read as any dtype.
         try:
-            if dtype == pl.Enum:  # The levels of a pandas category may have been numbers.
-                return new.cast(pl.String).cast(dtype)
-            if new.dtype != pl.Null and _is_number(dtype) != _is_number(new.dtype):
-                raise TypeError
-            if _is_number(new.dtype) or pl.Duration == new.dtype == dtype.base_type():
-                return new
-            if isinstance(dtype, pl.Datetime):
-                return _on_the_clock_of(dtype, new)
-            return new.cast(dtype)
+            return _as_kind_of(dtype, new)
         except (TypeError, pl.exceptions.PolarsError):
             raise PolvineError(
                 f"Column {self.name!r} is {dtype}, and cannot take values such as "
@@ -130,22 +150,22 @@ class Codec:
             ) from None
 
     def decode(self, numbers: Floats, is_bounded: bool = True) -> pl.Series:
-        """Values of a numeric column, rounded as its own are; if bounded, within its range."""
+        """The `numbers` as values of this numeric column: in its dtype, and rounded as it is.
+
+        If `is_bounded`, they are kept within its observed range.
+        """
         rounded = numbers if self.decimals is None else numbers.round(self.decimals)
+        lowest = self.numbers[0]
         if is_bounded:
-            return pl.Series(rounded.clip(*self.numbers[[0, -1]])).cast(self.dtype)
+            return pl.Series(rounded.clip(lowest, self.numbers[-1])).cast(self.dtype)
         # What the dtype cannot hold becomes the nearest end of the observed range.
         values = pl.Series(rounded).cast(self.dtype, strict=False)
-        ends = self.sorted[np.where(rounded > self.numbers[0], self.numbers.size - 1, 0)]
-        return values.zip_with(values.cast(pl.Float64).is_finite().fill_null(False), ends)
+        is_held = values.cast(pl.Float64).is_finite().fill_null(False)
+        nearest_ends = self.sorted[np.where(rounded > lowest, self.numbers.size - 1, 0)]
+        return values.zip_with(is_held, nearest_ends)
 
-    def _is_rounded(self, numbers: Floats, places: int) -> bool:
-        """To the last bit or two: a division by 100, or a time as Float32, leaves that much."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            precision = np.float32 if (numbers.astype(np.float32) == numbers).all() else np.float64
-            return np.allclose(numbers.round(places), numbers, 2 * np.finfo(precision).eps, 0)
-
-    def _remedy(self) -> str:
+    def _why_unranked(self) -> str:
+        """The rest of a sentence that names the column's dtype."""
         if not self.is_category:
             return "which has no order. Leave it out, or derive a numeric column from it"
         if remedy := number_remedy(self.name, self.column):
@@ -160,68 +180,124 @@ class Codec:
 
 def matching_rows(known: pl.DataFrame, wanted: pl.DataFrame) -> list[int | None]:
     """For each row of `wanted`, the row of `known` with exactly its values in `known`'s columns."""
-
-    def codes(name: str, table: pl.DataFrame) -> list[int]:
-        own, new = (t.get_column(name).alias("") for t in (known, table))
-        own, new = (c.cast(pl.String) if c.dtype in (pl.Enum, pl.Null) else c for c in (own, new))
-        below, is_seen, numbers = Codec(name, own).locate(new if new.count() else own.clear(1))
-        # Null and NaN are keys too.
-        others = np.where(new.is_null().to_numpy(), -1, np.where(np.isnan(numbers), -2, -3))
-        return list(np.where(is_seen, below, others))
-
-    rows, asked = (zip(*(codes(k, t) for k in known.columns), strict=True) for t in (known, wanted))
-    return list(map({key: row for row, key in enumerate(rows)}.get, asked))
+    row_of_key = {key: row for row, key in enumerate(_coded_rows(known, among=known))}
+    return [row_of_key.get(key) for key in _coded_rows(wanted, among=known)]
 
 
-def _is_number(dtype: pl.DataType) -> bool:
-    return dtype.is_numeric() or dtype == pl.Boolean
+def _coded_rows(table: pl.DataFrame, among: pl.DataFrame) -> list[tuple[int, ...]]:
+    """Each row of `table`, as the places of its values `among` those of another's columns."""
+    codes = [
+        _key_codes(name, table.get_column(name), among.get_column(name)) for name in among.columns
+    ]
+    return list(zip(*codes, strict=True))
 
 
-def _encoded(column: pl.Series) -> Values:
-    if column.dtype.is_float() or column.dtype == pl.Null:
-        array = (column if column.dtype == pl.Float64 else column.cast(pl.Float64)).to_numpy()
-        is_nan = np.isnan(array)
-        return Values(array, is_nan if is_nan.any() else None)
-    physical = column.cast(pl.String) if column.dtype == pl.Categorical else column.to_physical()
-    if physical.dtype not in _NARROW:  # A cast to float would tie large integers.
-        physical = physical.rank("dense")
-    missing = column.is_null().to_numpy() if column.null_count() else None
-    return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
+def _key_codes(name: str, keys: pl.Series, known_keys: pl.Series) -> list[int]:
+    """The place of each of the `keys` among the distinct `known_keys`, or a negative code."""
+    keys = _as_plain_keys(keys)
+    known_keys = _as_plain_keys(known_keys)
+    # Keys that are all null may have any dtype. One null of the known dtype stands for them all.
+    located = Codec(name, known_keys).locate(keys if keys.count() else known_keys.clear(1))
+    unseen_codes = np.where(np.isnan(located.numbers), _NAN_KEY, _UNKNOWN_KEY)
+    unseen_codes = np.where(keys.is_null().to_numpy(), _NULL_KEY, unseen_codes)
+    return list(np.where(located.is_seen, located.below, unseen_codes))
+
+
+def _as_plain_keys(keys: pl.Series) -> pl.Series:
+    """An Enum is matched by its labels, whatever their order."""
+    keys = keys.alias("")
+    return keys.cast(pl.String) if keys.dtype in (pl.Enum, pl.Null) else keys
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
-    """Times count nanoseconds, and levels count from 0."""
+    """A numeric column in the same order. Times count nanoseconds, and text gives its ranks."""
     if isinstance(column.dtype, pl.Datetime | pl.Duration):
         unit = pl.Series([_NANOSECONDS[column.dtype.time_unit]], dtype=pl.Int128)
         return column.to_physical().cast(pl.Int128) * unit
     if column.dtype in (pl.String, pl.Binary):
         return column.rank("dense")
-    return column if column.dtype.is_numeric() else column.to_physical().cast(pl.Int64)
+    if column.dtype.is_numeric():
+        return column
+    return column.to_physical().cast(pl.Int64)
 
 
 def _as_floats(column: pl.Series) -> Floats:
     return as_numbers(column).cast(pl.Float64).to_numpy()
 
 
-def _in_one_dtype(old: pl.Series, new: pl.Series) -> list[pl.Series]:
-    if old.dtype == new.dtype:
-        return [old, new]
-    both = [as_numbers(old), as_numbers(new)]
-    floats = sorted((own.dtype for own in both if own.dtype.is_float()), key=str)
-    places = [own.dtype.scale for own in both if isinstance(own.dtype, pl.Decimal)]
-    common: pl.DataType = pl.Decimal(38, max(places)) if places else pl.Int128()
-    if floats:
-        common = pl.Float64() if old.dtype.is_integer() else floats[0]
-    try:
-        return [own.cast(common) for own in both]
-    except pl.exceptions.PolarsError:  # Over 38 digits.
-        return [own.cast(pl.Float64) for own in both]
+def _is_number(dtype: pl.DataType) -> bool:
+    return dtype.is_numeric() or dtype == pl.Boolean
+
+
+def _without_nans(column: pl.Series) -> pl.Series:
+    return column.drop_nans() if column.dtype.is_float() else column
+
+
+def _encoded(column: pl.Series) -> Values:
+    """Floats as float64, with NaN in the gaps; all else as int64, with 0 in the gaps."""
+    dtype = column.dtype
+    if dtype.is_float() or dtype == pl.Null:
+        floats = column if dtype == pl.Float64 else column.cast(pl.Float64)
+        array = floats.to_numpy()
+        is_nan = np.isnan(array)
+        return Values(array, missing=is_nan if is_nan.any() else None)
+    physical = column.cast(pl.String) if dtype == pl.Categorical else column.to_physical()
+    if physical.dtype not in _FIT_IN_INT64:  # A cast to float would tie large integers.
+        physical = physical.rank("dense")
+    missing = column.is_null().to_numpy() if column.null_count() else None
+    return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
+
+
+def _is_rounded(numbers: Floats, places: int) -> bool:
+    """To the last bit or two: a division by 100, or having been a Float32, leaves that much."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        fits_float32 = (numbers.astype(np.float32) == numbers).all()
+        precision = np.float32 if fits_float32 else np.float64
+        return np.allclose(numbers.round(places), numbers, rtol=2 * np.finfo(precision).eps, atol=0)
+
+
+def _as_kind_of(dtype: pl.DataType, new: pl.Series) -> pl.Series:
+    """`new` in a dtype that can be compared with `dtype`. Numbers and times keep their unit."""
+    if dtype == pl.Enum:  # The levels of a pandas category may have been numbers.
+        return new.cast(pl.String).cast(dtype)
+    if new.dtype != pl.Null and _is_number(dtype) != _is_number(new.dtype):
+        raise TypeError("Only one of the two holds numbers.")
+    are_durations = new.dtype == pl.Duration and dtype == pl.Duration
+    if _is_number(new.dtype) or are_durations:
+        return new
+    if isinstance(dtype, pl.Datetime):
+        return _on_the_clock_of(dtype, new)
+    return new.cast(dtype)
 
 
 def _on_the_clock_of(dtype: pl.Datetime, new: pl.Series) -> pl.Series:
-    """Where only one of the two has a zone, a time is read as the clock shows it."""
-    if new.dtype == pl.String and new.str.contains(r"^\d{4}-").all():
+    """`new` as times. Where only one of the two has a zone, they are read as the clock shows."""
+    if new.dtype == pl.String and new.str.contains(r"^\d{4}-").all():  # As in "2020-01-31".
         new = new.str.to_datetime(time_unit=dtype.time_unit)
-    new = new if new.dtype == pl.Datetime else new.cast(pl.Datetime(dtype.time_unit))
-    has_zones = dtype.time_zone and getattr(new.dtype, "time_zone", None)
-    return new if has_zones else new.dt.replace_time_zone(dtype.time_zone)
+    if new.dtype != pl.Datetime:
+        new = new.cast(pl.Datetime(dtype.time_unit))
+    if dtype.time_zone and getattr(new.dtype, "time_zone", None):
+        return new
+    return new.dt.replace_time_zone(dtype.time_zone)
+
+
+def _in_one_dtype(old: pl.Series, new: pl.Series) -> list[pl.Series]:
+    """Both columns in a dtype in which they can be compared."""
+    if old.dtype == new.dtype:
+        return [old, new]
+    both = [as_numbers(old), as_numbers(new)]
+    floats = [column.dtype for column in both if column.dtype.is_float()]
+    scales = [column.dtype.scale for column in both if isinstance(column.dtype, pl.Decimal)]
+    common: pl.DataType
+    if floats and old.dtype.is_integer():
+        common = pl.Float64()
+    elif floats:
+        common = min(floats, key=str)  # The coarser one: "Float32" sorts before "Float64".
+    elif scales:
+        common = pl.Decimal(MOST_DECIMAL_DIGITS, max(scales))
+    else:
+        common = pl.Int128()
+    try:
+        return [column.cast(common) for column in both]
+    except pl.exceptions.PolarsError:  # There are too many digits.
+        return [column.cast(pl.Float64) for column in both]

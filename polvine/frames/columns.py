@@ -1,43 +1,59 @@
-"""Turns names, selectors and expressions into columns, and reads just those from a frame."""
+"""Turns names, selectors and expressions into columns, and reads just those from a frame.
+
+Throughout, `names` are all the columns of the frame, which a lazy frame is slow to tell. Selectors
+such as `pl.all()` leave out the columns in `skip`, which have another role in the call.
+"""
 
 import difflib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
-from polvine.checks.misread import layout_hint, left_out_notes, text_notes
+from polvine.checks.misread import layout_hint, text_notes
 from polvine.checks.notes import Note
+from polvine.checks.unused_columns import not_analysed_notes
 from polvine.errors import PolvineError, quoted
 from polvine.frames import groups
-from polvine.frames.conversion import unreadable
+from polvine.frames.conversion import explaining_read_errors
 from polvine.frames.options import Column, Columns
 
 Frame = pl.DataFrame | pl.LazyFrame
 Result = TypeVar("Result")
+
+# So many rows of a lazy frame show whether its text holds numbers.
+_ROWS_TO_INSPECT = 1_000
+# These can be iterated over, but hold data and not the names of columns.
+_NOT_LISTS = (bytes, pl.DataFrame, pl.Series)
 
 
 class Chosen(NamedTuple):
     """A column that a call uses: one of the frame's, or an output of an expression."""
 
     name: str
+    #: None for a plain column of the frame.
     expression: pl.Expr | None = None
-    #: The frame's own name for a plain column, if that is another.
+    #: What the frame calls a plain column, if that is not `name`.
     source: str | None = None
+
+    @property
+    def name_in_frame(self) -> str:
+        """Of a plain column."""
+        return self.name if self.source is None else self.source
 
 
 def flattened(columns: Any) -> Iterator[Column]:
+    """The names and expressions in lists of any depth. Anything else is refused."""
     if isinstance(columns, str | pl.Expr):
         yield columns
     elif isinstance(columns, pl.Series) and columns.dtype == pl.String:
         yield from flattened(columns.to_list())
-    elif isinstance(columns, Iterable) and not isinstance(
-        columns, bytes | pl.DataFrame | pl.Series
-    ):
-        for item in columns:
-            yield from flattened(item)
+    elif isinstance(columns, Iterable) and not isinstance(columns, _NOT_LISTS):
+        for part in columns:
+            yield from flattened(part)
     elif isinstance(columns, int | np.integer):
         raise PolvineError(
             f"Columns are chosen by name, not by int. A pandas column named {columns} is "
@@ -51,39 +67,38 @@ def flattened(columns: Any) -> Iterator[Column]:
 
 
 def names_read(items: Iterable[Column]) -> set[str] | None:
-    """The columns that these read; None if only the whole frame can tell."""
+    """The columns that these names and expressions read; None if only the whole frame can tell."""
     names = set()
-    for item in items:
-        if isinstance(item, str):
-            names.add(item)
-        elif item.meta.has_multiple_outputs() or not item.meta.root_names() or "cs." in str(item):
+    for column in items:
+        if isinstance(column, str):
+            names.add(column)
+            continue
+        roots = column.meta.root_names()
+        has_selector = "cs." in str(column)
+        if _has_several_outputs(column) or has_selector or not roots:
             return None
-        else:
-            names.update(item.meta.root_names())
+        names.update(roots)
     return names
 
 
 def resolve(
     frame: Frame, names: Sequence[str], columns: Columns, skip: Sequence[str] = ()
 ) -> list[Chosen]:
-    """Expand names, lists, selectors and expressions. Selectors leave out the names in `skip`."""
-    present, chosen = set(names), []
-    for item in flattened(columns):
-        if isinstance(item, str) and item in present:
-            chosen.append(Chosen(item))
-            continue
-        if isinstance(item, str) and not (item == "*" or (item[:1], item[-1:]) == ("^", "$")):
-            raise PolvineError(f"The data has no column {item!r}. {_hint(item, names)}")
-        expression = pl.col(item) if isinstance(item, str) else item
-        is_plain, is_several = expression.meta.is_column_selection(), _is_several(expression)
+    """The columns that some names, patterns, selectors and expressions stand for."""
+    present = set(names)
+    chosen = []
+    for column in flattened(columns):
+        if not isinstance(column, str):
+            chosen += _outputs(frame, names, column, skip)
+        elif column in present:
+            chosen.append(Chosen(column))
+        elif _is_pattern(column):
+            chosen += _outputs(frame, names, pl.col(column), skip)
+        else:
+            raise PolvineError(f"The data has no column {column!r}. {_name_hint(column, names)}")
 
-        def outputs_on(own: Frame, expression: pl.Expr = expression) -> list[str]:
-            return own.lazy().select(expression).collect_schema().names()
-
-        outputs = _apart_from(frame, names, skip if is_several and not is_plain else (), outputs_on)
-        outputs = [name for name in outputs if not (is_several and name in skip)]
-        chosen += [Chosen(name, None if is_plain else expression) for name in outputs]
-    if repeated := [name for name, count in Counter(c.name for c in chosen).items() if count > 1]:
+    counts = Counter(column.name for column in chosen)
+    if repeated := [name for name, count in counts.items() if count > 1]:
         raise PolvineError(
             f"Column {quoted(repeated)} is chosen more than once. Choose it once, or give each "
             "expression its own name with .alias()."
@@ -91,20 +106,54 @@ def resolve(
     return chosen
 
 
+def _outputs(
+    frame: Frame, names: Sequence[str], expression: pl.Expr, skip: Sequence[str]
+) -> list[Chosen]:
+    """The columns that one selector or expression gives. No rows are read."""
+    only_selects = expression.meta.is_column_selection()
+    if not _has_several_outputs(expression):
+        skip = ()  # Only a selector leaves columns out.
+
+    def output_names(source: Frame) -> list[str]:
+        return source.lazy().select(expression).collect_schema().names()
+
+    # A computation may fail on a skipped column, or rename it. So it must not see that column.
+    hidden = () if only_selects else skip
+    outputs = _applied_without(frame, names, hidden, output_names)
+    computation = None if only_selects else expression
+    return [Chosen(name, computation) for name in outputs if name not in skip]
+
+
+def _is_pattern(name: str) -> bool:
+    """Whether `pl.col` reads it as a wildcard or a regular expression."""
+    return name == "*" or (name.startswith("^") and name.endswith("$"))
+
+
+def _name_hint(unknown: str, names: Sequence[str]) -> str:
+    """What the user may have meant by a name that the frame lacks."""
+    tuples = [name for name in names if name.startswith("(") and repr(unknown) in name]
+    if tuples:
+        return f"A pandas column with several levels is named by its whole tuple: {tuples[0]!r}."
+    close = difflib.get_close_matches(unknown, names, n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"It has {quoted(names)}."
+    return hint + layout_hint(names)
+
+
 def default_columns(
     frame: Frame, schema: pl.Schema, skip: Sequence[str]
 ) -> tuple[list[Chosen], list[Note]]:
     """Every numeric column outside `skip`, and notes on others that were meant to be among them."""
-    outside = {name: dtype for name, dtype in schema.items() if name not in skip}
-    chosen = [Chosen(name) for name, dtype in outside.items() if dtype.is_numeric()]
-    if len(chosen) == len(outside):
-        return chosen, []
-    text = [
-        Chosen(n) for n, dtype in outside.items() if dtype in (pl.String, pl.Categorical, pl.Null)
-    ]
-    glimpse = frame.head(1_000) if isinstance(frame, pl.LazyFrame) else frame
-    notes = text_notes(read(glimpse, schema.names(), text)) if text else []
-    return chosen, notes + left_out_notes(outside, notes)
+    dtypes = {name: dtype for name, dtype in schema.items() if name not in skip}
+    numeric = [Chosen(name) for name, dtype in dtypes.items() if dtype.is_numeric()]
+    if len(numeric) == len(dtypes):
+        return numeric, []
+    text_dtypes = (pl.String, pl.Categorical, pl.Null)
+    text = [Chosen(name) for name, dtype in dtypes.items() if dtype in text_dtypes]
+    notes = []
+    if text:
+        inspected = frame.head(_ROWS_TO_INSPECT) if isinstance(frame, pl.LazyFrame) else frame
+        notes = text_notes(read(inspected, schema.names(), text))
+    return numeric, notes + not_analysed_notes(dtypes, earlier=notes)
 
 
 def read(
@@ -116,98 +165,118 @@ def read(
 ) -> dict[str, pl.Series]:
     """The `keys` and the `chosen` columns, whose expressions are evaluated within each group.
 
-    Selectors within expressions leave out the names in `skip`. The Series come without their
-    names: most of their methods read "^a$" or "*" as a pattern.
+    The Series come without their names: most of their methods read "^a$" or "*" as a pattern.
     """
     wanted = [*keys, *chosen]
-    if isinstance(frame, pl.DataFrame) and all(c.expression is None for c in wanted):
-        return {
-            c.name: frame.get_column(c.name if c.source is None else c.source).alias("")
-            for c in wanted
-        }
-    position = {name: index for index, name in enumerate(names)}
+    if isinstance(frame, pl.DataFrame) and all(column.expression is None for column in wanted):
+        return {column.name: frame.get_column(column.name_in_frame).alias("") for column in wanted}
 
-    def expression(column: Chosen) -> pl.Expr:
-        if column.source is not None:
-            return pl.nth(position[column.source]).alias(column.name)
-        return pl.nth(position[column.name]) if column.expression is None else column.expression
+    # By identity, since == on expressions builds another expression.
+    separate = {
+        id(column.expression): column.expression
+        for column in chosen
+        if column.expression is not None and _must_run_alone(column.expression, keys, skip)
+    }
+    if not separate:
+        return _read_in_one_query(frame, names, chosen, keys)
 
-    def within_groups(column: Chosen) -> pl.Expr:
-        if not keys or column.expression is None:
-            return expression(column)
-        return column.expression.over([expression(key) for key in keys])
-
-    def is_awkward(own: pl.Expr | None) -> bool:
-        return own is not None and bool((skip and _is_several(own)) or (keys and _has_window(own)))
-
-    if awkward := {id(c.expression): c.expression for c in chosen if is_awkward(c.expression)}:
-        whole = _apart_from(frame, names, (), lambda own: own.lazy().collect())
-        found = read(whole, names, [c for c in chosen if id(c.expression) not in awkward], keys)
-        for own in awkward.values():
-            assert own is not None
-            found = _evaluated(whole, own, {k.name: found[k.name] for k in keys}, skip) | found
-        return {c.name: found[c.name] for c in wanted}
-
-    # An expression with several outputs stands in `wanted` once for each, but is run once.
-    selected = []
-    for columns, convert in ((keys, expression), (chosen, within_groups)):
-        once = {c.name if c.expression is None else id(c.expression): c for c in columns}
-        selected += [convert(column) for column in once.values()]
-    result = _apart_from(frame, names, (), lambda own: own.lazy().select(selected).collect())
-    return {c.name: result.get_column(c.name).alias("") for c in wanted}
+    with explaining_read_errors():
+        table = frame.lazy().collect()
+    others = [column for column in chosen if id(column.expression) not in separate]
+    series = read(table, names, others, keys)
+    key_series = {key.name: series[key.name] for key in keys}
+    for expression in separate.values():
+        for name, output in _run_alone(table, expression, key_series, skip).items():
+            series.setdefault(name, output)
+    return {column.name: series[column.name] for column in wanted}
 
 
-def _evaluated(
-    frame: pl.DataFrame, expression: pl.Expr, keys: dict[str, pl.Series], skip: Sequence[str]
+def _read_in_one_query(
+    frame: Frame, names: Sequence[str], chosen: Sequence[Chosen], keys: Sequence[Chosen]
 ) -> dict[str, pl.Series]:
-    """The outputs of an expression that cannot simply be put `over` the keys."""
+    positions = {name: position for position, name in enumerate(names)}
 
-    def evaluate(own: pl.DataFrame) -> pl.DataFrame:
-        if not keys or not own.height:
-            return own.select(expression)
-        if not _has_window(expression):
-            numbered = [pl.lit(key).alias(f"key {k}") for k, key in enumerate(keys.values())]
-            return own.select(expression.over(numbered))
-        split = groups.split(keys)
-        return pl.concat(own[rows].select(expression) for rows in split.row_sets())[
-            np.argsort(split.rows)
-        ]
+    def as_expression(column: Chosen) -> pl.Expr:
+        if column.expression is not None:
+            return column.expression
+        # By position, since pl.col would read some names as patterns.
+        plain = pl.nth(positions[column.name_in_frame])
+        return plain if column.source is None else plain.alias(column.name)
 
-    result = _apart_from(frame, frame.columns, skip if _is_several(expression) else (), evaluate)
-    if result.height != frame.height:
+    selected = [as_expression(key) for key in _one_for_each_expression(keys)]
+    for column in _one_for_each_expression(chosen):
+        expression = as_expression(column)
+        if keys and column.expression is not None:
+            expression = expression.over([as_expression(key) for key in keys])
+        selected.append(expression)
+    with explaining_read_errors():
+        table = frame.lazy().select(selected).collect()
+    return {column.name: table.get_column(column.name).alias("") for column in [*keys, *chosen]}
+
+
+def _one_for_each_expression(columns: Sequence[Chosen]) -> Iterable[Chosen]:
+    """An expression with several outputs is listed once for each of them, but must run once."""
+    distinct: dict[str | int, Chosen] = {}
+    for column in columns:
+        identity = column.name if column.expression is None else id(column.expression)
+        distinct[identity] = column
+    return distinct.values()
+
+
+def _must_run_alone(expression: pl.Expr, keys: Sequence[Chosen], skip: Sequence[str]) -> bool:
+    """Whether it needs a frame without the skipped columns, or one frame for each group."""
+    if skip and _has_several_outputs(expression):
+        return True
+    return bool(keys) and _has_window(expression)
+
+
+def _run_alone(
+    table: pl.DataFrame, expression: pl.Expr, keys: Mapping[str, pl.Series], skip: Sequence[str]
+) -> dict[str, pl.Series]:
+    """The outputs of one expression, evaluated within each group."""
+    hidden = skip if _has_several_outputs(expression) else ()
+    evaluate = partial(_evaluated_by_group, expression, keys)
+    outputs = _applied_without(table, table.columns, hidden, evaluate)
+    if outputs.height != table.height:
         raise PolvineError(f"The expression {expression} must give one value for each row.")
-    return {name: result.get_column(name).alias("") for name in result.columns}
+    return {name: outputs.get_column(name).alias("") for name in outputs.columns}
 
 
-def _apart_from(
-    frame: Any, names: Sequence[str], skip: Sequence[str], function: Callable[[Any], Result]
+def _evaluated_by_group(
+    expression: pl.Expr, keys: Mapping[str, pl.Series], table: pl.DataFrame
+) -> pl.DataFrame:
+    """The `keys` are passed as values, since they may have been hidden from the table."""
+    if not keys or table.height == 0:
+        return table.select(expression)
+    if not _has_window(expression):
+        literals = [pl.lit(key).alias(f"key {number}") for number, key in enumerate(keys.values())]
+        return table.select(expression.over(literals))
+    # A window cannot stand within another, so each group is evaluated by itself.
+    split = groups.split(keys)
+    by_group = pl.concat(table[rows].select(expression) for rows in split.row_sets())
+    return by_group[np.argsort(split.rows)]
+
+
+def _applied_without(
+    frame: Frame, names: Sequence[str], hidden: Sequence[str], function: Callable[[Any], Result]
 ) -> Result:
-    """`function` of the frame without the columns in `skip`, unless it asks for one by name."""
-    try:
-        if skip:
-            try:
-                return function(
-                    frame.select(pl.nth([k for k, n in enumerate(names) if n not in skip]))
-                )
-            except pl.exceptions.ColumnNotFoundError:
-                pass
-        return function(frame)
-    except pl.exceptions.PolarsError as error:
-        raise unreadable(error) from error
+    """`function` of the frame without its `hidden` columns, unless it asks for one by name."""
+    with explaining_read_errors():
+        if not hidden:
+            return function(frame)
+        visible = [position for position, name in enumerate(names) if name not in hidden]
+        try:
+            return function(frame.select(pl.nth(visible)))
+        except pl.exceptions.ColumnNotFoundError:
+            return function(frame)
 
 
-def _is_several(expression: pl.Expr) -> bool:
+def _has_several_outputs(expression: pl.Expr) -> bool:
+    """Whether it may have, as a selector does."""
     return expression.meta.has_multiple_outputs()
 
 
 def _has_window(expression: pl.Expr) -> bool:
-    """A false alarm is only slower."""
-    return ".over(" in str(expression) or ".rolling(" in str(expression)
-
-
-def _hint(name: str, names: Sequence[str]) -> str:
-    if tuples := [other for other in names if other.startswith("(") and repr(name) in other]:
-        return f"A pandas column with several levels is named by its whole tuple: {tuples[0]!r}."
-    close = difflib.get_close_matches(name, names, n=1)
-    hint = f"Did you mean {close[0]!r}?" if close else f"It has {quoted(names)}."
-    return hint + layout_hint(list(names))
+    """Judged by its text. A false alarm is only slower."""
+    text = str(expression)
+    return ".over(" in text or ".rolling(" in text

@@ -1,32 +1,21 @@
-"""Reads how the rows were sampled: their times, clusters and weights."""
+"""Reads the sampling design: the times, clusters and weights of the rows."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polvine.checks.notes import Check, Note
-from polvine.errors import AccuracyWarning, PolvineError
+from polvine.errors import PolvineError
 from polvine.frames.codec import Codec, Values
 from polvine.frames.columns import Chosen, Frame, resolve
-from polvine.frames.gaps import missing_notes
-from polvine.frames.options import Column, Missing
-from polvine.frames.ranking import MIN_ROWS, Rows
-from polvine.vine.batch import Batch
-from polvine.vine.weighted_ranks import effective_rows
-
-Argument = Literal["time", "cluster", "weights"]
-#: In the order in which their columns are kept.
-ARGUMENTS: tuple[Argument, ...] = ("time", "cluster", "weights")
-# With fewer effective rows, a variance is too noisy; see examples/studies/surveys.py.
-_ENOUGH_EFFECTIVE_ROWS = 50
+from polvine.frames.options import Column, DesignArgument
 
 
 class DesignColumn(NamedTuple):
     """One column of time=, cluster= or weights=."""
 
-    argument: Argument
+    argument: DesignArgument
     name: str
     #: How to read it, under a name that no other column of the call can have.
     chosen: Chosen
@@ -34,100 +23,73 @@ class DesignColumn(NamedTuple):
     @property
     def not_analysed(self) -> list[str]:
         """Its name; for weights also what they are made from, as in `1 / pl.col("chance")`."""
-        expression = self.chosen.expression if self.argument == "weights" else None
-        return [self.name, *(() if expression is None else expression.meta.root_names())]
+        if self.argument == "weights" and self.chosen.expression is not None:
+            return [self.name, *self.chosen.expression.meta.root_names()]
+        return [self.name]
 
 
 def design_columns(
-    frame: Frame, names: Sequence[str], asked: Mapping[Argument, Sequence[Column]]
+    frame: Frame, names: Sequence[str], asked: Mapping[DesignArgument, Sequence[Column]]
 ) -> list[DesignColumn]:
-    columns: list[DesignColumn] = []
-    for argument, items in asked.items():
-        found = sorted(
-            (c for item in items for c in resolve(frame, names, item)), key=lambda c: c.name
-        )
+    """The columns of those of the three arguments that the call has `asked` for."""
+    design: list[DesignColumn] = []
+    for argument, selections in asked.items():
+        columns = []
+        for selection in selections:
+            columns += resolve(frame, names, selection)
         most = 2 if argument == "cluster" and "time" not in asked else 1
-        if not 1 <= len(found) <= most:
+        if not 1 <= len(columns) <= most:
             raise PolvineError(
-                f"{argument}= cannot take {len(found)} columns. time= and weights= take one "
+                f"{argument}= cannot take {len(columns)} columns. time= and weights= take one "
                 "column; cluster= takes one beside time=, or else one or two. Of clusters that lie "
                 "within others, name only the larger."
             )
-        for name, expression, _ in found:
-            own = f"{name}\N{NO-BREAK SPACE}{argument} {len(columns)}"
-            chosen = (
-                Chosen(own, source=name)
-                if expression is None
-                else Chosen(own, expression.alias(own))
-            )
-            columns.append(DesignColumn(argument, name, chosen))
-    plain = [own.name for own in columns if own.argument != "weights" and own.chosen.source]
+        for column in sorted(columns, key=lambda column: column.name):
+            # The same column may be analysed too, or serve another argument.
+            unique_name = f"{column.name}\N{NO-BREAK SPACE}{argument} {len(design)}"
+            design.append(DesignColumn(argument, column.name, _renamed(column, unique_name)))
+    _check_units_differ(design)
+    return design
+
+
+def _renamed(column: Chosen, name: str) -> Chosen:
+    if column.expression is None:
+        return Chosen(name, source=column.name)
+    return Chosen(name, column.expression.alias(name))
+
+
+def _check_units_differ(design: Sequence[DesignColumn]) -> None:
+    """Two expressions may share a name and still differ, so only plain columns are compared."""
+    units = [column for column in design if column.argument != "weights"]
+    plain = [column.name for column in units if column.chosen.source]
     if len(set(plain)) < len(plain):
         raise PolvineError(f"time= and cluster= name {plain[0]!r} twice. Name it once.")
-    return columns
 
 
-def design_values(own: DesignColumn, column: pl.Series) -> Values:
-    """A weight of 0 is marked as missing."""
-    codec = Codec(own.name, column)
-    if own.argument == "weights":
-        weights = _weights(codec)
-        return weights._replace(missing=~(weights.array > 0))
-    if own.argument == "time" and codec.is_category:
+def design_values(column: DesignColumn, series: pl.Series) -> Values:
+    """The `series` that was read for this column, checked and ready to be ranked."""
+    codec = Codec(column.name, series)
+    if column.argument == "weights":
+        return _weights(codec)
+    if column.argument == "time" and codec.is_category:
         raise PolvineError(
-            f"time= needs dates or numbers, and {own.name!r} is text, whose order may not be that "
-            f"of time. Convert it, as with pl.col({own.name!r}).str.to_date()."
+            f"time= needs dates or numbers, and {column.name!r} is text, whose order may not be "
+            f"that of time. Convert it, as with pl.col({column.name!r}).str.to_date()."
         )
-    return codec.encode(True)._replace(is_category=own.argument == "cluster")
-
-
-def gap_notes(rows: Rows, design: Sequence[DesignColumn], missing: Missing) -> list[Note]:
-    """Notes on the rows with gaps, among those that have not been left out by a weight of 0."""
-    if rows.weights is not None and not rows.weights.array.all():
-        rows = rows.where(rows.weights.array != 0)
-    notes = missing_notes(rows.required, missing, rows.given, rows.optional is not None)
-    # A row without its time, cluster or weight is left out even with missing="pairwise".
-    for own, values in zip(design, rows.design, strict=True):
-        gaps = missing_notes({own.name: values}, "raise" if missing == "raise" else "drop")
-        notes += [note._replace(check=note.check._replace(name=own.chosen.name)) for note in gaps]
-    return notes
+    values = codec.encode(may_be_category=True)
+    return values._replace(is_category=column.argument == "cluster")
 
 
 def _weights(codec: Codec) -> Values:
+    """A weight of 0 is marked as missing, so that its row is left out."""
     if not (codec.dtype.is_numeric() or codec.dtype in (pl.Boolean, pl.Null)):
         raise PolvineError(f"weights= needs numbers, and {codec.name!r} is {codec.dtype}.")
-    values = Codec(codec.name, codec.column.cast(pl.Float64)).encode()
-    present = values.array[~np.isnan(values.array)]
-    faults = {
-        "negative": (present < 0).any(),
-        "infinite": np.isinf(present).any(),
-        "all 0": present.size and not present.any(),
-    }
-    for fault, is_there in faults.items():
-        if is_there:
-            raise PolvineError(f"The weights in {codec.name!r} must not be {fault}.")
-    return values
-
-
-def weight_notes(batch: Batch) -> list[Note]:
-    """A note for each group whose weights are so uneven that few of its rows count.
-
-    Where next to none do, the group fails.
-    """
-    notes = []
-    for group in range(batch.groups):
-        weights = batch.weights_of(group, None)
-        effective = np.inf if weights is None else effective_rows(weights)
-        if effective < MIN_ROWS:
-            raise PolvineError(
-                f"The weights are so uneven that the rows count as only {effective:.1f}. Check the "
-                "largest weights."
-            )
-        if effective < min(_ENOUGH_EFFECTIVE_ROWS, batch.sizes[group] / 2):
-            message = (
-                f"The weights are so uneven that the {batch.sizes[group]:,} rows count as only "
-                f"{effective:.0f}. Intervals may be too narrow, and p-values are rough. Check the "
-                "largest weights, or trim them with .clip()."
-            )
-            notes.append(Note(Check("uneven weights", AccuracyWarning), message, group))
-    return notes
+    weights = Codec(codec.name, codec.column.cast(pl.Float64)).encode().array
+    present = weights[~np.isnan(weights)]
+    if (present < 0).any():
+        raise PolvineError(f"The weights in {codec.name!r} must not be negative.")
+    if np.isinf(present).any():
+        raise PolvineError(f"The weights in {codec.name!r} must not be infinite.")
+    if present.size > 0 and not present.any():
+        raise PolvineError(f"The weights in {codec.name!r} must not be all 0.")
+    return Values(weights, missing=~(weights > 0))

@@ -13,34 +13,45 @@ from polvine.errors import PolvineError
 class Groups(NamedTuple):
     """The groups of a table, sorted by key. Group g has `rows[bounds[g] : bounds[g + 1]]`."""
 
+    #: One row a group, and one column for each of by=.
     keys: pl.DataFrame
+    #: Positions in the table.
     rows: Ints
     bounds: Ints
 
     def row_sets(self) -> list[Ints]:
+        """The rows of each group."""
         return np.split(self.rows, self.bounds[1:-1])
+
+    def group_of_row(self) -> Ints:
+        """The number of each row's group, in the order of the table."""
+        groups = np.empty(self.rows.size, np.int64)
+        groups[self.rows] = np.repeat(np.arange(self.keys.height), np.diff(self.bounds))
+        return groups
 
     def label(self, group: int) -> str:
         return label_of(self.keys.row(group, named=True))
 
 
 def split(keys: Mapping[str, pl.Series]) -> Groups:
-    """Each group's rows keep their order. Null is a key too."""
+    """The groups of rows that agree on all `keys`. Rows keep their order, and null is a key too."""
     for name, key in keys.items():
         if key.dtype.is_nested() or key.dtype == pl.Object:
             raise PolvineError(f"by= cannot use {name!r}, of dtype {key.dtype}. Use plain columns.")
-    # Numbered names cannot clash with "rows" or be read as patterns.
-    numbered = pl.DataFrame([key.alias(str(i)) for i, key in enumerate(keys.values())])
-    groups = numbered.with_row_index("rows").group_by(numbered.columns).agg("rows")
-    groups = groups.sort(numbered.columns)
-    distinct = {name: groups.get_column(str(i)) for i, name in enumerate(keys)}
-    rows = groups.get_column("rows")
-    bounds = bounds_of(rows.list.len().to_numpy())
-    return Groups(pl.DataFrame(distinct), rows.explode().cast(pl.Int64).to_numpy(), bounds)
+    # Numbers as names cannot clash with "rows", or be read as patterns.
+    aliases = {name: str(number) for number, name in enumerate(keys)}
+    table = pl.DataFrame([key.alias(aliases[name]) for name, key in keys.items()])
+    grouped = table.with_row_index("rows").group_by(table.columns).agg("rows").sort(table.columns)
+    row_lists = grouped.get_column("rows")
+    return Groups(
+        keys=pl.DataFrame({name: grouped.get_column(alias) for name, alias in aliases.items()}),
+        rows=row_lists.explode().cast(pl.Int64).to_numpy(),
+        bounds=bounds_of(row_lists.list.len().to_numpy()),
+    )
 
 
 def label_of(key: dict[str, Any]) -> str:
-    """A group's name in a message or a title."""
+    """A group's name in a message or a title, such as "site='north', year=2020"."""
     return ", ".join(
         f"{name}={value!r}" if isinstance(value, str) else f"{name}={value}"
         for name, value in key.items()

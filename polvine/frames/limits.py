@@ -9,8 +9,9 @@ from polvine.runtime.machine import memory_left
 # Twice a rank must fit in 32 bits.
 MAX_ROWS = 2**30 - 1
 MOST_COLUMNS = 50_000
-# Asking the system for its memory would cost more than a call this small.
+# Asking the system for its memory would cost more than a call of so few bytes.
 _ALWAYS_FITS = 2**26
+_GIB = 2**30
 
 
 class MemoryCost(NamedTuple):
@@ -35,12 +36,15 @@ def check_columns(count: int) -> None:
 
 
 def check_memory(needs: Iterable[MemoryCost]) -> None:
-    """The largest need gets the blame."""
-    parts = list(needs)
-    needed = sum(part.size for part in parts)
-    if needed > _ALWAYS_FITS and needed > (left := memory_left()):
-        _, cause, remedy = max(parts)
+    """Refuse a call whose needs add up to more than is left. The largest need gets the blame."""
+    costs = list(needs)
+    needed = sum(cost.size for cost in costs)
+    if needed <= _ALWAYS_FITS:
+        return
+    available = memory_left()
+    if needed > available:
+        largest = max(costs)
         raise PolvineError(
-            f"This call needs about {needed / 2**30:,.1f} GiB, most of all for {cause}, and the "
-            f"process may use {left / 2**30:,.1f} GiB more. {remedy}"
+            f"This call needs about {needed / _GIB:,.1f} GiB, most of all for {largest.cause}, and "
+            f"the process may use {available / _GIB:,.1f} GiB more. {largest.remedy}"
         )

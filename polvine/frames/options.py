@@ -26,6 +26,10 @@ Columns: TypeAlias = Column | Iterable["Columns"]
 Missing = Literal["drop", "raise", "pairwise"]
 EstimatorName = Literal["corrected", "classic"]
 Conditioning = Literal["vine", "direct"]
+#: The arguments that say how the rows were sampled.
+DesignArgument = Literal["time", "cluster", "weights"]
+#: In the order in which their columns are kept.
+DESIGN_ARGUMENTS: tuple[DesignArgument, ...] = ("time", "cluster", "weights")
 
 
 class RunOptions(TypedDict, total=False):
@@ -79,7 +83,7 @@ class NetworkOptions(DependenceOptions, total=False):
 
 
 class SelectOptions(DependenceOptions, total=False):
-    """The arguments of a verb that selects its own vine."""
+    """The arguments of a verb that selects a vine, and takes none."""
 
     estimator: EstimatorName
     bandwidth: float | None
@@ -90,11 +94,11 @@ class InferenceOptions(EdgeOptions, DependenceOptions):
 
 
 class CorrelationOptions(InferenceOptions, RankOptions):
-    """The arguments of a verb that does so, and can also condition directly."""
+    """The arguments of a verb that gives intervals or p-values, and can condition directly."""
 
 
 class WeightedOptions(CorrelationOptions, NetworkOptions):
-    """The arguments of a verb that does all that, and takes sampling weights."""
+    """Those of `CorrelationOptions`, and sampling weights."""
 
 
 class Options(NamedTuple):
@@ -116,39 +120,60 @@ class Options(NamedTuple):
     progress: bool | None = None
 
 
-def checked(given: Mapping[str, Any]) -> Options:
+def checked(arguments: Mapping[str, Any]) -> Options:
     """The shared arguments of one call, or an error that names a bad one."""
-    options = Options(**given)
+    options = Options(**arguments)
     check_choice("estimator", options.estimator, get_args(EstimatorName))
-    check_choice("conditioning", options.conditioning, (None, *get_args(Conditioning)))
+    check_conditioning(options.conditioning)
     check_choice("missing", options.missing, get_args(Missing))
     check_choice("progress", options.progress, (None, True, False))
-    if options.executor is not None and not isinstance(options.executor, Executor):
-        raise PolvineError(
-            "executor must be a concurrent.futures.Executor, not "
-            f"{type(options.executor).__name__}. For Dask, pass client.get_executor()."
-        )
+    _check_executor(options.executor)
     if options.given is not None and options.structure is not None:
         raise PolvineError("Pass given= for one pair or structure= for a vine, not both.")
-    if not isinstance(options.weights, str | pl.Expr | list | tuple | None):
+    if options.weights is not None:
+        _check_weights(options)
+    if options.estimator == "classic":
+        _check_suits_classic(options)
+        options = options._replace(conditioning="vine")
+
+    bandwidth = options.bandwidth
+    if bandwidth is not None:
+        bandwidth = fraction("bandwidth", bandwidth, example=0.05)
+    seed = whole_number("seed", options.seed, least=0)
+    threads = options.threads
+    if threads is not None:
+        threads = whole_number("threads", threads, least=1)
+    return options._replace(bandwidth=bandwidth, seed=seed, threads=threads)
+
+
+def check_conditioning(conditioning: object) -> None:
+    check_choice("conditioning", conditioning, (None, *get_args(Conditioning)))
+
+
+def _check_executor(executor: object) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise PolvineError(
+            "executor must be a concurrent.futures.Executor, not "
+            f"{type(executor).__name__}. For Dask, pass client.get_executor()."
+        )
+
+
+def _check_weights(options: Options) -> None:
+    if not isinstance(options.weights, str | pl.Expr | list | tuple):
         kind = type(options.weights).__name__
         raise PolvineError(f"weights= takes a column's name, not {kind}. Add them to the table.")
-    if options.weights is not None and options.conditioning == "vine":
+    if options.conditioning == "vine":
         raise PolvineError(
             "weights= needs direct conditioning, and cannot take conditioning='vine'."
         )
-    if options.estimator == "classic":
-        for name in ("time", "cluster", "weights"):
-            if getattr(options, name) is not None:
-                raise PolvineError(
-                    f"estimator='classic' assumes a plain sample, and cannot take {name}=."
-                )
-        if options.conditioning == "direct":
-            raise PolvineError("estimator='classic' cannot take conditioning='direct'.")
-        options = options._replace(conditioning="vine")
-    bandwidth, threads = options.bandwidth, options.threads
-    return options._replace(
-        bandwidth=None if bandwidth is None else fraction("bandwidth", bandwidth, 0.05),
-        seed=whole_number("seed", options.seed, 0),
-        threads=None if threads is None else whole_number("threads", threads, 1),
-    )
+
+
+def _check_suits_classic(options: Options) -> None:
+    """The paper's estimator is for independent rows of equal weight, and climbs a vine."""
+    for name in DESIGN_ARGUMENTS:
+        if getattr(options, name) is not None:
+            raise PolvineError(
+                f"estimator='classic' assumes a plain sample, and cannot take {name}=."
+            )
+    if options.conditioning == "direct":
+        raise PolvineError("estimator='classic' cannot take conditioning='direct'.")

@@ -1,20 +1,24 @@
 """Ranks the columns of some groups, after dropping their incomplete rows."""
 
-from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Flags, Floats, Ints, Ranks, bounds_of
+from polvine.arrays import Flags, Ints, Ranks, bounds_of
+from polvine.checks.gaps import pairwise_advice
 from polvine.errors import quoted
 from polvine.frames.codec import Values
-from polvine.frames.gaps import pairwise_advice
+from polvine.frames.gaps import gaps_of
+from polvine.frames.row_order import moved_to_places, places_of_rows, rank_levels_by_content
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
 from polvine.vine.pair import FEWEST_UNITS, LEAST_OVERLAP
-from polvine.vine.ranks import max_ranks_by_group, refine_order, reorder_groups
+from polvine.vine.ranks import max_ranks_by_group, reorder_groups
 
 MIN_ROWS = 3
+# For sharing out the work, so many moves of a row count as ranking one.
+_MOVES_A_RANKING = 20
 
 
 class Rows(NamedTuple):
@@ -23,8 +27,9 @@ class Rows(NamedTuple):
     columns: dict[str, Values]
     #: Each row's time or cluster, or its time and its cluster, or two clusters.
     units: tuple[Values, ...]
-    #: Each row's position in the input, and each group's number in the call.
+    #: Each row's position in the input.
     input_rows: Ints
+    #: Each group's number in the call.
     groups: Ints
     bounds: Ints
     #: The columns that every edge uses.
@@ -33,189 +38,273 @@ class Rows(NamedTuple):
     paired: frozenset[str] = frozenset()
     #: A weight of 0 is marked as missing.
     weights: Values | None = None
-    #: For the model: the columns whose gaps it fills, so that they drop no row. It takes constants.
+    #: The columns whose gaps the model fills, so that they drop no row. None for a verb on edges.
     optional: frozenset[str] | None = None
+
+    @property
+    def are_for_model(self) -> bool:
+        return self.optional is not None
 
     @property
     def design(self) -> list[Values]:
         """The units, and then the weights. A row must have them all."""
-        return [*self.units, *([self.weights] if self.weights else [])]
+        if self.weights is None:
+            return list(self.units)
+        return [*self.units, self.weights]
 
     @property
     def required(self) -> dict[str, Values]:
-        return {k: own for k, own in self.columns.items() if k not in (self.optional or ())}
+        """The columns in which a gap drops its row, unless missing="pairwise"."""
+        optional = self.optional or ()
+        return {name: values for name, values in self.columns.items() if name not in optional}
 
     def take(self, rows: Ints, groups: Ints, bounds: Ints) -> "Rows":
-        columns = {name: values.take(rows) for name, values in self.columns.items()}
-        units = tuple(own.take(rows) for own in self.units)
-        taken = columns, units, self.input_rows.take(rows), groups, bounds
-        weights = self.weights and self.weights.take(rows)
-        return Rows(*taken, self.given, self.paired, weights, self.optional)
+        """Some of the `rows`, which make up these `groups` with these `bounds`."""
+        return Rows(
+            columns={name: values.take(rows) for name, values in self.columns.items()},
+            units=tuple(values.take(rows) for values in self.units),
+            input_rows=self.input_rows.take(rows),
+            groups=groups,
+            bounds=bounds,
+            given=self.given,
+            paired=self.paired,
+            weights=None if self.weights is None else self.weights.take(rows),
+            optional=self.optional,
+        )
 
     def where(self, is_kept: Flags) -> "Rows":
+        """`is_kept` has a flag for each row. Every group stays, even if it is left empty."""
         rows = np.flatnonzero(is_kept)
         return self.take(rows, self.groups, np.searchsorted(rows, self.bounds))
 
     def without(self, is_failed: Flags) -> "Rows":
+        """`is_failed` has a flag for each group."""
+        is_kept = ~is_failed
         sizes = np.diff(self.bounds)
-        rows = np.flatnonzero(np.repeat(~is_failed, sizes))
-        return self.take(rows, self.groups[~is_failed], bounds_of(sizes[~is_failed]))
+        rows = np.flatnonzero(np.repeat(is_kept, sizes))
+        return self.take(rows, self.groups[is_kept], bounds_of(sizes[is_kept]))
 
     def group(self, index: int) -> "Rows":
+        """One group, by its position among these."""
         rows = np.arange(self.bounds[index], self.bounds[index + 1])
         return self.take(rows, self.groups[index : index + 1], np.array([0, rows.size]))
 
 
+class _Ranked(NamedTuple):
+    """Ranks in the order of the input. The variables come first, and then the `Rows.design`."""
+
+    #: Of the variables, sorted.
+    names: list[str]
+    #: One row a column of the data. A gap is 0.
+    ranks: Ranks
+    is_category: Flags
+    #: The number of rows in each group.
+    sizes: Ints
+    #: These three have one row a group, and one entry for each row of `ranks`. The first two count
+    #: the distinct values, and the rows that are no gaps.
+    distinct: Ints
+    present: Ints
+    has_gaps: Flags
+
+
 def ranked_batch(
-    given: Rows, is_pairwise: bool, workers: Workers, failures: dict[int, str]
+    all_rows: Rows, is_pairwise: bool, workers: Workers, failures: dict[int, str]
 ) -> tuple[Batch, Rows] | None:
     """Drop incomplete rows and rank the rest. Returns the rows that are left too.
 
-    A group that cannot be analysed is left out, with its reason in `failures`.
+    A group that cannot be analysed is left out, and `failures` gets the reason under its number in
+    the call. If no group is left, the result is None.
     """
-    decisive = [*([] if is_pairwise else given.required.values()), *given.design]
-    masks = [own.missing for own in decisive if own.missing is not None]
-    rows = given.where(~np.logical_or.reduce(masks)) if masks else given
 
-    def failing(is_failed: Flags, reason: Callable[[int], str]) -> tuple[Batch, Rows] | None:
-        failures.update(
-            {int(rows.groups[g]): reason(g) for g in np.flatnonzero(is_failed).tolist()}
-        )
+    def start_again_without(reasons: dict[int, str]) -> tuple[Batch, Rows] | None:
+        is_failed = np.zeros(all_rows.groups.size, bool)
+        for group, reason in reasons.items():
+            is_failed[group] = True
+            failures[int(all_rows.groups[group])] = reason
         if is_failed.all():
             return None
-        return ranked_batch(given.without(is_failed), is_pairwise, workers, failures)
+        return ranked_batch(all_rows.without(is_failed), is_pairwise, workers, failures)
 
-    names, sizes = sorted(rows.columns), rows.bounds[1:] - rows.bounds[:-1]
-    if sizes.min() < MIN_ROWS:
-        return failing(sizes < MIN_ROWS, lambda g: _too_few(given.group(g), int(sizes[g])))
+    rows = _complete_rows(all_rows, is_pairwise)
+    sizes = rows.bounds[1:] - rows.bounds[:-1]
+    if reasons := _groups_with_few_rows(all_rows, sizes):
+        return start_again_without(reasons)
+
+    ranked = _rank_columns(rows, sizes, workers)
+    if not rows.are_for_model:  # The model takes constants, and any number of times.
+        if reasons := _groups_with_constants(all_rows, ranked):
+            return start_again_without(reasons)
+        if reasons := _groups_with_few_units(rows, ranked):
+            return start_again_without(reasons)
+
+    places = _sort_rows(rows, ranked, workers)
+    return _as_batch(rows, ranked, places), rows
+
+
+def _complete_rows(rows: Rows, is_pairwise: bool) -> Rows:
+    needed = rows.design
+    if not is_pairwise:
+        needed += rows.required.values()
+    gaps = [values.missing for values in needed if values.missing is not None]
+    if not gaps:
+        return rows
+    return rows.where(~np.logical_or.reduce(gaps))
+
+
+def _rank_columns(rows: Rows, sizes: Ints, workers: Workers) -> _Ranked:
+    names = sorted(rows.columns)
     columns = [rows.columns[name] for name in names] + rows.design
     ranks = np.empty((len(columns), rows.bounds[-1]), np.int32)
     distinct, present = np.empty((2, sizes.size, len(columns)), np.int64)
 
-    def rank(k: int) -> None:
-        distinct[:, k], present[:, k] = _rank(columns[k], rows.bounds, ranks[k], workers)
+    def rank_column(index: int) -> None:
+        counts = _fill_ranks(columns[index], rows.bounds, ranks[index], workers)
+        distinct[:, index], present[:, index] = counts
 
-    workers.map(rank, range(len(columns)), ranks.shape[1])
-    d, is_label = len(names), np.array([column.is_category for column in columns])
-    has_gaps = present < sizes[:, None]
-    # Where gaps are allowed, a group may lack a column altogether, and still has its other edges.
-    is_constant = ((distinct == 1) & ~is_label & ~(has_gaps & (present < LEAST_OVERLAP)))[:, :d]
-    if is_constant.any() and rows.optional is None:
-        totals = np.diff(given.bounds)
-        return failing(
-            is_constant.any(axis=1),
-            lambda g: _constant(names, is_constant[g], sizes[g] < totals[g]),
-        )
-    counts = distinct[:, d : d + len(rows.units)]
-    has_few = np.asarray((counts < FEWEST_UNITS).any(axis=1))
-    if has_few.any() and rows.optional is None:
-        return failing(has_few, lambda g: _few(counts[g], rows.units))
-
-    by_label = {k: ranks[k].copy() for k, name in enumerate(names) if name in rows.paired}
-    if is_label.any():
-        for start, stop in zip(rows.bounds, rows.bounds[1:], strict=False):
-            _relabel(ranks[:, start:stop], is_label, d)
-    places = _places(ranks, rows.bounds, (distinct == sizes[:, None]) & ~is_label)
-    for (
-        k,
-        own,
-    ) in by_label.items():  # Two levels keep their labels' order, which gives rho its sign.
-        np.copyto(ranks[k], own, where=np.repeat(distinct[:, k] == 2, sizes))
-
-    def sort(column: Ranks) -> None:
-        spare = workers.scratch.words(int(sizes.max())).view(np.int32)
-        reorder_groups(column, places, rows.bounds, spare)
-
-    workers.map(sort, ranks, ranks.shape[1] // 20)
-    batch = Batch(
-        names,
-        ranks[:d],
-        rows.bounds,
-        (distinct < present)[:, :d],
-        has_gaps[:, :d],
-        rows.input_rows,
-        places,
-        frozenset(name for name in names if rows.columns[name].is_category),
-        ranks[d : d + len(rows.units)] if rows.units else None,
-        bool(rows.units) and not rows.units[0].is_category,
-        rows.weights and _in_places(rows.weights.array, places, rows.bounds),
+    workers.map(rank_column, range(len(columns)), ranks.shape[1])
+    return _Ranked(
+        names=names,
+        ranks=ranks,
+        is_category=np.array([column.is_category for column in columns]),
+        sizes=sizes,
+        distinct=distinct,
+        present=present,
+        has_gaps=present < sizes[:, None],
     )
-    return batch, rows
 
 
-def _rank(values: Values, bounds: Ints, ranks: Ranks, workers: Workers) -> tuple[Ints, Ints]:
-    """Fill in `ranks`; count each group's distinct values, and those that are present."""
+def _fill_ranks(values: Values, bounds: Ints, ranks: Ranks, workers: Workers) -> tuple[Ints, Ints]:
+    """Fill in `ranks`; count each group's distinct values, and its rows that are no gaps."""
     if values.missing is None or not values.missing.any():
         distinct = max_ranks_by_group(values.array, bounds, ranks, workers.scratch)
         return distinct, bounds[1:] - bounds[:-1]
-    rows = np.flatnonzero(~values.missing)
-    own, own_bounds = np.empty(rows.size, np.int32), np.searchsorted(rows, bounds)
-    distinct = max_ranks_by_group(values.array.take(rows), own_bounds, own, workers.scratch)
+    present_rows = np.flatnonzero(~values.missing)
+    present_values = values.array.take(present_rows)
+    present_bounds = np.searchsorted(present_rows, bounds)
+    present_ranks = np.empty(present_rows.size, np.int32)
+    distinct = max_ranks_by_group(present_values, present_bounds, present_ranks, workers.scratch)
     ranks[:] = 0
-    ranks[rows] = own
-    return distinct, np.diff(own_bounds)
+    ranks[present_rows] = present_ranks
+    return distinct, np.diff(present_bounds)
 
 
-def _places(ranks: Ranks, bounds: Ints, is_untied: Flags) -> Ranks:
-    """Each row's place in its group: by the first untied column, or else by all in turn."""
-    places: Ranks = ranks[0].copy()
-    for group in np.flatnonzero(~is_untied[:, 0]).tolist():
-        own = slice(bounds[group], bounds[group + 1])
-        if is_untied[group].any():
-            places[own] = ranks[is_untied[group].argmax(), own]
-            continue
-        order = np.arange(1, own.stop - own.start + 1, dtype=np.int32)
-        for column in ranks[::-1]:  # Rows that are still tied at the end are duplicates.
-            order = refine_order(column[own], order)
-        places[own] = order
+def _sort_rows(rows: Rows, ranked: _Ranked, workers: Workers) -> Ranks:
+    """Sort the ranks in place, into an order that depends on no input order and on no label.
+
+    Returns the place in its group to which each row has moved.
+    """
+    ranks = ranked.ranks
+    ranks_by_label = {
+        variable: ranks[variable].copy()
+        for variable, name in enumerate(ranked.names)
+        if name in rows.paired
+    }
+    if ranked.is_category.any():
+        for start, stop in pairwise(rows.bounds):
+            rank_levels_by_content(ranks[:, start:stop], ranked.is_category, len(ranked.names))
+    is_untied = (ranked.distinct == ranked.sizes[:, None]) & ~ranked.is_category
+    places = places_of_rows(ranks, rows.bounds, is_untied)
+
+    # In a pair, two levels go back to their labels' order, which gives rho its sign.
+    for variable, by_label in ranks_by_label.items():
+        has_two_levels = ranked.distinct[:, variable] == 2
+        np.copyto(ranks[variable], by_label, where=np.repeat(has_two_levels, ranked.sizes))
+
+    largest_group = int(ranked.sizes.max())
+
+    def move_to_places(column: Ranks) -> None:
+        spare = workers.scratch.words(largest_group).view(np.int32)
+        reorder_groups(column, places, rows.bounds, spare)
+
+    workers.map(move_to_places, ranks, ranks.shape[1] // _MOVES_A_RANKING)
     return places
 
 
-def _in_places(weights: Floats | Ints, places: Ranks, bounds: Ints) -> Floats:
-    moved = np.empty(weights.size)
-    moved[np.repeat(bounds[:-1], np.diff(bounds)) + places - 1] = weights
-    return moved
+def _as_batch(rows: Rows, ranked: _Ranked, places: Ranks) -> Batch:
+    """For ranks that have been moved to their `places`."""
+    variables = slice(len(ranked.names))
+    units = None
+    is_serial = False
+    if rows.units:
+        units = ranked.ranks[_unit_columns(rows)]
+        is_serial = not rows.units[0].is_category
+    weights = None
+    if rows.weights is not None:
+        weights = moved_to_places(rows.weights.array, places, rows.bounds)
+    return Batch(
+        names=ranked.names,
+        ranks=ranked.ranks[variables],
+        bounds=rows.bounds,
+        is_tied=(ranked.distinct < ranked.present)[:, variables],
+        has_gaps=ranked.has_gaps[:, variables],
+        input_rows=rows.input_rows,
+        places=places,
+        categories=frozenset(name for name in ranked.names if rows.columns[name].is_category),
+        units=units,
+        is_serial=is_serial,
+        weights=weights,
+    )
 
 
-def _relabel(ranks: Ranks, is_label: Flags, variables: int) -> None:
-    """Order the levels of categories by what their rows hold, so that no label matters."""
-    marks = np.zeros(ranks.shape[1], np.uint64)
-
-    def mark(column: Ranks) -> None:
-        marks[:] = (marks + column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        marks[:] ^= marks >> np.uint64(29)
-
-    for k in np.flatnonzero(~is_label[:variables]):
-        mark(ranks[k])
-    for k in np.flatnonzero(is_label):
-        sizes = np.bincount(ranks[k])
-        sums = np.bincount(ranks[k], marks >> np.uint64(41))  # Short enough to add up exactly.
-        sizes[0], order = 0, np.lexsort((sums, sizes))
-        highest = np.zeros(sizes.size, np.int32)
-        highest[order] = np.cumsum(sizes[order])
-        highest[0] = 0
-        ranks[k] = highest[ranks[k]]
-        mark(ranks[k])
+def _unit_columns(rows: Rows) -> slice:
+    """Where the times and clusters stand among the ranked columns."""
+    variables = len(rows.columns)
+    return slice(variables, variables + len(rows.units))
 
 
-def _too_few(group: Rows, n: int) -> str:
-    total, columns = group.input_rows.size, group.columns
-    gaps = quoted(k for k, own in columns.items() if own.missing is not None and own.missing.any())
-    gaps = gaps or "time=, cluster= or weights=, and without weights of 0"
-    cause = f", of {total} with the nulls or NaN in {gaps}" * (n < total)
-    advice = pairwise_advice(columns, group.given) if total else ""
-    return f"At least {MIN_ROWS} complete rows are needed; found {n}{cause}. {advice}".strip()
+# The three ways in which a group can fail. Each gives the reasons, by the positions of the groups.
 
 
-def _constant(names: list[str], is_constant: Flags, has_dropped: bool) -> str:
-    where = " in the complete rows" if has_dropped else ""
-    constant = quoted(name for name, flag in zip(names, is_constant, strict=True) if flag)
-    return f"Column {constant} is constant{where}, so it depends on nothing. Leave it out."
+def _groups_with_few_rows(all_rows: Rows, complete_sizes: Ints) -> dict[int, str]:
+    if complete_sizes.min() >= MIN_ROWS:
+        return {}
+    return {
+        group: _few_rows_reason(all_rows.group(group), int(complete_sizes[group]))
+        for group in np.flatnonzero(complete_sizes < MIN_ROWS).tolist()
+    }
 
 
-def _few(counts: Ints, units: tuple[Values, ...]) -> str:
+def _few_rows_reason(group: Rows, complete: int) -> str:
+    total = group.input_rows.size
+    gaps = gaps_of(group.columns)
+    reason = f"At least {MIN_ROWS} complete rows are needed; found {complete}"
+    if complete < total:
+        culprits = quoted(gaps) if gaps else "time=, cluster= or weights=, and without weights of 0"
+        reason += f", of {total} with the nulls or NaN in {culprits}"
+    advice = pairwise_advice(gaps, len(group.columns), group.given)
+    return f"{reason}. {advice}".strip()
+
+
+def _groups_with_constants(all_rows: Rows, ranked: _Ranked) -> dict[int, str]:
+    # Where gaps are allowed, a group may lack a column altogether, and still has its other edges.
+    is_lacking = ranked.has_gaps & (ranked.present < LEAST_OVERLAP)
+    is_constant = (ranked.distinct == 1) & ~ranked.is_category & ~is_lacking
+    is_constant = is_constant[:, : len(ranked.names)]
+    if not is_constant.any():
+        return {}
+    has_dropped_rows = ranked.sizes < np.diff(all_rows.bounds)
+    reasons = {}
+    for group in np.flatnonzero(is_constant.any(axis=1)).tolist():
+        names = quoted(ranked.names[variable] for variable in np.flatnonzero(is_constant[group]))
+        where = " in the complete rows" if has_dropped_rows[group] else ""
+        reason = f"Column {names} is constant{where}, so it depends on nothing. Leave it out."
+        reasons[group] = reason
+    return reasons
+
+
+def _groups_with_few_units(rows: Rows, ranked: _Ranked) -> dict[int, str]:
+    if not rows.units:
+        return {}
+    counts = ranked.distinct[:, _unit_columns(rows)]
+    failed = np.flatnonzero((counts < FEWEST_UNITS).any(axis=1))
+    return {group: _few_units_reason(rows.units, counts[group]) for group in failed.tolist()}
+
+
+def _few_units_reason(units: tuple[Values, ...], counts: Ints) -> str:
+    """`counts` has the number of distinct values in each of the `units`, in one group."""
     is_time = not units[counts.argmin()].is_category
-    argument, kind = ("time", "distinct times") if is_time else ("cluster", "clusters")
+    argument = "time" if is_time else "cluster"
+    kind = "distinct times" if is_time else "clusters"
     remedy = "analyse each by itself, with by="
     if len(units) > 1:
         remedy = f"move that column from {argument}= to given="

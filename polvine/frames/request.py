@@ -3,30 +3,34 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
-from polvine.checks.misread import for_pandas, numeric_notes
+from polvine.checks.misread import for_pandas, index_and_total_notes
 from polvine.checks.notes import Note, warn_of
 from polvine.errors import PolvineError, quoted
 from polvine.frames.categories import paired_values
-from polvine.frames.codec import Codec
+from polvine.frames.codec import Codec, Values
 from polvine.frames.columns import Chosen, read
 from polvine.frames.conversion import is_pandas
-from polvine.frames.design import design_values, gap_notes
+from polvine.frames.design import DesignColumn, design_values
+from polvine.frames.gaps import check_analysed_gaps, check_design_gaps
 from polvine.frames.groups import Groups, split
 from polvine.frames.limits import check_rows
 from polvine.frames.model_columns import ModelColumns
-from polvine.frames.options import Columns, Conditioning, Options, Table, checked
+from polvine.frames.options import Columns, Conditioning, Missing, Options, Table, checked
 from polvine.frames.ranking import Rows
-from polvine.frames.roles import assign_roles, too_few_columns
+from polvine.frames.roles import Roles, assign_roles, too_few_columns
 from polvine.frames.structures import GivenVines
 
-#: What a verb takes as one of a pair: only ordered columns; in a single pair, also a category of
-#: two levels, or any category; or any category among any number of columns.
+#: What a verb takes as one of a pair.
+#:   "ordered": only columns with an order.
+#:   "two levels": if the call has a single pair, also a category of two levels.
+#:   "categories": if the call has a single pair, also any category.
+#:   "network": any category, among any number of columns.
 Pairs = Literal["ordered", "two levels", "categories", "network"]
 
 
@@ -36,11 +40,14 @@ class Request:
 
     data: Table
     options: Options
-    #: The analysed columns in the order of the call, the conditioning ones last; and those of by=.
+    #: The analysed columns in the order of the call, with the conditioning ones last.
     chosen: list[Chosen]
+    #: The columns of by=.
     keys: list[Chosen]
+    #: What was read for the `chosen` columns.
     series: dict[str, pl.Series]
     given: list[str] | None
+    #: All the rows as one group, in the order of the input. None has been dropped yet.
     rows: Rows
     groups: Groups | None
     vines: GivenVines | None
@@ -49,12 +56,14 @@ class Request:
 
     @property
     def bounds(self) -> Ints:
+        """Those of the groups. A call without by= has one."""
         return self.rows.bounds if self.groups is None else self.groups.bounds
 
     def warn(self) -> None:
-        warn_of(self.notes, self.groups and self.groups.label)
+        warn_of(self.notes, label=None if self.groups is None else self.groups.label)
 
     def check_result_names(self, columns: Sequence[str]) -> None:
+        """Refuse a key that could not stand beside these `columns` in a result."""
         if clashes := [key.name for key in self.keys if key.name in columns]:
             raise PolvineError(
                 f"The by= column {quoted(clashes)} has the name of a result column. Rename it."
@@ -74,62 +83,165 @@ def read_request(
 
     `conditioning` is the verb's default; if that comes to "direct", categories may stand in given=.
     The columns in `also` are analysed whether or not the user has chosen them. A verb of
-    the `model` has defaults of its own, and takes categories and constants.
+    the `model` has other defaults, and takes categories and constants.
     """
-    options, notes = checked(arguments), list[Note]()
-    takes_categories = (options.conditioning or conditioning) == "direct"
-    with _in_the_words_of(data, notes):
-        frame, names, chosen, given, keys, design, vines = assign_roles(
-            data, columns, options, also, notes, model
-        )
-        analysed = chosen + (given or [])
-        skip = [key.name for key in keys] + [name for own in design for name in own.not_analysed]
-        found = read(frame, names, analysed + [own.chosen for own in design], keys, skip)
-        series = {column.name: found[column.name] for column in analysed}
-        height, optional = found[analysed[0].name].len(), None
+    options = checked(arguments)
+    notes: list[Note] = []
+    with _advice_in_the_words_of(data, notes):
+        roles = assign_roles(data, columns, options, also, notes, model)
+        to_read = roles.analysed + [column.chosen for column in roles.design]
+        table = read(roles.frame, roles.names, to_read, roles.keys, skip=roles.reserved)
+        height = table[roles.analysed[0].name].len()
+
+        is_default_choice = not columns and roles.vines is None
+        named = also if is_default_choice else [column.name for column in roles.analysed]
         if model is not None:
-            named = list(series) if columns or vines else also
-            series = {name: series[name] for name in model.usable(series, named, also, notes)}
-            analysed = chosen = [column for column in chosen if column.name in series]
-            if len(chosen) < model.fewest:
-                raise too_few_columns(frame, chosen, names, notes, model)
-            others = (name for name, own in series.items() if not own.dtype.is_numeric())
-            optional = frozenset(others).difference(named)
-        if not keys:
+            roles = _without_unusable_columns(roles, table, model, named, also, notes)
+        if not roles.keys:
             check_rows(height)
-        given_names = None if given is None else [column.name for column in given]
-        may_pair = pairs == "network" or (pairs != "ordered" and len(chosen) == 2 and not vines)
-        labels = {own.name for own in (given or []) + chosen * may_pair if takes_categories}
-        labels |= {name for name, own in series.items() if model and own.dtype != pl.Binary}
-        values = {name: Codec(name, own).encode(name in labels) for name, own in series.items()}
-        paired = [own.name for own in chosen if values[own.name].is_category and not model]
-        for name in paired:
-            values[name] = paired_values(name, series[name], needs_order=pairs == "two levels")
-        if not columns and vines is None:
-            numeric = [own.name for own in chosen if series[own.name].dtype.is_numeric()]
-            notes += numeric_notes({name: series[name] for name in numeric}) if numeric else []
-    rows = Rows(values, (), np.arange(height), np.zeros(1, np.int64), np.array([0, height]))
-    is_given_all = pairs == "network" and given is None
-    always_used = frozenset(series if is_given_all else given_names or ())
-    rows = rows._replace(given=always_used, paired=frozenset(paired), optional=optional)
-    for own in design:
-        sampling = design_values(own, found[own.chosen.name])
-        is_weights = own.argument == "weights"
-        rows = (
-            rows._replace(weights=sampling)
-            if is_weights
-            else rows._replace(units=(*rows.units, sampling))
-        )
-    notes += gap_notes(rows, design, options.missing)
-    groups = split({key.name: found[key.name] for key in keys}) if keys and height else None
-    if groups is not None:
-        check_rows(int(np.diff(groups.bounds).max()))
-    return Request(data, options, analysed, keys, series, given_names, rows, groups, vines, notes)
+
+        series = {column.name: table[column.name] for column in roles.analysed}
+        if model is None:
+            is_direct = (options.conditioning or conditioning) == "direct"
+            encoded = _encoded_for_edges(series, roles, pairs, is_direct)
+        else:
+            encoded = _encoded_for_model(series, named)
+        if is_default_choice:
+            notes += _notes_on_default_columns(series, roles.chosen)
+
+    rows = _all_rows(encoded, roles.design, table, height)
+    notes += _check_gaps(rows, roles.design, options.missing)
+    return Request(
+        data=data,
+        options=options,
+        chosen=roles.analysed,
+        keys=roles.keys,
+        series=series,
+        given=roles.given_names,
+        rows=rows,
+        groups=_groups(roles.keys, table) if height else None,
+        vines=roles.vines,
+        notes=notes,
+    )
+
+
+def _without_unusable_columns(
+    roles: Roles,
+    table: Mapping[str, pl.Series],
+    model: ModelColumns,
+    named: Sequence[str],
+    targets: Sequence[str],
+    notes: list[Note],
+) -> Roles:
+    """Only their values show which of the chosen columns the model can take."""
+    series = {column.name: table[column.name] for column in roles.chosen}
+    usable = set(model.usable(series, named, targets, notes))
+    roles = roles._replace(chosen=[column for column in roles.chosen if column.name in usable])
+    if len(roles.chosen) < model.fewest:
+        raise too_few_columns(roles, notes, model)
+    return roles
+
+
+class _Encoded(NamedTuple):
+    """The analysed columns, ready to be ranked. The fields are those of `Rows`."""
+
+    columns: dict[str, Values]
+    given: frozenset[str] = frozenset()
+    paired: frozenset[str] = frozenset()
+    optional: frozenset[str] | None = None
+
+
+def _encoded_for_model(series: Mapping[str, pl.Series], named: Sequence[str]) -> _Encoded:
+    """A gap drops no row if its column is not numeric, and the user has not `named` it."""
+    columns = {
+        name: Codec(name, column).encode(may_be_category=column.dtype != pl.Binary)
+        for name, column in series.items()
+    }
+    non_numeric = frozenset(name for name in series if not series[name].dtype.is_numeric())
+    return _Encoded(columns, optional=non_numeric.difference(named))
+
+
+def _encoded_for_edges(
+    series: Mapping[str, pl.Series], roles: Roles, pairs: Pairs, is_direct: bool
+) -> _Encoded:
+    """Only direct conditioning takes categories."""
+    may_be_categories = _may_be_categories(roles, pairs) if is_direct else set()
+    columns = {
+        name: Codec(name, column).encode(may_be_category=name in may_be_categories)
+        for name, column in series.items()
+    }
+    paired = [column.name for column in roles.chosen if columns[column.name].is_category]
+    for name in paired:
+        columns[name] = paired_values(name, series[name], needs_order=pairs == "two levels")
+
+    given = frozenset(roles.given_names or ())
+    if pairs == "network" and roles.given is None:  # Each pair is given all the other columns.
+        given = frozenset(series)
+    return _Encoded(columns, given=given, paired=frozenset(paired))
+
+
+def _may_be_categories(roles: Roles, pairs: Pairs) -> set[str]:
+    """The conditioning columns; and the chosen ones, if the verb takes such `pairs`."""
+    is_single_pair = len(roles.chosen) == 2 and roles.vines is None
+    if pairs == "network" or (pairs != "ordered" and is_single_pair):
+        return {column.name for column in roles.analysed}
+    return set(roles.given_names or ())
+
+
+def _notes_on_default_columns(series: Mapping[str, pl.Series], chosen: list[Chosen]) -> list[Note]:
+    names = [column.name for column in chosen]
+    numeric = {name: series[name] for name in names if series[name].dtype.is_numeric()}
+    return index_and_total_notes(numeric)
+
+
+def _all_rows(
+    encoded: _Encoded, design: Sequence[DesignColumn], table: Mapping[str, pl.Series], height: int
+) -> Rows:
+    """The analysed columns with the times, clusters and weights, as one group."""
+    units = []
+    weights = None
+    for column in design:
+        values = design_values(column, table[column.chosen.name])
+        if column.argument == "weights":
+            weights = values
+        else:
+            units.append(values)
+    return Rows(
+        columns=encoded.columns,
+        units=tuple(units),
+        input_rows=np.arange(height),
+        groups=np.zeros(1, np.int64),
+        bounds=np.array([0, height]),
+        given=encoded.given,
+        paired=encoded.paired,
+        weights=weights,
+        optional=encoded.optional,
+    )
+
+
+def _check_gaps(rows: Rows, design: Sequence[DesignColumn], missing: Missing) -> list[Note]:
+    """Refuse the rows with gaps, or give notes on them."""
+    # Rows of weight 0 are left out on purpose, so their gaps do not count.
+    if rows.weights is not None and not rows.weights.array.all():
+        rows = rows.where(rows.weights.array != 0)
+    notes = check_analysed_gaps(rows.required, missing, rows.given, rows.are_for_model)
+    for column, values in zip(design, rows.design, strict=True):
+        notes += check_design_gaps(column, values, missing)
+    return notes
+
+
+def _groups(keys: Sequence[Chosen], table: Mapping[str, pl.Series]) -> Groups | None:
+    if not keys:
+        return None
+    groups = split({key.name: table[key.name] for key in keys})
+    largest_group = int(np.diff(groups.bounds).max())
+    check_rows(largest_group)
+    return groups
 
 
 @contextmanager
-def _in_the_words_of(data: Table, notes: list[Note]) -> Iterator[None]:
-    """Users of pandas get advice on pandas."""
+def _advice_in_the_words_of(data: Table, notes: list[Note]) -> Iterator[None]:
+    """If the data is of pandas, rewords an error raised within, or else the `notes`, for pandas."""
     try:
         yield
     except PolvineError as error:

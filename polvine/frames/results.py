@@ -14,43 +14,45 @@ Schema = Mapping[str, Any]
 
 
 def _floats(names: str) -> Schema:
+    """Float columns with these names, which are separated by spaces."""
     return dict.fromkeys(names.split(), pl.Float64)
 
 
+#: The columns that name an edge.
 KEYS: Schema = {"tree": pl.Int64, "var1": pl.String, "var2": pl.String, "given": pl.List(pl.String)}
-_COUNTED: Schema = {**KEYS, "n": pl.Int64}
+_KEYS_AND_N: Schema = {**KEYS, "n": pl.Int64}
 
-EDGES: Schema = {**_COUNTED, "pruned": pl.Boolean, **_floats("se rho ci_low ci_high")}
+EDGES: Schema = {**_KEYS_AND_N, "pruned": pl.Boolean, **_floats("se rho ci_low ci_high")}
 INDEP_TEST: Schema = {
-    **_COUNTED,
+    **_KEYS_AND_N,
     "pruned": pl.Boolean,
     **_floats("se statistic p_adjusted rho ci_low ci_high p_value"),
 }
-PAIR_COPULA: Schema = {**_COUNTED, **_floats("se d_u d_v u v copula ci_low ci_high")}
+PAIR_COPULA: Schema = {**_KEYS_AND_N, **_floats("se d_u d_v u v copula ci_low ci_high")}
 PSEUDO_OBS: Schema = {**KEYS, "row": pl.Int64, **_floats("u1 u2")}
 GOF_TEST: Schema = {
-    **_COUNTED,
+    **_KEYS_AND_N,
     "rotation": pl.Int64,
     **_floats("par par2 loglik"),
     "family": pl.String,
     **_floats("aic statistic p_value"),
 }
-SIMPLIFYING_TEST: Schema = {**_COUNTED, **_floats("statistic p_adjusted p_value")}
-KENDALL: Schema = {**_COUNTED, "pruned": pl.Boolean, **_floats("se tau ci_low ci_high")}
+SIMPLIFYING_TEST: Schema = {**_KEYS_AND_N, **_floats("statistic p_adjusted p_value")}
+KENDALL: Schema = {**_KEYS_AND_N, "pruned": pl.Boolean, **_floats("se tau ci_low ci_high")}
 TAIL_DEPENDENCE: Schema = {
-    **_COUNTED,
+    **_KEYS_AND_N,
     "count": pl.Float64,
     "se": pl.Float64,
     "corner": pl.String,
     **_floats("level probability ci_low ci_high"),
 }
 COMPARE: Schema = {
-    **_COUNTED,
+    **_KEYS_AND_N,
     "groups": pl.Int64,
     **_floats("statistic p_adjusted rho_min rho_max p_value"),
 }
 
-
+# The `given` of one edge of tree 1.
 _NONE_GIVEN = pl.Series("", [[]], KEYS["given"])
 # Up to so many, a Python list of names is quicker than polars' indexing.
 _FEW_NAMES = 500
@@ -66,24 +68,30 @@ class ResultRows(NamedTuple):
 def build_table(
     schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns: Any
 ) -> ResultRows:
-    """A table of `repeat` rows an edge, one number or one for each. NaN becomes null."""
-    rows = None
+    """A table with the columns of `schema`, and `repeat` rows an edge: one number, or one for each.
+
+    `columns` have a value for each row, and NaN in them becomes null. The schema's other columns
+    describe the edges, and are taken from those.
+    """
+    edge_of_row = None
     if not (isinstance(repeat, int) and repeat == 1):
-        rows = np.repeat(np.arange(sum(own.group.size for own in edges.layers)), repeat)
+        edge_count = sum(layer.group.size for layer in edges.layers)
+        edge_of_row = np.repeat(np.arange(edge_count), repeat)
+
     series = []
     for name, dtype in schema.items():
         if name in columns:
             series.append(pl.Series(name, columns[name], dtype, nan_to_null=True))
             continue
-        if name == "given":
-            column = _given_lists(edges)
-        elif name in ("var1", "var2"):
-            column = _named(edges.names, edges.joined(name))
-        else:
-            column = pl.Series(name, edges.n if name == "n" else edges.joined(name))
-        series.append((column if rows is None else _gathered(column, rows)).alias(name))
+        column = _edge_column(edges, name)
+        if edge_of_row is not None:
+            column = _gathered(column, edge_of_row)
+        series.append(column.alias(name))
+
     groups = edges.joined("group")
-    return ResultRows(pl.DataFrame(series), groups if rows is None else groups[rows])
+    if edge_of_row is not None:
+        groups = groups[edge_of_row]
+    return ResultRows(pl.DataFrame(series), groups)
 
 
 def stacked(parts: Sequence[ResultRows]) -> ResultRows:
@@ -92,30 +100,49 @@ def stacked(parts: Sequence[ResultRows]) -> ResultRows:
         return parts[0]
     table = pl.concat([part.table for part in parts], rechunk=True)
     groups = np.concatenate([part.groups for part in parts])
-    if (groups[1:] >= groups[:-1]).all():
+    is_sorted = (groups[1:] >= groups[:-1]).all()
+    if is_sorted:
         return ResultRows(table, groups)
     order = np.argsort(groups, kind="stable")
     return ResultRows(table[order], groups[order])
 
 
 def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
-    """The KEYS of some edges."""
+    """An edge table without estimates: only the columns of `KEYS`."""
     names = sorted({name for edge in edges for name in (edge.var1, edge.var2, *edge.given)})
     return build_table(KEYS, Reported(names, layers_of(edges, names))).table
 
 
-def _named(names: Sequence[str], variables: Ints) -> pl.Series:
+def _edge_column(edges: Reported, name: str) -> pl.Series:
+    """One of the columns that describe edges, with one row an edge."""
+    if name == "given":
+        return _given_lists(edges)
+    if name in ("var1", "var2"):
+        return _names_at(edges.names, edges.joined(name))
+    if name == "n":
+        return pl.Series(name, edges.n)
+    return pl.Series(name, edges.joined(name))
+
+
+def _names_at(names: Sequence[str], variables: Ints) -> pl.Series:
     if variables.size <= _FEW_NAMES:
-        return pl.Series("", [names[k] for k in variables.tolist()], pl.String)
+        return pl.Series("", [names[variable] for variable in variables.tolist()], pl.String)
     return _gathered(pl.Series("", names, pl.String), variables)
 
 
 def _given_lists(edges: Reported) -> pl.Series:
-    every = _named(edges.names, np.concatenate([layer.given.ravel() for layer in edges.layers]))
-    lists, start = _NONE_GIVEN.clear(), 0
-    for given in (layer.given for layer in edges.layers):
+    """Each edge's list of conditioning names.
+
+    All names are looked up at once. The lists of a layer have one length, so a reshape cuts them.
+    """
+    variables = np.concatenate([layer.given.ravel() for layer in edges.layers])
+    names = _names_at(edges.names, variables)
+    lists = _NONE_GIVEN.clear()
+    start = 0
+    for layer in edges.layers:
+        given = layer.given
         if given.size:
-            lists.append(every.slice(start, given.size).reshape(given.shape).cast(KEYS["given"]))
+            lists.append(names.slice(start, given.size).reshape(given.shape).cast(KEYS["given"]))
         else:
             lists.append(_NONE_GIVEN.new_from_index(0, len(given)))
         start += given.size

@@ -1,7 +1,6 @@
 """Decides which columns a call analyses, conditions on, and groups by."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import polars as pl
@@ -10,11 +9,11 @@ from polvine.checks.misread import layout_hint
 from polvine.checks.notes import Note
 from polvine.errors import PolvineError, quoted
 from polvine.frames.columns import Chosen, Frame, default_columns, flattened, names_read, resolve
-from polvine.frames.conversion import as_eager, as_polars, unreadable
-from polvine.frames.design import ARGUMENTS, DesignColumn, design_columns
+from polvine.frames.conversion import as_eager, as_polars, explaining_read_errors
+from polvine.frames.design import DesignColumn, design_columns
 from polvine.frames.limits import check_columns
 from polvine.frames.model_columns import ModelColumns
-from polvine.frames.options import Columns, Options, Table
+from polvine.frames.options import DESIGN_ARGUMENTS, Column, Columns, DesignArgument, Options, Table
 from polvine.frames.structures import GivenVines, given_vines
 
 
@@ -24,11 +23,34 @@ class Roles(NamedTuple):
     frame: Frame
     #: Every column of the frame.
     names: list[str]
+    #: The columns that make up the pairs, or the model.
     chosen: list[Chosen]
+    #: Those of given=; None if the call has no such argument.
     given: list[Chosen] | None
+    #: Those of by=.
     keys: list[Chosen]
     design: list[DesignColumn]
+    #: The names that selectors and defaults leave out, because of `keys` and `design`.
+    reserved: list[str]
     vines: GivenVines | None
+
+    @property
+    def analysed(self) -> list[Chosen]:
+        return self.chosen + (self.given or [])
+
+    @property
+    def given_names(self) -> list[str] | None:
+        return None if self.given is None else [column.name for column in self.given]
+
+
+class _Asked(NamedTuple):
+    """The names and expressions in a call's arguments. None stands for one that was not passed."""
+
+    columns: list[Column] | None
+    given: list[Column] | None
+    by: list[Column]
+    design: dict[DesignArgument, list[Column]]
+    structure: pl.DataFrame | None
 
 
 def assign_roles(
@@ -39,67 +61,118 @@ def assign_roles(
     notes: list[Note],
     model: ModelColumns | None,
 ) -> Roles:
-    """The columns in `also` are analysed whether or not the user has chosen them."""
-    asked = columns or None, options.given, options.by
-    named, given, by = (None if own is None else list(flattened(own)) for own in asked)
-    sampling = {
-        k: list(flattened(own)) for k in ARGUMENTS if (own := getattr(options, k)) is not None
-    }
-    structure = None if options.structure is None else as_eager(options.structure, "structure")
-    used, frame = named, data
-    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        if not named and structure is not None and {"var1", "var2"} <= set(structure.columns):
-            used = [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
-        others = [*also, *(given or ()), *(by or ()), *chain(*sampling.values())]
-        only = names_read([*used, *others]) if used else None
-        frame = as_polars(
-            data, only=only, keys=names_read([*(by or ()), *sampling.get("weights", ())]) or ()
-        )
-    try:
+    """Resolve each argument that names columns, and check that they fit together.
+
+    The columns in `also` are analysed whether or not the user has chosen them. `notes` gets those
+    on columns that a default leaves out.
+    """
+    asked = _asked_for(columns, options)
+    frame = _as_frame(data, asked, also)
+    with explaining_read_errors("The data"):
         schema = frame.collect_schema()
-    except pl.exceptions.PolarsError as error:
-        raise unreadable(error, "The data") from error
-
     names = schema.names()
-    keys = resolve(frame, names, by or ())
-    design = design_columns(frame, names, sampling)
+
+    keys = resolve(frame, names, asked.by)
     key_names = [key.name for key in keys]
-    skip = key_names + [name for own in design for name in own.not_analysed]
-    conditioning = None if given is None else resolve(frame, names, given, skip)
-    vines = None if structure is None else given_vines(structure, key_names)
-    apart = [*skip, *(column.name for column in conditioning or ())]
-    if named is not None:
-        chosen = resolve(frame, names, named, apart)
-    elif vines is None:
-        defaults = default_columns if model is None else model.defaults
-        chosen, left_out = defaults(frame, schema, [*apart, *also])
-        notes += left_out
-    else:
+    design = design_columns(frame, names, asked.design)
+    reserved = key_names + [name for column in design for name in column.not_analysed]
+    given = None if asked.given is None else resolve(frame, names, asked.given, skip=reserved)
+    vines = None if asked.structure is None else given_vines(asked.structure, key_names)
+
+    taken = reserved + [column.name for column in given or ()]
+    if asked.columns is not None:
+        chosen = resolve(frame, names, asked.columns, skip=taken)
+    elif vines is not None:
         chosen = resolve(frame, names, vines.variables)
-    there = [c.name for c in chosen] + [
-        key for key in key_names if model and key in model.may_be_keys
-    ]
-    chosen += resolve(frame, names, [name for name in also if name not in there])
-    if named is None:
-        position = {name: index for index, name in enumerate(names)}
-        chosen.sort(key=lambda column: position.get(column.name, -1))
+    else:
+        defaults = default_columns if model is None else model.defaults
+        chosen, notes_on_defaults = defaults(frame, schema, [*taken, *also])
+        notes += notes_on_defaults
+    chosen += resolve(frame, names, _still_to_read(also, chosen, key_names, model))
+    if asked.columns is None:
+        chosen = _in_frame_order(chosen, names)
+
     if vines is not None:
-        _check_match(chosen, vines.variables)
-    _check_roles(chosen, conditioning or [], key_names)
-    if len(chosen) < (model.fewest if model else 2) and (named is None or conditioning is None):
-        raise too_few_columns(frame, chosen, names, notes, model)
-    return Roles(frame, names, chosen, conditioning, keys, design, vines)
+        _check_matches_structure(chosen, vines.variables)
+    check_columns(len(chosen) + len(given or ()))
+    _check_one_role_each(chosen, given or [], key_names)
+
+    roles = Roles(
+        frame=frame,
+        names=names,
+        chosen=chosen,
+        given=given,
+        keys=keys,
+        design=design,
+        reserved=reserved,
+        vines=vines,
+    )
+    fewest = 2 if model is None else model.fewest
+    # With named columns and given=, the verb says later that it needs exactly two.
+    names_a_pair = asked.columns is not None and given is not None
+    if len(chosen) < fewest and not names_a_pair:
+        raise too_few_columns(roles, notes, model)
+    return roles
 
 
-def _check_roles(chosen: list[Chosen], given: list[Chosen], key_names: list[str]) -> None:
-    check_columns(len(chosen) + len(given))
-    if both := sorted({c.name for c in chosen} & {c.name for c in given}):
+def _asked_for(columns: Columns, options: Options) -> _Asked:
+    named = list(flattened(columns)) if columns else None
+    given = None if options.given is None else list(flattened(options.given))
+    by = [] if options.by is None else list(flattened(options.by))
+    design = {}
+    for argument in DESIGN_ARGUMENTS:
+        selection = getattr(options, argument)
+        if selection is not None:
+            design[argument] = list(flattened(selection))
+    structure = None if options.structure is None else as_eager(options.structure, "structure")
+    return _Asked(columns=named, given=given, by=by, design=design, structure=structure)
+
+
+def _as_frame(data: Table, asked: _Asked, also: Sequence[str]) -> Frame:
+    """Of a pandas or pyarrow table, only the columns that the call uses are converted."""
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        return data
+    chosen = asked.columns or _names_in_structure(asked.structure)
+    used = None  # A default needs to see all the columns.
+    if chosen:
+        design = [column for columns in asked.design.values() for column in columns]
+        used = names_read([*chosen, *also, *(asked.given or ()), *asked.by, *design])
+    # Ranks would not do for weights either, so they are converted as keys are.
+    keys = names_read([*asked.by, *asked.design.get("weights", ())])
+    return as_polars(data, only=used, keys=keys or ())
+
+
+def _names_in_structure(structure: pl.DataFrame | None) -> list[str]:
+    """The table has not been checked yet. If it is no edge table, that is said later."""
+    if structure is None or not {"var1", "var2"} <= set(structure.columns):
+        return []
+    return [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
+
+
+def _still_to_read(
+    also: Sequence[str], chosen: list[Chosen], key_names: list[str], model: ModelColumns | None
+) -> list[str]:
+    """Those of `also` that the call does not have yet, as chosen columns or as keys that serve."""
+    at_hand = [column.name for column in chosen]
+    if model is not None:
+        at_hand += [name for name in key_names if name in model.may_be_keys]
+    return [name for name in also if name not in at_hand]
+
+
+def _in_frame_order(columns: list[Chosen], names: list[str]) -> list[Chosen]:
+    positions = {name: position for position, name in enumerate(names)}
+    return sorted(columns, key=lambda column: positions.get(column.name, -1))
+
+
+def _check_one_role_each(chosen: list[Chosen], given: list[Chosen], key_names: list[str]) -> None:
+    chosen_names = {column.name for column in chosen}
+    if both := sorted(chosen_names.intersection(column.name for column in given)):
         raise PolvineError(f"Column {quoted(both)} is both in the pair and in given=. Keep one.")
     if both := [column.name for column in chosen + given if column.name in key_names]:
         raise PolvineError(f"Column {quoted(both)} is both analysed and in by=. Keep one.")
 
 
-def _check_match(chosen: list[Chosen], variables: list[str]) -> None:
+def _check_matches_structure(chosen: list[Chosen], variables: list[str]) -> None:
     names = {column.name for column in chosen}
     if extra := sorted(names.difference(variables)):
         raise PolvineError(
@@ -113,21 +186,21 @@ def _check_match(chosen: list[Chosen], variables: list[str]) -> None:
         )
 
 
-def too_few_columns(
-    frame: Frame,
-    chosen: list[Chosen],
-    names: list[str],
-    notes: list[Note],
-    model: ModelColumns | None,
-) -> PolvineError:
-    if names and not layout_hint(names) and as_eager(frame.head(1), "The data").is_empty():
+def too_few_columns(roles: Roles, notes: list[Note], model: ModelColumns | None) -> PolvineError:
+    """The error for a call with under two columns. The `notes` so far may tell why."""
+    names = roles.names
+    hint = layout_hint(names)
+    # A file without rows is read as text throughout, and so has no numeric columns.
+    if names and not hint and as_eager(roles.frame.head(1), "The data").is_empty():
         return PolvineError(f"The data has a header ({quoted(names)}) but no rows.")
-    found = f"only {chosen[0].name!r}" if chosen else "none"
-    among = quoted(names) or "no columns"
-    causes = "".join(f" {note.message}" for note in notes) + layout_hint(names)
-    kind = "usable" if model and model.takes_all else "numeric"
-    if model and model.offered is not None:
-        causes += f" A default predictor must be in new= too, which has {quoted(model.offered)}."
-    return PolvineError(
-        f"At least 2 {kind} columns are needed; found {found} among {among}.{causes}"
-    )
+
+    kind = "usable" if model is not None and model.takes_all else "numeric"
+    chosen = f"only {roles.chosen[0].name!r}" if roles.chosen else "none"
+    among = quoted(names) if names else "no columns"
+    message = f"At least 2 {kind} columns are needed; found {chosen} among {among}."
+    for note in notes:
+        message += f" {note.message}"
+    message += hint
+    if model is not None and model.offered is not None:
+        message += f" A default predictor must be in new= too, which has {quoted(model.offered)}."
+    return PolvineError(message)

@@ -1,11 +1,20 @@
 """Applies the checks that every verb on edges makes, to each batch and then to the whole call."""
 
-from polvine.checks import diagnostics, serial
+import polars as pl
+
+from polvine.checks import panels, serial
+from polvine.checks.diagnostics import copy_notes
 from polvine.checks.edges import classic_tie_notes
 from polvine.checks.notes import Note
-from polvine.checks.panels import panel_notes
-from polvine.frames.design import weight_notes
-from polvine.frames.ranking import Rows
+from polvine.checks.sample_size import bandwidth_notes, few_rows_notes
+from polvine.checks.units import unit_notes
+from polvine.checks.weights import uneven_weight_notes
+from polvine.errors import PolvineError
+from polvine.frames.codec import Codec
+from polvine.frames.conversion import first_rows
+from polvine.frames.gaps import gaps_of
+from polvine.frames.options import Table
+from polvine.frames.ranking import MIN_ROWS, Rows
 from polvine.frames.request import Request
 from polvine.runner.walk import Recipe
 from polvine.vine.batch import Batch
@@ -16,25 +25,65 @@ Suspects = list[serial.Suspect]
 
 
 def notes_before_the_walk(batch: Batch) -> list[Note]:
-    return weight_notes(batch)
+    """This comes first, since weights that leave next to no rows make the group fail."""
+    return uneven_weight_notes(batch, fewest_rows=MIN_ROWS)
 
 
 def notes_after_the_walk(batch: Batch, edges: Reported, recipe: Recipe) -> list[Note]:
-    notes = diagnostics.copy_notes(batch) + serial.unit_notes(batch)
+    notes = copy_notes(batch)
+    notes += unit_notes(batch)
     if recipe.estimator.keeps_ties:
         notes += classic_tie_notes(batch)
-    notes += diagnostics.bandwidth_notes(batch, recipe.bandwidth)
-    return notes + diagnostics.size_notes(batch, edges, recipe.is_direct)
+    notes += bandwidth_notes(batch, recipe.bandwidth)
+    notes += few_rows_notes(batch, edges, recipe.is_direct)
+    return notes
 
 
 def suspects_in(batch: Batch, rows: Rows) -> Suspects:
     """With the call's numbers for their groups. Only the whole call can say what to advise."""
-    if batch.units is not None:
+    if batch.units is not None:  # The call has time= or cluster=.
         return []
     suspects = serial.serial_suspects(batch)
     return [suspect._replace(group=int(rows.groups[suspect.group])) for suspect in suspects]
 
 
 def notes_on_dependent_rows(request: Request, suspects: Suspects, takes_time: bool) -> list[Note]:
-    notes = serial.serial_notes(suspects, request.data, request.series, takes_time)
-    return notes + panel_notes(request)
+    """For a call that lacks time= or cluster=, or has the first and needs the second too."""
+    notes = []
+    if suspects:
+        head = _head_if_readable(request.data, serial.rows_to_inspect(suspects))
+        notes += serial.serial_notes(suspects, head, request.series, takes_time)
+    has_time_alone = request.options.time is not None and len(request.rows.units) == 1
+    if has_time_alone:
+        notes += _panel_notes(request)
+    return notes
+
+
+def _panel_notes(request: Request) -> list[Note]:
+    """Reads what the check for a panel needs, and no more of the table than that."""
+    (time_column,) = request.rows.units
+    group_of_row = None if request.groups is None else request.groups.group_of_row()
+    times = panels.time_codes(time_column.array, group_of_row)
+    if not panels.may_be_panel(times):
+        return []
+
+    given = request.given or ()
+    head = _head_if_readable(request.data, times.size)
+    candidates = []
+    for name in panels.candidate_names(head, given):
+        values = Codec(name, head.get_column(name)).encode(may_be_category=True)
+        candidates.append(panels.Candidate(name, values.array, values.is_category))
+    if not candidates:
+        return []
+
+    columns = request.rows.columns
+    tested = {name: columns[name].array for name in request.series if name not in given}
+    return panels.panel_notes(times, candidates, tested, gaps_of(columns))
+
+
+def _head_if_readable(data: Table, rows: int) -> pl.DataFrame:
+    """The first rows, or else an empty table: columns that a call does not use may be faulty."""
+    try:
+        return first_rows(data, rows)
+    except PolvineError:
+        return pl.DataFrame()

@@ -175,7 +175,7 @@ def test_columns_that_are_left_out_are_named():
 def test_a_few_rows_that_agree_by_chance_are_no_copies():
     with pytest.warns(PolvineWarning) as caught:
         factors(4, 12).vine.select(truncate=1)
-    assert not any("copies" in str(own.message) for own in caught)
+    assert not any("copies" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(("bandwidth", "effect"), [(0.999, "all the rows"), (1e-12, "no rows")])

@@ -100,12 +100,16 @@ def test_impute_returns_untouched_pandas_columns_as_keys_would_be():
     assert filled["month"].dtype == pl.Enum(["2020-01", "2020-02", "2020-03"])
 
 
+A_NANOSECOND_APART = pl.Series([10**18, 10**18 + 1]).cast(pl.Datetime("ns"))
+NULL_AND_NAN = pl.Series([None, np.nan])
+
+
 @pytest.mark.parametrize(
     ("keys", "asked"),
     [
-        (own := pl.Series([10**18, 10**18 + 1]).cast(pl.Datetime("ns")), own),
+        (A_NANOSECOND_APART, A_NANOSECOND_APART),
         (pl.Series([0.1, 0.3], dtype=pl.Float32), pl.Series([0.1, 0.3])),
-        (own := pl.Series([None, np.nan]), own),
+        (NULL_AND_NAN, NULL_AND_NAN),
         (pl.Series(["b", "a"], dtype=pl.Enum(["b", "a"])), pl.Series(["b", "a"])),
     ],
 )
@@ -124,14 +128,15 @@ def warns_of_the_range(data, new):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         data.vine.log_density(new=new)
-    return [str(own.message) for own in caught if "outside the observed" in str(own.message)]
+    messages = [str(warning.message) for warning in caught]
+    return [message for message in messages if "outside the observed" in message]
 
 
 @pytest.mark.parametrize("law", ["standard_normal", "lognormal", "standard_cauchy", "random"])
 def test_an_ordinary_holdout_is_not_warned_of(law):
     draw = getattr(np.random.default_rng(0), law)
     halves = [[pl.DataFrame(draw(size=(400, 3))) for _ in range(2)] for _ in range(40)]
-    assert sum(bool(warns_of_the_range(*own)) for own in halves) <= 2
+    assert sum(bool(warns_of_the_range(data, new)) for data, new in halves) <= 2
 
 
 def test_values_too_many_or_too_far_outside_are_warned_of():
@@ -149,7 +154,7 @@ def test_the_memory_guard_knows_each_dtypes_width(monkeypatch):
     with pytest.raises(PolvineError, match="60,000,000 rows"):
         data.with_columns(g=pl.Series(["a", "b"] * 150)).vine.simulate(60_000_000, by="g")
     widths = {pl.Int8: 1, pl.Float32: 4, pl.Date: 4, pl.Datetime: 8, pl.String: 16, pl.Int128: 16}
-    assert {own: Codec("", pl.Series([], dtype=own)).width for own in widths} == widths
+    assert {dtype: Codec("", pl.Series([], dtype=dtype)).width for dtype in widths} == widths
 
 
 def test_one_gap_in_a_wide_table_needs_little_memory(monkeypatch):

@@ -11,15 +11,15 @@ from samples import factors, ignore_warnings
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.frames import conversion as frames
+from polvine.frames import conversion
 
 THIRDS = np.arange(300) % 3
 
 
 def test_only_the_columns_that_a_call_uses_are_converted(monkeypatch):
-    converted, convert = [], frames._converted
+    converted, convert = [], conversion._converted_column
     monkeypatch.setattr(
-        frames, "_converted", lambda *args: converted.append(args[1]) or convert(*args)
+        conversion, "_converted_column", lambda *args: converted.append(args[1]) or convert(*args)
     )
     data = factors(d=6).to_pandas()
     polvine.indep_test(data, "v01", pl.col("v04") * 2, given="v02")

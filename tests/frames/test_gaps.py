@@ -18,9 +18,9 @@ def test_tree_1_is_scipys_on_each_pairs_own_rows(digits):
     edges = data.vine.select(missing="pairwise", truncate=1)
     taus = data.vine.kendall(missing="pairwise", structure=edges)["tau"]
     for (a, b, n, rho), tau in zip(edges["var1", "var2", "n", "rho"].rows(), taus, strict=True):
-        own = data.select(a, b).drop_nans()
-        assert (n, rho) == (own.height, pytest.approx(stats.spearmanr(*own).statistic, abs=1e-10))
-        assert tau == pytest.approx(stats.kendalltau(*own).statistic, abs=1e-10)
+        pair = data.select(a, b).drop_nans()
+        assert (n, rho) == (pair.height, pytest.approx(stats.spearmanr(*pair).statistic, abs=1e-10))
+        assert tau == pytest.approx(stats.kendalltau(*pair).statistic, abs=1e-10)
     best = minimum_spanning_tree(2 - data.to_pandas().corr("spearman").abs().to_numpy())
     links = {frozenset(data.columns[k] for k in link) for link in zip(*best.nonzero(), strict=True)}
     assert {pair for pair, _ in edge_set(edges)} == links
@@ -34,12 +34,14 @@ def test_every_edge_uses_the_rows_that_are_complete_on_it(name, digits):
     structure = data.vine.select(missing="pairwise", prune=0.3)
     vine = {"prune": 0.3} if name == "select" else {"structure": structure}
     table = VERBS[name](data, missing="pairwise", **vine)
-    for _, own in table.group_by("var1", "var2"):
+    for _, edge in table.group_by("var1", "var2"):
         complete = data.with_row_index().drop_nans(
-            [own["var1"][0], own["var2"][0], *own["given"][0]]
+            [edge["var1"][0], edge["var2"][0], *edge["given"][0]]
         )
         assert (
-            own["row"].equals(complete["index"]) if "row" in own else own["n"][0] == complete.height
+            edge["row"].equals(complete["index"])
+            if "row" in edge
+            else edge["n"][0] == complete.height
         )
     shuffled = data.sample(fraction=1, shuffle=True, seed=1).select(data.columns[::-1])
     if name != "pseudo_obs":

@@ -1,0 +1,115 @@
+"""Converts one column of pandas or pyarrow into a polars Series.
+
+Where polars has no dtype for it, something must be lost. A column that `is_key` keeps its labels,
+which name groups in a result. Any other column keeps its order, which is all that ranks need.
+
+Both libraries are optional, so they are imported where they are used.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import polars as pl
+
+from polvine.frames.codec import MOST_DECIMAL_DIGITS
+
+
+def from_pandas(column: Any, is_key: bool) -> pl.Series:
+    with suppress(*_conversion_errors()):
+        return _arrow_to_polars(_pandas_to_arrow(column, is_key), is_key)
+    return _as_text(column.where(column.notna(), None))
+
+
+def from_arrow(column: Any, is_key: bool) -> pl.Series:
+    with suppress(*_conversion_errors()):
+        return _arrow_to_polars(column, is_key)
+    return _as_text(column.to_pylist())
+
+
+def _conversion_errors() -> tuple[type[BaseException], ...]:
+    """What the three libraries raise on a column of mixed or exotic objects."""
+    import pyarrow as pa
+
+    of_polars = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+    return (pa.ArrowException, *of_polars, OverflowError, TypeError, ValueError)
+
+
+def _as_text(objects: Iterable[Any]) -> pl.Series:
+    """As text, such objects are named in a warning or refused, like any other text."""
+    # Only NaN differs from itself.
+    texts = [None if value is None or value != value else str(value) for value in objects]
+    return pl.Series(texts, dtype=pl.String)
+
+
+def _pandas_to_arrow(column: Any, is_key: bool) -> Any:
+    """Intervals become ordered labels. So do periods as keys; other periods become times."""
+    import pandas as pd
+    import pyarrow as pa
+
+    is_period = isinstance(column.dtype, pd.PeriodDtype)
+    if isinstance(column.dtype, pd.IntervalDtype) or (is_period and is_key):
+        column = column.astype("category").cat.as_ordered()
+    elif is_period:
+        column = column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = column.cat.categories
+        if isinstance(levels, pd.IntervalIndex | pd.PeriodIndex):
+            column = column.cat.rename_categories([str(level) for level in levels])
+    if hasattr(column, "sparse"):
+        column = column.to_numpy()
+    return pa.array(column, from_pandas=True)
+
+
+def _arrow_to_polars(column: Any, is_key: bool) -> pl.Series:
+    import pyarrow as pa
+
+    arrow_type = column.type
+    if pa.types.is_list(arrow_type) or pa.types.is_large_list(arrow_type):
+        return pl.Series(column.to_pylist(), strict=False)  # polars 1.33 garbles lists of text.
+    if pa.types.is_timestamp(arrow_type) and _is_offset(arrow_type.tz):
+        return pl.Series(column.cast(pa.timestamp(arrow_type.unit, "UTC")))
+    if pa.types.is_decimal256(arrow_type):
+        return _from_wide_decimals(column, is_key)
+    if pa.types.is_dictionary(arrow_type):
+        return _from_dictionary(column, is_key)
+    return pl.Series(column)
+
+
+def _is_offset(zone: str | None) -> bool:
+    """Whether it is one such as "+02:00". polars wants a named zone."""
+    return zone is not None and zone.startswith(("+", "-"))
+
+
+def _from_dictionary(column: Any, is_key: bool) -> pl.Series:
+    """An Enum if it is ordered, or else a Categorical.
+
+    polars itself would forget the order, and would take levels that are numbers as numbers.
+    """
+    import pyarrow as pa
+
+    is_ordered = column.type.ordered
+    level_type = column.type.value_type
+    has_text_levels = pa.types.is_string(level_type) or pa.types.is_large_string(level_type)
+    if is_key and not is_ordered and not has_text_levels:
+        return _arrow_to_polars(column.cast(level_type), is_key)
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    labels = [str(label) for label in column.dictionary.to_pylist()]
+    levels = pl.Series(labels, dtype=pl.Enum(labels) if is_ordered else pl.Categorical)
+    return levels.gather(pl.Series(column.indices).cast(pl.Int64))
+
+
+def _from_wide_decimals(column: Any, is_key: bool) -> pl.Series:
+    """A Decimal, if the values fit in one. Otherwise an Enum for a key, or else their ranks."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    with suppress(pa.ArrowException, ValueError):
+        return pl.Series(column.cast(pa.decimal128(MOST_DECIMAL_DIGITS, column.type.scale)))
+    if is_key:
+        labels = [str(value) for value in sorted(set(column.drop_null().to_pylist()))]
+        texts = [None if value is None else str(value) for value in column.to_pylist()]
+        return pl.Series(texts, dtype=pl.Enum(labels))
+    ranks = pc.rank(column, tiebreaker="dense")
+    return pl.Series(pc.if_else(pc.is_valid(column), ranks, None))
