@@ -9,7 +9,7 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from polvine.arrays import Ints
+from polvine.arrays import Floats, Ints
 from polvine.errors import PolvineError, quoted
 from polvine.frames.arguments import check_choice
 from polvine.frames.conversion import as_eager
@@ -25,6 +25,9 @@ from polvine.vine.structure.rules import as_vine
 
 Convention = Literal["vinecopulib", "VineCopula"]
 
+# What one name in `given` is taken to cost while the table is built.
+_BYTES_A_GIVEN_NAME = 36
+
 
 def dvine(order: Iterable[str]) -> pl.DataFrame:
     """The D-vine whose first tree is the path through `order`.
@@ -34,10 +37,15 @@ def dvine(order: Iterable[str]) -> pl.DataFrame:
     >>> dvine(["a", "b", "c"]).rows()
     [(1, 'a', 'b', []), (1, 'b', 'c', []), (2, 'a', 'c', ['b'])]
     """
-    names = _names("order", order)
-    positions = np.arange(len(names))
-    paths = (sliding_window_view(positions, tree + 1) for tree in positions[1:])
-    return _whole_vine(names, ((path[:, 0], path[:, -1], path[:, 1:-1]) for path in paths))
+    names = _checked_names("order", order)
+    _check_memory_for_whole_vine(len(names))
+    variables = np.arange(len(names))
+    layers = []
+    for tree in range(1, len(names)):
+        # An edge joins the two ends of a stretch of the path, given all that lies between them.
+        stretches = sliding_window_view(variables, tree + 1)
+        layers.append(_layer(var1=stretches[:, 0], var2=stretches[:, -1], given=stretches[:, 1:-1]))
+    return build_table(KEYS, Reported(names, layers)).table
 
 
 def cvine(order: Iterable[str]) -> pl.DataFrame:
@@ -48,13 +56,16 @@ def cvine(order: Iterable[str]) -> pl.DataFrame:
     >>> cvine(["a", "b", "c"]).rows()
     [(1, 'a', 'b', []), (1, 'a', 'c', []), (2, 'b', 'c', ['a'])]
     """
-    names = _names("order", order)
-    positions = np.arange(len(names))
-    stars = ((hub, positions[hub + 1 :]) for hub in positions[:-1])
-    trees = (
-        (0 * rest + hub, rest, np.tile(positions[:hub], (rest.size, 1))) for hub, rest in stars
-    )
-    return _whole_vine(names, trees)
+    names = _checked_names("order", order)
+    _check_memory_for_whole_vine(len(names))
+    variables = np.arange(len(names))
+    layers = []
+    for hub in range(len(names) - 1):
+        # An edge joins the hub to a later variable, given all the earlier hubs.
+        later = variables[hub + 1 :]
+        earlier_hubs = np.tile(variables[:hub], (later.size, 1))
+        layers.append(_layer(var1=np.full_like(later, hub), var2=later, given=earlier_hubs))
+    return build_table(KEYS, Reported(names, layers)).table
 
 
 def from_matrix(
@@ -71,21 +82,14 @@ def from_matrix(
     [(1, 'a', 'b', []), (1, 'b', 'c', []), (2, 'a', 'c', ['b'])]
     """
     check_choice("convention", convention, get_args(Convention))
-    labelled = _names("names", names)
-    d = len(labelled)
-    try:
-        labels = np.asarray(matrix, float)
-    except (TypeError, ValueError):
-        labels = np.empty(0)
-    if labels.shape != (d, d) or not np.isin(labels, np.arange(d + 1)).all():
-        raise PolvineError(
-            f"For {d} names, matrix must be {d} x {d}, of whole numbers from 0 to {d}."
-        )
-    upright = labels[::-1] if convention == "VineCopula" else labels
-    edges = [edge for tree in decode(upright.astype(np.int64), labelled) for edge in tree]
+    variables = _checked_names("names", names)
+    labels = _checked_matrix(matrix, len(variables))
     if convention == "VineCopula":
-        turned = (edge._replace(var1=edge.var2, var2=edge.var1) for edge in edges)
-        edges = sorted(turned, key=lambda edge: (edge.tree, edge))
+        labels = labels[::-1]
+    edges = [edge for tree in decode(labels.astype(np.int64), variables) for edge in tree]
+    if convention == "VineCopula":
+        swapped = [edge._replace(var1=edge.var2, var2=edge.var1) for edge in edges]
+        edges = sorted(swapped, key=lambda edge: (edge.tree, edge))
     return structure_table(edges)
 
 
@@ -105,14 +109,14 @@ def to_matrix(
     [[2, 3, 3], [3, 2, 0], [1, 0, 0]]
     """
     check_choice("convention", convention, get_args(Convention))
-    labelled = _names("names", names)
+    variables = _checked_names("names", names)
     trees = as_vine(read_edges(as_eager(edges, "edges")))
-    if odd := sorted(set(labelled).symmetric_difference(variables_of(trees))):
+    if unmatched := sorted(set(variables).symmetric_difference(variables_of(trees))):
         raise PolvineError(
-            f"names must be the vine's variables, in the order of the data's columns; "
-            f"{quoted(odd)} is in only one of the two."
+            "names must be the vine's variables, in the order of the data's columns; "
+            f"{quoted(unmatched)} is in only one of the two."
         )
-    matrix = encode(trees, labelled)
+    matrix = encode(trees, variables)
     return np.asfortranarray(matrix[::-1]) if convention == "VineCopula" else matrix
 
 
@@ -131,18 +135,46 @@ def to_pyvinecopulib(edges: Table, names: Iterable[str]) -> "lazy.pyvinecopulib.
     return pyvinecopulib.RVineStructure.from_matrix(to_matrix(edges, names))
 
 
-def _whole_vine(names: tuple[str, ...], trees: Iterable[tuple[Ints, Ints, Ints]]) -> pl.DataFrame:
-    d, remedy = len(names), "Use fewer names, or select(truncate=2) for a vine of few trees."
-    check_memory([MemoryCost(6.0 * d**3, f"a whole vine on the {d:,} names of order", remedy)])
-    layers = [Layer(0 * var1, var1, var2, given, var1 < 0) for var1, var2, given in trees]
-    return build_table(KEYS, Reported(names, layers)).table
+def _layer(var1: Ints, var2: Ints, given: Ints) -> Layer:
+    """The edges of one tree, in a single group and with none pruned."""
+    return Layer(
+        group=np.zeros_like(var1),
+        var1=var1,
+        var2=var2,
+        given=given,
+        pruned=np.zeros(var1.size, bool),
+    )
 
 
-def _names(argument: str, value: Iterable[str]) -> tuple[str, ...]:
+def _check_memory_for_whole_vine(d: int) -> None:
+    """A whole vine on d variables lists about d^3 / 6 conditioning names."""
+    cost = MemoryCost(
+        size=_BYTES_A_GIVEN_NAME * d**3 / 6,
+        cause=f"a whole vine on the {d:,} names of order",
+        remedy="Use fewer names, or select(truncate=2) for a vine of few trees.",
+    )
+    check_memory([cost])
+
+
+def _checked_matrix(matrix: ArrayLike, d: int) -> Floats:
+    """The matrix, if it has the shape and the labels of one for d variables."""
+    try:
+        labels = np.asarray(matrix, float)
+    except (TypeError, ValueError):
+        labels = None
+    if labels is None or labels.shape != (d, d) or not np.isin(labels, np.arange(d + 1)).all():
+        raise PolvineError(
+            f"For {d} names, matrix must be {d} x {d}, of whole numbers from 0 to {d}."
+        )
+    return labels
+
+
+def _checked_names(argument: str, value: Iterable[str]) -> tuple[str, ...]:
+    """At least two distinct names, as plain strings. A set is refused, since it has no order."""
     is_ordered = isinstance(value, Iterable) and not isinstance(value, str | set | frozenset)
     names = tuple(value) if is_ordered else ()
     if len(names) < 2 or not all(isinstance(name, str) for name in names):
         raise PolvineError(f"{argument} must be a list of at least 2 column names, not {value!r}.")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise PolvineError(f"{argument} names {quoted(repeated)} more than once.")
-    return tuple(map(str, names))
+    return tuple(str(name) for name in names)

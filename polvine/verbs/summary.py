@@ -1,5 +1,6 @@
 """A result table as text for people."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -12,11 +13,18 @@ from polvine.frames.options import Table
 from polvine.plots.arguments import Labels, labelled
 from polvine.vine.structure.edges import Edge
 
-_MOST_DIGITS, _MOST_NAMED = 15, 8
+#: One column of a summary.
+Texts = Sequence[str | None]
+
+# A float64 holds no more.
+_MOST_DIGITS = 15
+# With more conditioning columns, a network's edges say "all others".
+_MOST_GIVEN_NAMED = 8
 # No null law is known well enough, this far out, for the digits of a p-value to mean anything.
 _TINY_P = 1e-12
-# Columns that tell apart the rows of one edge, and estimates in the order of preference.
+# Columns that tell apart the rows of one edge.
 _DETAILS = ("corner", "level", "family", "rotation", "u", "v")
+# In the order in which they are shown.
 _ESTIMATES = ("rho", "tau", "probability", "copula", "par", "rho_min", "rho_max")
 
 
@@ -24,17 +32,17 @@ class Summary(pl.DataFrame):
     """A frame that prints all its rows and all its text."""
 
     def __str__(self) -> str:
-        with _whole():
+        with _nothing_cut_short():
             return super().__str__()
 
     __repr__ = __str__
 
     def _repr_html_(self, **options: Any) -> str:
-        with _whole():
+        with _nothing_cut_short():
             return super()._repr_html_(**options)
 
 
-def _whole() -> pl.Config:
+def _nothing_cut_short() -> pl.Config:
     return pl.Config(
         tbl_rows=-1,
         tbl_cols=-1,
@@ -67,42 +75,74 @@ def summary(edges: Table, digits: int = 3, *, labels: Labels | None = None) -> p
     >>> summary(polvine.spearman(data), digits=2).select("edge", "rho").rows()
     [('x, y', '0.83')]
     """
-    digits, table = whole_number("digits", digits, 1, most=_MOST_DIGITS), as_eager(edges, "edges")
+    digits = whole_number("digits", digits, least=1, most=_MOST_DIGITS)
+    table = as_eager(edges, "edges")
     if "u1" in table.columns:
         raise PolvineError("summary() needs estimates or tests, and pseudo_obs() gives neither.")
     table, _ = labelled(table, None, labels)
-    found = read_edges(table)
 
-    def numbers(name: str) -> list[str | None]:
-        return [None if v is None or v != v else f"{v + 0.0:z.{digits}f}" for v in table[name]]
+    results = _result_texts(table, digits)
+    keys = {}
+    for name in key_columns(table):
+        heading = f"{name} (by)" if name in results else name
+        keys[heading] = _plain_texts(table.get_column(name))
+    columns = keys | results
+    return Summary({name: pl.Series(texts, dtype=pl.String) for name, texts in columns.items()})
 
-    def words(name: str) -> list[str | None]:
-        return [None if value is None else str(value) for value in table.get_column(name)]
 
-    columns: dict[str, list[Any]] = {"edge": _labels(found)}
-    columns |= {name: words(name) for name in _DETAILS if name in table}
-    if len(set(table["n"].to_list() if "n" in table else ())) > 1:
-        columns["n"] = words("n")
-    columns |= {name: numbers(name) for name in _ESTIMATES if name in table}
+def _result_texts(table: pl.DataFrame, digits: int) -> dict[str, Texts]:
+    """The columns of the summary, all but the keys of the groups."""
+    edges = read_edges(table)
+    columns: dict[str, Texts] = {"edge": _edge_texts(edges)}
+    for name in _DETAILS:
+        if name in table:
+            columns[name] = _plain_texts(table[name])
+    if "n" in table and len(set(table["n"].to_list())) > 1:
+        columns["n"] = _plain_texts(table["n"])
+    for name in _ESTIMATES:
+        if name in table:
+            columns[name] = _number_texts(table[name], digits)
     if "ci_low" in table and "ci_high" in table:
-        limits = zip(numbers("ci_low"), numbers("ci_high"), strict=True)
-        columns["interval"] = [low and high and f"[{low}, {high}]" for low, high in limits]
-    if name := next((name for name in ("p_adjusted", "p_value") if name in table), None):
-        columns[name] = [_p_text(p, digits) for p in table[name]]
-    if any(edge.pruned for edge in found):
-        columns["pruned"] = ["yes" if edge.pruned else "no" for edge in found]
-    keys = {f"{key} (by)" if key in columns else key: words(key) for key in key_columns(table)}
-    return Summary({k: pl.Series(own, dtype=pl.String) for k, own in (keys | columns).items()})
+        columns["interval"] = _interval_texts(table["ci_low"], table["ci_high"], digits)
+    p_column = "p_adjusted" if "p_adjusted" in table else "p_value"
+    if p_column in table:
+        columns[p_column] = [_p_value_text(p_value, digits) for p_value in table[p_column]]
+    if any(edge.pruned for edge in edges):
+        columns["pruned"] = ["yes" if edge.pruned else "no" for edge in edges]
+    return columns
 
 
-def _labels(edges: list[Edge]) -> list[str]:
+def _edge_texts(edges: list[Edge]) -> Texts:
     """In a wide network, where every pair is given all the rest, those are not spelt out."""
-    names = {name for edge in edges for name in edge[:2]}
-    is_network = len(names) > _MOST_NAMED + 2 and all({*e[:2], *e.given} == names for e in edges)
-    return [str(edge._replace(given=("all others",)) if is_network else edge) for edge in edges]
+    names = {name for edge in edges for name in (edge.var1, edge.var2)}
+    is_wide = len(names) - 2 > _MOST_GIVEN_NAMED
+    if is_wide and all({edge.var1, edge.var2, *edge.given} == names for edge in edges):
+        edges = [edge._replace(given=("all others",)) for edge in edges]
+    return [str(edge) for edge in edges]
 
 
-def _p_text(p: float | None, digits: int) -> str | None:
-    if p is None or p != p:
+def _plain_texts(column: pl.Series) -> Texts:
+    return [None if value is None else str(value) for value in column]
+
+
+def _number_texts(column: pl.Series, digits: int) -> Texts:
+    # Adding 0.0 makes a float of a whole number, and "z" writes -0.000 without its sign.
+    return [None if _is_gap(number) else f"{number + 0.0:z.{digits}f}" for number in column]
+
+
+def _interval_texts(lows: pl.Series, highs: pl.Series, digits: int) -> Texts:
+    limits = zip(_number_texts(lows, digits), _number_texts(highs, digits), strict=True)
+    return [None if low is None or high is None else f"[{low}, {high}]" for low, high in limits]
+
+
+def _p_value_text(p_value: float, digits: int) -> str | None:
+    if _is_gap(p_value):
         return None
-    return f"<{_TINY_P:g}" if p < _TINY_P else f"{p:.{digits}g}"
+    if p_value < _TINY_P:
+        return f"<{_TINY_P:g}"
+    return f"{p_value:.{digits}g}"
+
+
+def _is_gap(number: float | None) -> bool:
+    """Whether it is null or NaN. Only NaN differs from itself."""
+    return number is None or number != number
