@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats
+from polvine.checks.copies import COPIES
+from polvine.checks.misread import ROW_INDEX, ROW_OF_TOTALS
 from polvine.checks.models import unused_column_notes
 from polvine.checks.notes import warn_of
 from polvine.frames.conversion import as_eager, column_names, is_pandas
@@ -40,9 +42,9 @@ except ImportError as error:
 # and feature_names_in_. So those names must stay, and a new attribute needs a default on its class.
 __all__ = ["Imputer", "Regressor"]
 
-# The names of the checks that an estimator does not warn of. A target may well be a copy of a
+# The checks that an estimator does not warn of. A target may well be a copy of a
 # column, or count the rows.
-_SILENCED_CHECKS = ("copies", "index", "total")
+_SILENCED_CHECKS = (COPIES, ROW_INDEX, ROW_OF_TOTALS)
 
 
 class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -81,7 +81,7 @@ def names_read(items: Iterable[Column]) -> set[str] | None:
     return names
 
 
-def resolve(
+def resolve_columns(
     frame: Frame, names: Sequence[str], columns: Columns, skip: Sequence[str] = ()
 ) -> list[Chosen]:
     """The columns that some names, patterns, selectors and expressions stand for."""
@@ -152,11 +152,11 @@ def default_columns(
     notes = []
     if text:
         inspected = frame.head(_ROWS_TO_INSPECT) if isinstance(frame, pl.LazyFrame) else frame
-        notes = text_notes(read(inspected, schema.names(), text))
+        notes = text_notes(read_columns(inspected, schema.names(), text))
     return numeric, notes + not_analysed_notes(dtypes, earlier=notes)
 
 
-def read(
+def read_columns(
     frame: Frame,
     names: Sequence[str],
     chosen: Sequence[Chosen],
@@ -183,7 +183,7 @@ def read(
     with explaining_read_errors():
         table = frame.lazy().collect()
     others = [column for column in chosen if id(column.expression) not in separate]
-    series = read(table, names, others, keys)
+    series = read_columns(table, names, others, keys)
     key_series = {key.name: series[key.name] for key in keys}
     for expression in separate.values():
         for name, output in _run_alone(table, expression, key_series, skip).items():
@@ -252,7 +252,7 @@ def _evaluated_by_group(
         literals = [pl.lit(key).alias(f"key {number}") for number, key in enumerate(keys.values())]
         return table.select(expression.over(literals))
     # A window cannot stand within another, so each group is evaluated by itself.
-    split = groups.split(keys)
+    split = groups.split_into_groups(keys)
     by_group = pl.concat(table[rows].select(expression) for rows in split.row_sets())
     return by_group[np.argsort(split.rows)]
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from polvine.errors import PolvineError
 from polvine.frames.codec import Codec, Values
-from polvine.frames.columns import Chosen, Frame, resolve
+from polvine.frames.columns import Chosen, Frame, resolve_columns
 from polvine.frames.options import Column, DesignArgument
 
 
@@ -36,7 +36,7 @@ def design_columns(
     for argument, selections in asked.items():
         columns = []
         for selection in selections:
-            columns += resolve(frame, names, selection)
+            columns += resolve_columns(frame, names, selection)
         most = 2 if argument == "cluster" and "time" not in asked else 1
         if not 1 <= len(columns) <= most:
             raise PolvineError(

@@ -33,7 +33,7 @@ class Groups(NamedTuple):
         return label_of(self.keys.row(group, named=True))
 
 
-def split(keys: Mapping[str, pl.Series]) -> Groups:
+def split_into_groups(keys: Mapping[str, pl.Series]) -> Groups:
     """The groups of rows that agree on all `keys`. Rows keep their order, and null is a key too."""
     for name, key in keys.items():
         if key.dtype.is_nested() or key.dtype == pl.Object:

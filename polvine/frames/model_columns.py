@@ -22,7 +22,7 @@ from polvine.frames.categories import (
     misread_number_error,
     misread_number_remedy,
 )
-from polvine.frames.columns import Chosen, Frame, default_columns, read
+from polvine.frames.columns import Chosen, Frame, default_columns, read_columns
 from polvine.frames.options import Conditioning, check_conditioning
 
 #: A category that is drawn or predicted has a logit for each level.
@@ -143,7 +143,7 @@ class ModelColumns(NamedTuple):
         if not candidates:
             return []
         worth_naming = []
-        for name, column in read(frame.head(_ROWS_TO_INSPECT), names, candidates).items():
+        for name, column in read_columns(frame.head(_ROWS_TO_INSPECT), names, candidates).items():
             if count_levels(column) < 2:
                 continue
             if column.dtype in _LABEL_DTYPES and _has_too_many_levels(column):

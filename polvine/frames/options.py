@@ -120,7 +120,7 @@ class Options(NamedTuple):
     progress: bool | None = None
 
 
-def checked(arguments: Mapping[str, Any]) -> Options:
+def checked_options(arguments: Mapping[str, Any]) -> Options:
     """The shared arguments of one call, or an error that names a bad one."""
     options = Options(**arguments)
     check_choice("estimator", options.estimator, get_args(EstimatorName))

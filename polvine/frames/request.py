@@ -14,14 +14,14 @@ from polvine.checks.notes import Note, warn_of
 from polvine.errors import PolvineError, quoted
 from polvine.frames.categories import paired_values
 from polvine.frames.codec import Codec, Values
-from polvine.frames.columns import Chosen, read
+from polvine.frames.columns import Chosen, read_columns
 from polvine.frames.conversion import is_pandas
 from polvine.frames.design import DesignColumn, design_values
 from polvine.frames.gaps import check_analysed_gaps, check_design_gaps
-from polvine.frames.groups import Groups, split
+from polvine.frames.groups import Groups, split_into_groups
 from polvine.frames.limits import check_rows
 from polvine.frames.model_columns import ModelColumns
-from polvine.frames.options import Columns, Conditioning, Missing, Options, Table, checked
+from polvine.frames.options import Columns, Conditioning, Missing, Options, Table, checked_options
 from polvine.frames.ranking import Rows
 from polvine.frames.roles import Roles, assign_roles, too_few_columns
 from polvine.frames.structures import GivenVines
@@ -85,12 +85,12 @@ def read_request(
     The columns in `also` are analysed whether or not the user has chosen them. A verb of
     the `model` has other defaults, and takes categories and constants.
     """
-    options = checked(arguments)
+    options = checked_options(arguments)
     notes: list[Note] = []
     with _advice_in_the_words_of(data, notes):
         roles = assign_roles(data, columns, options, also, notes, model)
         to_read = roles.analysed + [column.chosen for column in roles.design]
-        table = read(roles.frame, roles.names, to_read, roles.keys, skip=roles.reserved)
+        table = read_columns(roles.frame, roles.names, to_read, roles.keys, skip=roles.reserved)
         height = table[roles.analysed[0].name].len()
 
         is_default_choice = not columns and roles.vines is None
@@ -233,7 +233,7 @@ def _check_gaps(rows: Rows, design: Sequence[DesignColumn], missing: Missing) ->
 def _groups(keys: Sequence[Chosen], table: Mapping[str, pl.Series]) -> Groups | None:
     if not keys:
         return None
-    groups = split({key.name: table[key.name] for key in keys})
+    groups = split_into_groups({key.name: table[key.name] for key in keys})
     largest_group = int(np.diff(groups.bounds).max())
     check_rows(largest_group)
     return groups

@@ -8,7 +8,14 @@ import polars as pl
 from polvine.checks.misread import layout_hint
 from polvine.checks.notes import Note
 from polvine.errors import PolvineError, quoted
-from polvine.frames.columns import Chosen, Frame, default_columns, flattened, names_read, resolve
+from polvine.frames.columns import (
+    Chosen,
+    Frame,
+    default_columns,
+    flattened,
+    names_read,
+    resolve_columns,
+)
 from polvine.frames.conversion import as_eager, as_polars, explaining_read_errors
 from polvine.frames.design import DesignColumn, design_columns
 from polvine.frames.limits import check_columns
@@ -72,23 +79,25 @@ def assign_roles(
         schema = frame.collect_schema()
     names = schema.names()
 
-    keys = resolve(frame, names, asked.by)
+    keys = resolve_columns(frame, names, asked.by)
     key_names = [key.name for key in keys]
     design = design_columns(frame, names, asked.design)
     reserved = key_names + [name for column in design for name in column.not_analysed]
-    given = None if asked.given is None else resolve(frame, names, asked.given, skip=reserved)
+    given = (
+        None if asked.given is None else resolve_columns(frame, names, asked.given, skip=reserved)
+    )
     vines = None if asked.structure is None else given_vines(asked.structure, key_names)
 
     taken = reserved + [column.name for column in given or ()]
     if asked.columns is not None:
-        chosen = resolve(frame, names, asked.columns, skip=taken)
+        chosen = resolve_columns(frame, names, asked.columns, skip=taken)
     elif vines is not None:
-        chosen = resolve(frame, names, vines.variables)
+        chosen = resolve_columns(frame, names, vines.variables)
     else:
         defaults = default_columns if model is None else model.defaults
         chosen, notes_on_defaults = defaults(frame, schema, [*taken, *also])
         notes += notes_on_defaults
-    chosen += resolve(frame, names, _still_to_read(also, chosen, key_names, model))
+    chosen += resolve_columns(frame, names, _still_to_read(also, chosen, key_names, model))
     if asked.columns is None:
         chosen = _in_frame_order(chosen, names)
 

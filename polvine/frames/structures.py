@@ -8,7 +8,7 @@ import polars as pl
 from polvine.errors import PolvineError
 from polvine.frames.codec import matching_rows
 from polvine.frames.edge_tables import read_edges
-from polvine.frames.groups import split
+from polvine.frames.groups import split_into_groups
 from polvine.vine.structure.edges import Edge, Trees, variables_of
 from polvine.vine.structure.rules import as_vine
 
@@ -52,7 +52,7 @@ def given_vines(table: pl.DataFrame, key_names: list[str]) -> GivenVines:
     def vine_of(sorted_edges: tuple[Edge, ...]) -> GivenVine:
         return GivenVine(as_vine(sorted_edges), is_selected)
 
-    groups = split(keys)
+    groups = split_into_groups(keys)
     vines = []
     for group, rows in enumerate(groups.row_sets()):
         try:

@@ -16,8 +16,8 @@ from polvine.arrays import Floats, Ranks
 from polvine.inference.kernels.spectrum import Cutoffs, low_frequencies, spectral_summary
 from polvine.runtime.kernels.products import (
     add_by_unit,
+    centred_by_size,
     design_effect,
-    less_shares,
     levels_and_spreads,
 )
 from polvine.vine.pair import Units
@@ -135,7 +135,7 @@ def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
     """
     if units.others:
         return _of_two_ways(sums, units, jointly)
-    centred = less_shares(sums, units.sizes)
+    centred = centred_by_size(sums, units.sizes)
     if len(sums) < 2:
         return Components(centred * np.nan, np.full(sums.shape[1], np.nan))
     if not units.is_serial:
@@ -154,7 +154,7 @@ def _of_two_ways(sums: Floats, units: Units, jointly: bool) -> Components:
     overlap_start = len(sums) - overlap.sizes.size
     first = components(sums[:second_start], first_way, jointly)
     second = components(sums[second_start:overlap_start], second_way, jointly)
-    overlap_sums = less_shares(sums[overlap_start:], overlap.sizes)
+    overlap_sums = centred_by_size(sums[overlap_start:], overlap.sizes)
 
     first_variance = first.standard_deviations**2
     second_variance = second.standard_deviations**2

@@ -18,7 +18,7 @@ class Evidence(NamedTuple):
 
     statistic: float
     #: What meets the tabulated null of n untied rows, where the edge has no `p_value` yet.
-    comparable: float
+    discounted: float
     p_value: float = math.nan
     #: Simulates the edge's null, where that is not the tabulated one.
     draw: Draw | None = None

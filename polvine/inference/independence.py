@@ -51,14 +51,14 @@ def _from_ranks(pair: Pair, kind: Statistic) -> Evidence:
         statistic = STATISTICS[kind](permutation[None])[0]
     else:
         statistic = tied_statistic(first.ranks, second.ranks)
-    return Evidence(statistic, comparable=statistic * freedom_discount(pair.freedom))
+    return Evidence(statistic, discounted=statistic * freedom_discount(pair.freedom))
 
 
 def plain_evidence(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
     """The centred `evidence_of` many pairs of permutations, one pair a row.
 
     A row of `spans` has where a pair's two columns start in `ranks`, and their n. A row of the
-    result has the `statistic`, the `comparable` one, and a `p_value` of NaN.
+    result has the `statistic`, the `discounted` one, and a `p_value` of NaN.
     """
     largest_n = spans[:, 2].max()
     statistics = centred_of_edges(ranks, spans, scratch.words(largest_n).view(np.int32))

@@ -21,7 +21,7 @@ Numbers = dict[str, Floats]
 #: A rank correlation, its standard error, and the degrees of freedom of that.
 CORRELATION = ("estimate", "se", "degrees")
 #: The numbers of an edge's `Evidence`.
-EVIDENCE = ("statistic", "comparable", "p_value")
+EVIDENCE = ("statistic", "discounted", "p_value")
 
 
 class Measure(NamedTuple):
@@ -62,7 +62,7 @@ def independence_measure(estimator: Estimator) -> Measure:
 
     def of_pair(pair: Pair) -> tuple[float, float, float]:
         evidence = evidence_of(pair, estimator.statistic)
-        return evidence.statistic, evidence.comparable, evidence.p_value
+        return evidence.statistic, evidence.discounted, evidence.p_value
 
     return Measure(EVIDENCE, of_pair, plain_evidence, minds_coarse=True)
 
@@ -74,10 +74,10 @@ def named_numbers(fields: Sequence[str], table: Floats) -> Numbers:
 
 def p_values(evidence: Numbers, n: Ints, estimator: Estimator) -> Floats:
     """Edges without a null of their own look theirs up together, once for each n."""
-    comparable, p_value = evidence["comparable"], evidence["p_value"].copy()
-    is_tabulated = np.isnan(p_value) & ~np.isnan(comparable)
+    discounted, p_value = evidence["discounted"], evidence["p_value"].copy()
+    is_tabulated = np.isnan(p_value) & ~np.isnan(discounted)
     p_value[is_tabulated] = tabulated_p_by_size(
-        comparable[is_tabulated], n[is_tabulated], estimator.statistic
+        discounted[is_tabulated], n[is_tabulated], estimator.statistic
     )
     return p_value
 

@@ -15,7 +15,7 @@ from polvine.vine.pair import Pair, Residuals
 from polvine.vine.rho_influence import rho_influence, untied_rhos
 
 
-def influence_of(pair: Pair, tie_share: float) -> tuple[float, Floats]:
+def rho_and_influence(pair: Pair, tie_share: float) -> tuple[float, Floats]:
     """rho, and each row's influence value. rho is NaN if a column is constant, or has no order.
 
     rho is the correlation of the two rank columns. Without ties, a row's influence is its term in
@@ -48,7 +48,7 @@ def doubled_ranks(pair: Pair) -> tuple[Ranks, Ranks]:
 
 def plugin_rho(pair: Pair, tie_share: float) -> tuple[float, float, float]:
     """rho, its plug-in standard error in the limit (23), and the degrees of freedom of that."""
-    rho, influence = influence_of(pair, tie_share)
+    rho, influence = rho_and_influence(pair, tie_share)
     if math.isnan(rho):
         return math.nan, math.nan, math.nan
     parts = error_components(influence[None], pair)

@@ -6,8 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from polvine.checks.notes import Check
 from polvine.errors import PolvineError, quoted
-from polvine.frames.columns import flattened, resolve
+from polvine.frames.columns import flattened, resolve_columns
 from polvine.frames.limits import MemoryCost
 from polvine.frames.model_columns import ModelColumns
 from polvine.frames.options import Columns, Table
@@ -30,11 +31,11 @@ def stored_model(
     targets: Columns | None,
     needs: Needs,
     options: Mapping[str, Any],
-    silenced: Collection[str] = (),
+    silenced: Collection[Check] = (),
 ) -> Stored:
     """The model of the data. `targets` get regressions, and None means every column.
 
-    The checks that are named in `silenced` give no warning.
+    The `silenced` checks give no warning.
     """
     reading = ModelColumns(
         takes_all=True,
@@ -57,7 +58,7 @@ def stored_model(
         new=None,
         failed_groups="are not in the model",
     )
-    source.notes = [note for note in source.notes if note.check.name not in silenced]
+    source.notes = [note for note in source.notes if note.check not in silenced]
     source.warn()
     return _gathered(source, dict(models), target_names)
 
@@ -84,7 +85,7 @@ def _chosen_targets(columns: Mapping[str, pl.Series], targets: Columns) -> tuple
             f"targets= names {quoted(strangers)}, which is not among the model's columns: "
             f"{quoted(names)}. Name the columns to have dates among them."
         )
-    chosen = resolve(pl.DataFrame(columns), names, selectors)
+    chosen = resolve_columns(pl.DataFrame(columns), names, selectors)
     if any(column.expression is not None for column in chosen):
         raise PolvineError("targets= takes names and selectors, not expressions.")
     return tuple(column.name for column in chosen)

@@ -46,16 +46,16 @@ class Needs(NamedTuple):
     #: Whether to fit the joint law, which simulates and scores rows.
     has_joint: bool = True
     #: The columns that a selected vine must allow conditioning on, by drawing them first.
-    first: tuple[str, ...] = ()
+    conditioned_on: tuple[str, ...] = ()
     #: Whether the joint law has no logits, so that columns of two values stay in the vine. Under
     #: structure= they do in any case.
-    is_vine_alone: bool = False
+    keeps_all_in_vine: bool = False
     #: Whether the margins get Pareto tails.
     extrapolate: bool = False
     #: How many earlier rows a row of a series depends on. 0 for no series.
     lags: int = 0
     #: Whether to compare draws with the data, which gives the model its `cautions`.
-    checks_draws: bool = False
+    finds_cautions: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ def fitted_model(
     )
     fitted = Fitted(fingerprint, tuple(axes), system=None, joint=None, lags=needs.lags)
     by_logits = []
-    if needs.has_joint and not trees and not needs.is_vine_alone:
+    if needs.has_joint and not trees and not needs.keeps_all_in_vine:
         by_logits = _columns_for_logits(fitted)
     has_system = needs.targets is not None or batch.has_gaps.any()
     observed = None  # A vine alone needs only the ranks.
@@ -177,7 +177,7 @@ def fitted_model(
         filled=filled,
         times=None if times is None else times[input_rows],
     )
-    joint = _fitted_law(fitted, data, by_logits, trees, needs.first, seed, workers)
+    joint = _fitted_law(fitted, data, by_logits, trees, needs.conditioned_on, seed, workers)
     return replace(fitted, joint=joint)
 
 
@@ -232,7 +232,7 @@ def _whole_places(axis: Axis, positions: Floats) -> Words:
     if is_category:
         places = positions
     else:
-        places = np.interp(positions, axis.kept, np.arange(axis.kept.size))
+        places = np.interp(positions, axis.kept_positions, np.arange(axis.kept_positions.size))
     places = np.where(np.isnan(positions), -1.0, places)
     # Adding 2 makes every place positive, also that of a gap.
     return np.rint((places + 2) * _PLACES_BETWEEN_VALUES).astype(np.uint64)
@@ -274,7 +274,7 @@ def _with_tails(axis: Axis) -> Axis:
     margin = axis.margin
     if not margin.values.dtype.is_numeric():
         return axis
-    return replace(axis, margin=replace(margin, tails=fitted_tails(margin.ordered)))
+    return replace(axis, margin=replace(margin, tails=fitted_tails(margin.order_statistics)))
 
 
 def _columns_for_logits(fitted: Fitted) -> list[str]:

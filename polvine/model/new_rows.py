@@ -11,9 +11,9 @@ from polvine.checks.new_values import unknown_group_notes
 from polvine.checks.notes import Note
 from polvine.errors import PolvineError, quoted
 from polvine.frames.codec import matching_rows
-from polvine.frames.columns import Chosen, Frame, names_read, read, resolve
+from polvine.frames.columns import Chosen, Frame, names_read, read_columns, resolve_columns
 from polvine.frames.conversion import as_polars, check_values_are_kept
-from polvine.frames.groups import split
+from polvine.frames.groups import split_into_groups
 from polvine.frames.options import Table
 from polvine.frames.results import ResultRows
 
@@ -82,7 +82,7 @@ def read_new_rows(
     if known_keys is None or height == 0:
         return NewRows(series, pl.DataFrame(key_columns), rows={0: np.arange(height)})
 
-    new_groups = split(key_columns)
+    new_groups = split_into_groups(key_columns)
     numbers_in_model = matching_rows(known_keys, new_groups.keys)
     rows_by_group, unknown = {}, []
     for new_group, rows in enumerate(new_groups.row_sets()):
@@ -106,9 +106,9 @@ def _read_columns(new: Table, chosen: list[Chosen], keys: list[Chosen]) -> dict[
         is_eager = isinstance(frame, pl.DataFrame)
         present = frame.columns if is_eager else frame.collect_schema().names()
         # This refuses any name that the frame lacks.
-        resolve(frame, present, [name for name in selectors if isinstance(name, str)])
+        resolve_columns(frame, present, [name for name in selectors if isinstance(name, str)])
         _check_expressions_give(chosen, frame, present, key_names)
-        return read(frame, present, chosen, keys, key_names)
+        return read_columns(frame, present, chosen, keys, key_names)
     except PolvineError as error:
         raise PolvineError(f"new= lacks what the model needs. {error}") from None
 
@@ -120,7 +120,9 @@ def _check_expressions_give(
     derived = {column.name: column.expression for column in chosen if column.expression is not None}
     # Several columns can come from one expression.
     expressions = {id(expression): expression for expression in derived.values()}
-    given = [column.name for column in resolve(frame, present, expressions.values(), key_names)]
+    given = [
+        column.name for column in resolve_columns(frame, present, expressions.values(), key_names)
+    ]
     absent = [name for name in derived if name not in given]
     if absent:
         raise PolvineError(f"The expressions give no column {quoted(absent)} there.")

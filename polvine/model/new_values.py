@@ -54,7 +54,10 @@ def predictor_notes(fitted: Fitted, new: Mapping[str, pl.Series], positions: Flo
         if axis.kind != "number":
             is_unknown = np.isnan(column_positions) & ~is_gap(new[name])
             unknown[name] = new[name].filter(is_unknown)
-        elif ((column_positions < axis.kept[0]) | (column_positions > axis.kept[-1])).any():
+        elif (
+            (column_positions < axis.kept_positions[0])
+            | (column_positions > axis.kept_positions[-1])
+        ).any():
             outside[name] = axis.margin.codec.locate(new[name])
     notes = unknown_level_notes(unknown, "Each is treated as an average level.")
     return notes + range_notes(fitted, outside, FALSE_ALARMS / len(new), uses_tails=False)

@@ -14,15 +14,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
-from polvine.checks.diagnostics import copy_notes
+from polvine.checks.copies import copy_notes
 from polvine.checks.models import few_rows_notes, too_few_values_note, whole_column_notes
 from polvine.checks.notes import Note, warn_of
 from polvine.errors import PolvineError, quoted
-from polvine.frames.columns import Chosen, read
+from polvine.frames.columns import Chosen, read_columns
 from polvine.frames.conversion import check_values_are_kept, first_rows
 from polvine.frames.groups import label_of
 from polvine.frames.limits import MemoryCost, check_memory
-from polvine.frames.options import Missing, Options, Table, checked
+from polvine.frames.options import Missing, Options, Table, checked_options
 from polvine.frames.ranking import MIN_ROWS, Rows
 from polvine.frames.request import Request
 from polvine.model.fitted import Fitted, Needs, fitted_model
@@ -51,7 +51,7 @@ _BYTES_A_VALUE_FOR_REGRESSIONS = 24
 _BYTES_A_VALUE_AND_REGRESSION = 32
 
 
-class Applying(NamedTuple):
+class GroupCall(NamedTuple):
     """One group's part of a call: its model, and all that a verb needs to use it."""
 
     fitted: Fitted
@@ -86,7 +86,7 @@ class Source(ABC):
     def run(
         self,
         needs: Needs,
-        use: Callable[[Applying], Result],
+        use: Callable[[GroupCall], Result],
         cost: MemoryCost,
         new: NewRows | None,
         failed_groups: str,
@@ -140,7 +140,7 @@ class FromData(Source):
     def run(
         self,
         needs: Needs,
-        use: Callable[[Applying], Result],
+        use: Callable[[GroupCall], Result],
         cost: MemoryCost,
         new: NewRows | None,
         failed_groups: str,
@@ -184,7 +184,7 @@ class FromStore(Source):
         self.keys = stored.key_table
         seed = stored.seed if seed is None else seed
         missing = missing or stored.missing
-        self.options = checked({"seed": seed, "threads": threads, "missing": missing})
+        self.options = checked_options({"seed": seed, "threads": threads, "missing": missing})
         self.notes = []
 
     def new_rows(self, new: Table | None, names: Sequence[str]) -> NewRows:
@@ -201,7 +201,7 @@ class FromStore(Source):
     def run(
         self,
         needs: Needs,
-        use: Callable[[Applying], Result],
+        use: Callable[[GroupCall], Result],
         cost: MemoryCost,
         new: NewRows | None,
         failed_groups: str,
@@ -213,7 +213,7 @@ class FromStore(Source):
             for group in groups:
                 fitted = self._stored.groups[group]
                 key, new_rows = self._key_and_rows(group, new)
-                call = Applying(fitted, key, new_rows, self.options.seed, workers, notes=[])
+                call = GroupCall(fitted, key, new_rows, self.options.seed, workers, notes=[])
                 try:
                     parts.append((group, use(call)))
                 except PolvineError as error:
@@ -237,9 +237,7 @@ def _rows_of_the_data(request: Request, names: Sequence[str]) -> NewRows:
     groups = request.groups
     if groups is None:
         return NewRows(series, keys=pl.DataFrame(), rows={0: request.rows.input_rows})
-    # `groups.rows` lists the table's rows group by group.
-    group_of_listed_row = np.repeat(np.arange(groups.keys.height), np.diff(groups.bounds))
-    group_of_row = group_of_listed_row[np.argsort(groups.rows)]
+    group_of_row = groups.group_of_row()
     return NewRows(series, keys=groups.keys[group_of_row], rows=dict(enumerate(groups.row_sets())))
 
 
@@ -250,7 +248,7 @@ def _expression_notes(request: Request, chosen: Sequence[Chosen]) -> list[Note]:
         return []
     part = first_rows(request.data, min(request.rows.input_rows.size // 2, _ROWS_COMPARED))
     key_names = [key.name for key in request.keys]
-    by_themselves = read(part, part.columns, derived, request.keys, key_names)
+    by_themselves = read_columns(part, part.columns, derived, request.keys, key_names)
     within_table = {
         column.name: request.series[column.name].head(part.height) for column in derived
     }
@@ -283,7 +281,7 @@ def _memory_of_a_fit(
 
 def _fit_and_use(
     needs: Needs,
-    use: Callable[[Applying], Result],
+    use: Callable[[GroupCall], Result],
     seed: int,
     key: pl.DataFrame,
     new: NewRows,
@@ -306,10 +304,10 @@ def _fit_and_use(
     times = rows.units[0].array if rows.units else None
     with one_blas_thread():
         fitted = fitted_model(batch, columns, times, new.series, trees, needs, seed, workers)
-        if needs.checks_draws:
+        if needs.finds_cautions:
             cautions = cautions_of(fitted, batch, columns, times, needs.extrapolate, workers)
             fitted = replace(fitted, cautions=cautions)
-        return use(Applying(fitted, key, new, seed, workers, notes))
+        return use(GroupCall(fitted, key, new, seed, workers, notes))
 
 
 def _with_enough_values(batch: Batch, may_leave_out: bool, notes: list[Note]) -> Batch:

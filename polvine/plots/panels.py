@@ -96,7 +96,7 @@ def read_groups(
     by, tidy = key_columns(table) if by is None else by, list if repeats_edges else distinct
     if not by or table.is_empty():
         return [Group("", tidy(read_rows(table, columns)))], []
-    split = groups.split({name: table.get_column(name) for name in by})
+    split = groups.split_into_groups({name: table.get_column(name) for name in by})
     found = [
         Group(_group_title(split.keys.row(k, named=True)), tidy(read_rows(table[rows], columns)))
         for k, rows in enumerate(split.row_sets()[:MOST_GROUPS])

@@ -35,7 +35,7 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     if blanks := table.get_column(name).null_count():
         captions.append(f"{blanks} rows with no {name} are left out.")
         table = table.filter(table.get_column(name).is_not_null())
-    rows, split = read_rows(table), groups.split({name: table.get_column(name)})
+    rows, split = read_rows(table), groups.split_into_groups({name: table.get_column(name)})
     is_overlaid = ax is not None and axes_count(ax) == 1
     most = _MOST_LINES if is_overlaid else _MOST_PANELS if ax is None else axes_count(ax)
     edges, fewer = strongest_edges(rows, most)

@@ -26,8 +26,7 @@ def common_vine(request: Request) -> GivenVines:
     size = groups.rows.size * (180.0 + 40 * len(columns))
     check_memory([MemoryCost(size, "selecting one vine for all groups", "Pass one as structure=.")])
 
-    group_of_row = np.empty(groups.rows.size, np.int64)
-    group_of_row[groups.rows] = np.repeat(np.arange(groups.keys.height), np.diff(groups.bounds))
+    group_of_row = groups.group_of_row()
     is_dropped = _dropped_rows(request, group_of_row.size)
     shares = {
         name: _shares_within_groups(values, group_of_row, is_dropped)

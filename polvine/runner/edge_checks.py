@@ -3,7 +3,7 @@
 import polars as pl
 
 from polvine.checks import panels, serial
-from polvine.checks.diagnostics import copy_notes
+from polvine.checks.copies import copy_notes
 from polvine.checks.edges import classic_tie_notes
 from polvine.checks.notes import Note
 from polvine.checks.sample_size import bandwidth_notes, few_rows_notes

@@ -20,7 +20,7 @@ from polvine.inference.measures import (
     named_numbers,
     p_values,
 )
-from polvine.inference.rho import influence_of
+from polvine.inference.rho import rho_and_influence
 from polvine.runner.direct_reader import DirectReader
 from polvine.runner.measuring import Measuring
 from polvine.runner.plans import Candidates, Plan
@@ -169,7 +169,7 @@ class Walk:
 
     def _rho_for_bias(self, pair: Pair) -> float:
         """An edge of tree 1 inherits no error, so its rho need not be found."""
-        return influence_of(pair, self.estimator.tie_share)[0] if pair.edge.given else 0.0
+        return rho_and_influence(pair, self.estimator.tie_share)[0] if pair.edge.given else 0.0
 
     def _check_bias(self, rho: Floats) -> None:
         if self._climbs and not self._recipe.is_direct:

@@ -130,7 +130,7 @@ class _Null(NamedTuple):
 def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Numbers, Floats]:
     """The Monte Carlo p-values of the paper's section 4.3."""
     estimator = walk.estimator
-    fields = (*CORRELATION, "statistic", "comparable")
+    fields = (*CORRELATION, "statistic", "discounted")
 
     def observe(pair: Pair) -> tuple[list[float], _Null] | None:
         evidence = evidence_of(pair, estimator.statistic)
@@ -142,7 +142,7 @@ def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Numbers, Floats]:
             purpose = purpose_of("null", pair.edge)
             null = _Null(pair.group, purpose, evidence.draw, evidence.draw_size)
         rho = plugin_rho(pair, estimator.tie_share)
-        return [*rho, evidence.statistic, evidence.comparable], null
+        return [*rho, evidence.statistic, evidence.discounted], null
 
     edges, results = walk.each(observe, advances=False)
     table = np.full((len(results), len(fields)), math.nan)
@@ -160,5 +160,5 @@ def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Numbers, Floats]:
         simulated = resample(
             draw, n_sim, null.draw_size, seed, null.purpose, walk.workers, edges=len(sharing)
         )
-        p_value[sharing] = monte_carlo_p(numbers["comparable"][sharing], simulated)
+        p_value[sharing] = monte_carlo_p(numbers["discounted"][sharing], simulated)
     return edges, numbers, p_value

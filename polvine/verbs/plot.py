@@ -6,7 +6,7 @@ from typing import TypeAlias
 import polars as pl
 
 from polvine.frames.arguments import fraction
-from polvine.frames.columns import resolve
+from polvine.frames.columns import resolve_columns
 from polvine.frames.conversion import as_eager
 from polvine.frames.options import Columns, Table
 from polvine.plots.arguments import (
@@ -194,5 +194,5 @@ def _read(
 ) -> tuple[pl.DataFrame, Sequence[str] | None]:
     """The table and its key columns, as they are to be shown."""
     table = as_eager(edges, argument)
-    keys = None if by is None else [key.name for key in resolve(table, table.columns, by)]
+    keys = None if by is None else [key.name for key in resolve_columns(table, table.columns, by)]
     return labelled(table, keys, labels)

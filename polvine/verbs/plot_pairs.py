@@ -12,7 +12,7 @@ from polvine.frames.arguments import check_choice
 from polvine.frames.options import Columns, EdgeOptions, Table
 from polvine.frames.request import read_request
 from polvine.frames.results import KEYS, ResultRows, build_table
-from polvine.inference.rho import influence_of
+from polvine.inference.rho import rho_and_influence
 from polvine.plots.arguments import Labels, TreeChoice, labelled, tree_numbers
 from polvine.runner.edge_verbs import EdgeVerb, with_keys
 from polvine.runner.memory import EdgeMemory
@@ -118,7 +118,7 @@ def _table(walk: Walk) -> ResultRows:
         generator = stream(walk.seed_of(pair.group), "plot")
         rows = generator.choice(n, min(n, MOST_POINTS), replace=False)
         return (
-            influence_of(pair, walk.estimator.tie_share)[0],
+            rho_and_influence(pair, walk.estimator.tie_share)[0],
             any(column.depth and column.heavy_ties for column in columns),
             *(pl.Series(column.ranks[rows] / (n + 1)) for column in columns),
             *map(_wide_blocks, columns),

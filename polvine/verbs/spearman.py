@@ -13,7 +13,7 @@ from polvine.frames.results import EDGES, ResultRows, build_table
 from polvine.inference.intervals import Method, bootstrap_spread, error_components, multiplier_draw
 from polvine.inference.measures import CORRELATION, interval_columns, named_numbers, rho_measure
 from polvine.inference.resampling import purpose_of, resample
-from polvine.inference.rho import influence_of
+from polvine.inference.rho import rho_and_influence
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory, resample_cost
 from polvine.runner.walk import Walk
@@ -87,7 +87,7 @@ def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk)
     """The edge table with intervals from the multiplier bootstrap of the paper's section 3.3."""
 
     def resampled(pair: Pair) -> list[float] | None:
-        rho, influence = influence_of(pair, walk.estimator.tie_share)
+        rho, influence = rho_and_influence(pair, walk.estimator.tie_share)
         if math.isnan(rho):
             return None
         parts = error_components(influence[None], pair)

@@ -14,7 +14,7 @@ from polvine.errors import PolvineError
 from polvine.frames.arguments import choices, fraction, fractions
 from polvine.frames.options import Columns, InferenceOptions, Table
 from polvine.frames.results import TAIL_DEPENDENCE, ResultRows, build_table
-from polvine.inference.rho import influence_of
+from polvine.inference.rho import rho_and_influence
 from polvine.inference.tails import IS_UPPER, Corner, Tails, tail_size, tails_of
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory
@@ -112,7 +112,7 @@ def _table(
     walk: Walk, wanted: _Corners, levels: tuple[float, ...], confidence: float
 ) -> ResultRows:
     def estimate(pair: Pair) -> tuple[tuple[Corner, ...], Tails]:
-        rho, _ = influence_of(pair, walk.estimator.tie_share)
+        rho, _ = rho_and_influence(pair, walk.estimator.tie_share)
         corners = wanted.if_negative if rho < 0 else wanted.usual
         if wanted.is_default:
             walk.notes.extend(opposite_corner_notes(pair, rho))

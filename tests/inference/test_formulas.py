@@ -14,7 +14,7 @@ from polvine.inference.features import from_features
 from polvine.inference.homogeneity import homogeneity
 from polvine.inference.intervals import error_components
 from polvine.inference.quadratic import QuadraticLaw
-from polvine.inference.rho import influence_of
+from polvine.inference.rho import rho_and_influence
 from polvine.inference.tau import plugin_tau
 from polvine.vine.pair import Pair, RankColumn, Residuals, units_of
 from polvine.vine.ranks import max_ranks
@@ -75,8 +75,8 @@ def test_a_drifting_correlation_meets_at_most_four_times_bartletts_variance():
 
 def test_the_influence_of_residuals_is_that_of_ranks_where_nothing_was_fitted():
     x, y = factors(500, 2, seed=2).to_numpy().T
-    rho, expected = influence_of(pair_of(x, x + y), 0.5)
-    found = influence_of(conditioned_on_nothing(x, x + y), 0.5)
+    rho, expected = rho_and_influence(pair_of(x, x + y), 0.5)
+    found = rho_and_influence(conditioned_on_nothing(x, x + y), 0.5)
     assert abs(rho) > 0.4 and found[0] == pytest.approx(rho)
     np.testing.assert_allclose(found[1], expected - expected.mean(), atol=0.02)
 
@@ -84,6 +84,6 @@ def test_the_influence_of_residuals_is_that_of_ranks_where_nothing_was_fitted():
 def test_the_rows_that_a_fit_has_used_up_widen_rho_and_tau():
     x, y = np.random.default_rng(0).normal(size=(2, 2_000))
     plain, fitted = conditioned_on_nothing(x, y), conditioned_on_nothing(x, y, 2.0, 0.25)
-    ratio = influence_of(fitted, 0.5)[1].std() / influence_of(plain, 0.5)[1].std()
+    ratio = rho_and_influence(fitted, 0.5)[1].std() / rho_and_influence(plain, 0.5)[1].std()
     assert ratio == pytest.approx(2, rel=0.01)
     assert plugin_tau(fitted)[1] == pytest.approx(2 * plugin_tau(plain)[1])

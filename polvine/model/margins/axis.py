@@ -38,7 +38,7 @@ class Axis:
         return "number"
 
     @cached_property
-    def kept(self) -> Floats:
+    def kept_positions(self) -> Floats:
         """The positions of the values that the margin keeps."""
         if self.kind == "number":
             return self.positions(self.margin.values)
@@ -57,7 +57,7 @@ class Axis:
         if self.kind != "ordinal":
             return self.positions(column)
         codec = self.margin.codec
-        return self.kept[nearest(codec.numbers, codec.locate(column).numbers)]
+        return self.kept_positions[nearest(codec.numbers, codec.locate(column).numbers)]
 
     def values(self, positions: Floats) -> pl.Series:
         """The values at these positions, in the column's dtype and range.
@@ -69,8 +69,8 @@ class Axis:
             value_at_position = np.argsort(self.order)
             return margin.values[value_at_position[positions.astype(np.intp)]]
         if not self._has_values_between:
-            return margin.values[nearest(self.kept, positions)]
-        numbers = positions.clip(self.kept[0], self.kept[-1]) * self._unit
+            return margin.values[nearest(self.kept_positions, positions)]
+        numbers = positions.clip(self.kept_positions[0], self.kept_positions[-1]) * self._unit
         if margin.values.dtype.is_float():
             return margin.codec.decode(numbers)
         return self._whole_values(positions, numbers)
@@ -106,8 +106,8 @@ class Axis:
         if self.kind == "ordinal":  # A label that the Enum lacks becomes a gap.
             column = column.cast(pl.String).cast(codec.dtype, strict=False)
         located = codec.locate(column)
-        levels = located.below.clip(max=self.kept.size - 1)
-        return np.where(located.is_seen, self.kept[levels], np.nan)
+        levels = located.below.clip(max=self.kept_positions.size - 1)
+        return np.where(located.is_seen, self.kept_positions[levels], np.nan)
 
     def _positions_of_numbers(self, column: pl.Series) -> Floats:
         """An infinite value gets a finite position, a little beyond all others."""
@@ -129,8 +129,8 @@ class Axis:
         Each is counted from the kept value below it, since a float may not hold the whole number.
         """
         values = self.margin.values
-        below = (np.searchsorted(self.kept, positions, "right") - 1).clip(0)
-        distances = numbers - self.kept[below] * self._unit
+        below = (np.searchsorted(self.kept_positions, positions, "right") - 1).clip(0)
+        distances = numbers - self.kept_positions[below] * self._unit
         rounded = np.rint(distances / self._step) * self._step
         whole = values[below].cast(pl.Int128) + pl.Series(rounded).cast(pl.Int128)
         largest = values[-1:].cast(pl.Int128)
@@ -148,7 +148,7 @@ class Axis:
     @cached_property
     def _step(self) -> int:
         """The step that whole numbers come in, such as 100 for prices in hundreds."""
-        differences = np.diff(self.kept) * self._unit
+        differences = np.diff(self.kept_positions) * self._unit
         return max(math.gcd(*map(int, differences)), 1)
 
     @cached_property

@@ -73,7 +73,7 @@ class Margin:
         return bool((self.codec.numbers % 1).any())
 
     @cached_property
-    def ordered(self) -> Floats:
+    def order_statistics(self) -> Floats:
         """The order statistics: the sorted rows as floats, or evenly spread ones of very many."""
         if self.is_thinned and self.is_continuous:
             # The rows that were not kept lie on a line from one block's last row to the next one.
@@ -101,9 +101,9 @@ class Margin:
         It is the least of three chances: of so many `outside`, so far above, and so far below.
         """
         chances = [
-            _chance_of_so_many(outside.size, new_rows=rows, old_rows=self.ordered.size),
-            _chance_of_so_far(outside, new_rows=rows, old=self.ordered, sign=1),
-            _chance_of_so_far(outside, new_rows=rows, old=self.ordered, sign=-1),
+            _chance_of_so_many(outside.size, new_rows=rows, old_rows=self.order_statistics.size),
+            _chance_of_so_far(outside, new_rows=rows, old=self.order_statistics, sign=1),
+            _chance_of_so_far(outside, new_rows=rows, old=self.order_statistics, sign=-1),
         ]
         return float(np.nanmin(chances))
 
@@ -176,7 +176,7 @@ class Margin:
             return self.values[self._ordered_indexes[ranks]]
         positions = (shares * count - 0.5).clip(0, count - 1)
         below = np.minimum(positions.astype(np.intp), count - 2)
-        low, high = self.ordered[below], self.ordered[below + 1]
+        low, high = self.order_statistics[below], self.order_statistics[below + 1]
         between = low + (positions - below) * (high - low)
         return self.codec.decode(np.minimum(between, high))
 
@@ -192,7 +192,7 @@ class Margin:
 
     @cached_property
     def _ordered_ranks(self) -> Floats:
-        """Which of the sorted rows `ordered` holds, counted from 0."""
+        """Which of the sorted rows `order_statistics` holds, counted from 0."""
         return np.linspace(0, self.rows - 1, min(self.rows, MOST_ORDERED)).round()
 
     @cached_property

@@ -12,7 +12,7 @@ from polvine.checks.left_out import left_out_notes
 from polvine.checks.new_values import is_gap
 from polvine.errors import PolvineError, quoted
 from polvine.frames.arguments import check_choice, check_flag, whole_number
-from polvine.frames.columns import resolve
+from polvine.frames.columns import resolve_columns
 from polvine.frames.conversion import as_eager, as_polars, column_names
 from polvine.frames.limits import MemoryCost
 from polvine.frames.model_columns import ModelColumns
@@ -25,7 +25,7 @@ from polvine.model.prediction.fill_values import Center
 from polvine.model.prediction.filled_table import ColumnFills, filled_table
 from polvine.model.prediction.impute_by_regression import central_fills, drawn_fills
 from polvine.model.prediction.impute_by_vine import vine_fills
-from polvine.model.sources import Applying, FromData, FromStore, Source
+from polvine.model.sources import FromData, FromStore, GroupCall, Source
 from polvine.model.stored import Stored
 
 MOST_COPIES = 10_000
@@ -73,7 +73,7 @@ def impute_from_data(
     if isinstance(new, pl.LazyFrame):
         new = as_eager(new, "new")
     by = options.get("by")
-    keys = [key.name for key in resolve(frame, frame.columns, () if by is None else by)]
+    keys = [key.name for key in resolve_columns(frame, frame.columns, () if by is None else by)]
     named = _named_columns(frame, columns, keys)
     request = _read_data(data, named, new, filling.by_vine, options)
 
@@ -128,7 +128,7 @@ def _imputed(
     new_rows = source.new_rows(new, list(source.columns))
     wanted = [name for name in wanted if is_gap(new_rows.series[name]).any()]
     if filling.by_vine:
-        needs = Needs(is_vine_alone=True)
+        needs = Needs(keeps_all_in_vine=True)
     else:
         needs = Needs(targets=tuple(wanted), has_joint=False)
     cost = _memory_of_fills(table, new_rows, filling.copies or 1)
@@ -141,7 +141,7 @@ def _imputed(
     return result
 
 
-def _fills_of_group(wanted: list[str], filling: Filling, call: Applying) -> dict[str, ColumnFills]:
+def _fills_of_group(wanted: list[str], filling: Filling, call: GroupCall) -> dict[str, ColumnFills]:
     """The fills of each `wanted` column that has gaps in one group, and is in its model."""
     fitted, new = call.fitted, call.new
     gaps = {name: is_gap(new.series[name]) for name in sorted(wanted) if name in fitted.axes}
@@ -179,7 +179,7 @@ def _fills_of_group(wanted: list[str], filling: Filling, call: Applying) -> dict
 
 
 def _copies_by_regression(
-    call: Applying, positions: Floats, columns: list[int], filling: Filling
+    call: GroupCall, positions: Floats, columns: list[int], filling: Filling
 ) -> list[dict[int, pl.Series]]:
     """For each copy of the table, the fills of these `columns`."""
     if filling.center is not None:
@@ -207,7 +207,7 @@ def _read_data(
 
 def _named_columns(frame: pl.DataFrame, columns: Columns, keys: list[str]) -> list[str]:
     """The names that `columns` picks in the frame, beside the `keys` of by=."""
-    chosen = resolve(frame, frame.columns, columns, keys)
+    chosen = resolve_columns(frame, frame.columns, columns, keys)
     derived = [column.name for column in chosen if column.expression is not None]
     if derived:
         raise PolvineError(

@@ -18,12 +18,12 @@ from polvine.model.prediction.doubtful_results import (
 from polvine.model.prediction.fill_values import Center, fill_values, has_mean
 from polvine.model.prediction.mixtures import for_each_mixture, map_blocks
 from polvine.model.regression.equations import Mixture
-from polvine.model.sources import Applying
+from polvine.model.sources import GroupCall
 from polvine.runtime.randomness import RowRandom
 
 
 def central_fills(
-    call: Applying, positions: Floats, wanted: Sequence[int], center: Center
+    call: GroupCall, positions: Floats, wanted: Sequence[int], center: Center
 ) -> dict[int, pl.Series]:
     """Each gap's median or mean. A category gets its likeliest level."""
     fitted = call.fitted
@@ -48,7 +48,7 @@ def central_fills(
 
 
 def drawn_fills(
-    call: Applying, positions: Floats, wanted: Sequence[int], copy: int | None
+    call: GroupCall, positions: Floats, wanted: Sequence[int], copy: int | None
 ) -> dict[int, pl.Series]:
     """One random draw for each gap.
 
@@ -76,7 +76,7 @@ def drawn_fills(
 
 
 def _note_doubtful_fills(
-    call: Applying, positions: Floats, wanted: Sequence[int], filled: Floats, are_draws: bool
+    call: GroupCall, positions: Floats, wanted: Sequence[int], filled: Floats, are_draws: bool
 ) -> None:
     """Add the call's notes on its fills. `filled` is `positions`, with medians or draws put in."""
     unobserved = gaps_at_unobserved_levels(call.fitted, positions, wanted)

@@ -18,7 +18,7 @@ from polvine.model.joint.law import Joint, share_ranges
 from polvine.model.joint.order import can_come_first
 from polvine.model.joint.vine import Transport
 from polvine.model.prediction.fill_values import Center, fill_values, has_mean
-from polvine.model.sources import Applying
+from polvine.model.sources import GroupCall
 from polvine.runtime.randomness import even_shares
 from polvine.runtime.workers import Workers
 from polvine.vine.scores import normal_scores
@@ -44,7 +44,7 @@ class _RowSet(NamedTuple):
 
 
 def vine_fills(
-    call: Applying,
+    call: GroupCall,
     series: Mapping[str, pl.Series],
     positions: Floats,
     wanted: Sequence[int],
@@ -60,7 +60,8 @@ def vine_fills(
     names = list(joint.vine.names)
     # A constant column is not in the vine, and is filled with its one value.
     filled = {
-        column: np.full(positions.shape[1], fitted.columns[column].kept[0]) for column in wanted
+        column: np.full(positions.shape[1], fitted.columns[column].kept_positions[0])
+        for column in wanted
     }
     in_vine = [column for column in wanted if fitted.columns[column].margin.name in names]
     if not names:

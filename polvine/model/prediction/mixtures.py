@@ -10,7 +10,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints
 from polvine.model.regression.equations import Mixture
-from polvine.model.sources import Applying
+from polvine.model.sources import GroupCall
 from polvine.runtime.workers import Workers
 
 Result = TypeVar("Result")
@@ -25,7 +25,7 @@ _WORK_A_ROW = 100
 
 
 def for_each_mixture(
-    call: Applying,
+    call: GroupCall,
     positions: Floats,
     wanted: Sequence[int],
     record: Callable[[int, Ints, Mixture], None],

@@ -23,7 +23,7 @@ from polvine.model.new_rows import NewRows
 from polvine.model.new_values import predictor_notes, range_notes
 from polvine.model.prediction.predict_by_regression import regression_predictions
 from polvine.model.prediction.predict_by_vine import vine_predictions
-from polvine.model.sources import Applying, FromData, FromStore, Source
+from polvine.model.sources import FromData, FromStore, GroupCall, Source
 from polvine.model.stored import Stored
 
 #: The default of quantiles=.
@@ -98,7 +98,7 @@ def _predicted(
         required = set(predictors) - source.optional
 
     if by_vine:
-        needs = Needs(first=tuple(predictors), is_vine_alone=True)
+        needs = Needs(conditioned_on=tuple(predictors), keeps_all_in_vine=True)
         predict_group = partial(_group_by_vine, target, probabilities, required)
     else:
         needs = Needs(targets=(target,), has_joint=False)
@@ -114,7 +114,7 @@ def _predicted(
 
 
 def _group_by_regression(
-    target: str, probabilities: tuple[float, ...], required: Collection[str], call: Applying
+    target: str, probabilities: tuple[float, ...], required: Collection[str], call: GroupCall
 ) -> ResultRows:
     """One group's predictions, for its rows that have no gap in the `required` predictors."""
     fitted = call.fitted
@@ -142,7 +142,7 @@ def _group_by_regression(
 
 
 def _group_by_vine(
-    target: str, probabilities: tuple[float, ...], required: Collection[str], call: Applying
+    target: str, probabilities: tuple[float, ...], required: Collection[str], call: GroupCall
 ) -> ResultRows:
     """The same, from the group's vine."""
     fitted = call.fitted

@@ -13,11 +13,11 @@ from polvine.model.prediction.doubtful_results import (
 )
 from polvine.model.prediction.mixtures import for_each_mixture
 from polvine.model.regression.equations import Mixture
-from polvine.model.sources import Applying
+from polvine.model.sources import GroupCall
 
 
 def regression_predictions(
-    call: Applying, target: str, positions: Floats, probabilities: Sequence[float]
+    call: GroupCall, target: str, positions: Floats, probabilities: Sequence[float]
 ) -> dict[str, pl.Series]:
     """The result's columns: a number's mean and quantiles, or a category's mode and chances.
 
@@ -38,7 +38,7 @@ def regression_predictions(
     return _mean_and_quantiles(call, column, positions, probabilities)
 
 
-def _mode_and_chances(call: Applying, column: int, positions: Floats) -> dict[str, pl.Series]:
+def _mode_and_chances(call: GroupCall, column: int, positions: Floats) -> dict[str, pl.Series]:
     axis = call.fitted.columns[column]
     # One row for each new row, and one column for each level, by its position.
     chances = np.empty((positions.shape[1], axis.order.size))
@@ -54,7 +54,7 @@ def _mode_and_chances(call: Applying, column: int, positions: Floats) -> dict[st
 
 
 def _mean_and_quantiles(
-    call: Applying, column: int, positions: Floats, probabilities: Sequence[float]
+    call: GroupCall, column: int, positions: Floats, probabilities: Sequence[float]
 ) -> dict[str, pl.Series]:
     axis = call.fitted.columns[column]
     # The median is worked out in any case, to see whether the range holds the results back.

@@ -19,7 +19,7 @@ from polvine.model.joint.law import share_ranges
 from polvine.model.joint.transport import TABLE
 from polvine.model.joint.vine import Transport
 from polvine.model.prediction.quantile_curves import KNOT_SCORES, summarise_curves
-from polvine.model.sources import Applying
+from polvine.model.sources import GroupCall
 from polvine.runtime.randomness import even_shares
 
 # So many draws of the scores of tied or missing predictors are mixed.
@@ -32,7 +32,7 @@ _MOST_PARAMETERS_A_ROW = 0.5
 
 
 def vine_predictions(
-    call: Applying, target: str, predictors: Mapping[str, Located], probabilities: Sequence[float]
+    call: GroupCall, target: str, predictors: Mapping[str, Located], probabilities: Sequence[float]
 ) -> dict[str, pl.Series]:
     """The result's columns: each new row's mean and quantiles. Equal rows must be neighbours."""
     fitted = call.fitted
@@ -47,7 +47,7 @@ def vine_predictions(
     vine = joint.transport([name for name in joint.vine.names if name != target], call.workers)
     # Equal rows are predicted once, so they share their draws and their prediction.
     ranges, distinct_of_row = _distinct_rows(share_ranges(fitted.axes, predictors, vine.names[:-1]))
-    sorted_values = margin.ordered
+    sorted_values = margin.order_statistics
     knot_scores = _widening(vine, sorted_values.size) * KNOT_SCORES
 
     rows = len(ranges.low)
@@ -101,7 +101,7 @@ def _widening(vine: Transport, rows: int) -> float:
 
 
 def _quantile_curves(
-    call: Applying,
+    call: GroupCall,
     vine: Transport,
     ranges: ShareRanges,
     knot_scores: Floats,

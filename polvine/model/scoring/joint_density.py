@@ -49,7 +49,9 @@ def copula_log_densities(
 
 def _log_over_margin(chances: Floats, axis: Axis, values: pl.Series) -> Floats:
     """The log of each value's conditional chance, over its level's share of the data's rows."""
-    levels = np.argsort(axis.kept)[nearest(np.sort(axis.kept), axis.positions(values))]
+    levels = np.argsort(axis.kept_positions)[
+        nearest(np.sort(axis.kept_positions), axis.positions(values))
+    ]
     return np.log(chances.clip(LEAST_CHANCE) * axis.margin.rows / axis.margin.sizes[levels])
 
 

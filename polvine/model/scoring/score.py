@@ -21,7 +21,7 @@ from polvine.model.new_values import range_notes
 from polvine.model.scoring.joint_density import copula_log_densities
 from polvine.model.scoring.marginal_density import marginal_log_densities
 from polvine.model.scoring.rosenblatt import independent_shares
-from polvine.model.sources import Applying, FromData, Source
+from polvine.model.sources import FromData, GroupCall, Source
 
 ScaleName = Literal["data", "uniform"]
 
@@ -66,7 +66,7 @@ def source_to_score_by(data: Table, columns: Columns, options: ModelOptions) -> 
 def _scored(
     source: Source,
     new: Table | None,
-    score_group: Callable[[Applying], ResultRows],
+    score_group: Callable[[GroupCall], ResultRows],
     bytes_a_value: int,
 ) -> pl.DataFrame:
     """Scores each group's new rows by its model, and puts the results in the rows' order."""
@@ -78,7 +78,7 @@ def _scored(
     return result
 
 
-def _log_densities_of_group(scale: ScaleName, group: Applying) -> ResultRows:
+def _log_densities_of_group(scale: ScaleName, group: GroupCall) -> ResultRows:
     rows = _scorable_rows(group)
     logs = copula_log_densities(group.fitted, rows.series, rows.located, group.workers)
     if scale == "data":
@@ -90,7 +90,7 @@ def _log_densities_of_group(scale: ScaleName, group: Applying) -> ResultRows:
     return ResultRows(pl.DataFrame({"log_density": logs}), rows.numbers)
 
 
-def _transformed_group(columns: list[str], group: Applying) -> ResultRows:
+def _transformed_group(columns: list[str], group: GroupCall) -> ResultRows:
     rows = _scorable_rows(group)
     _note_far_values(group, rows)
     shares = independent_shares(group.fitted, rows.series, rows.located, group.seed, group.workers)
@@ -98,7 +98,7 @@ def _transformed_group(columns: list[str], group: Applying) -> ResultRows:
     return ResultRows(table, rows.numbers)
 
 
-def _scorable_rows(group: Applying) -> _ScorableRows:
+def _scorable_rows(group: GroupCall) -> _ScorableRows:
     """Also notes the other rows, which will be null in the result."""
     assert group.fitted.joint is not None
     axes, series = group.fitted.axes, group.new.series
@@ -125,6 +125,6 @@ def _scorable_rows(group: Applying) -> _ScorableRows:
     )
 
 
-def _note_far_values(group: Applying, rows: _ScorableRows) -> None:
+def _note_far_values(group: GroupCall, rows: _ScorableRows) -> None:
     level_a_column = FALSE_ALARMS / len(rows.located)
     group.notes.extend(range_notes(group.fitted, rows.located, level_a_column))

@@ -176,7 +176,7 @@ def _compare_levels(
     real_shares = {name: rank_shares(real[name]) for name in in_vine}
     drawn_shares = {name: rank_shares(drawn[name]) for name in in_vine}
     for label in labels:
-        if real[label].size < _ROWS_A_LEVEL * fitted.axes[label].kept.size:
+        if real[label].size < _ROWS_A_LEVEL * fitted.axes[label].kept_positions.size:
             continue
         for name in in_vine:
             real_within = variance_within(real_shares[name], real[label])

@@ -46,7 +46,7 @@ def drawn_series(
             result[name] = pl.Series(ndtr(scores)) if is_uniform else axis.margin.quantiles(scores)
         else:
             is_constant = name not in path
-            values = axis.values(axis.kept[:1].repeat(n) if is_constant else path[name])
+            values = axis.values(axis.kept_positions[:1].repeat(n) if is_constant else path[name])
             result[name] = axis.margin.spread_shares(values, generator) if is_uniform else values
     return pl.DataFrame(result)
 

@@ -15,11 +15,11 @@ from polvine.model.simulation.conditions import condition_of
 from polvine.model.simulation.draws import Sampler, repeated
 from polvine.model.simulation.rejection import passing_noise
 from polvine.model.simulation.scenarios import Scenario, in_dtype
-from polvine.model.sources import Applying
+from polvine.model.sources import GroupCall
 
 
 def drawn_rows(
-    group: Applying, n: int, scenario: Scenario, columns: list[str], is_uniform: bool
+    group: GroupCall, n: int, scenario: Scenario, columns: list[str], is_uniform: bool
 ) -> pl.DataFrame:
     """`n` rows of these `columns`, as the data's values or as uniform shares."""
     fitted, workers = group.fitted, group.workers

@@ -21,7 +21,7 @@ from polvine.model.series import STEP_COLUMN, check_lagged_names
 from polvine.model.simulation.paths import drawn_series
 from polvine.model.simulation.rows import drawn_rows
 from polvine.model.simulation.scenarios import Scenario
-from polvine.model.sources import Applying, FromData, Source
+from polvine.model.sources import FromData, GroupCall, Source
 from polvine.model.storage.format_1 import MOST_LAGS
 
 # Polars numbers its rows with 32 bits.
@@ -49,7 +49,7 @@ def simulated(
 
     cost = _memory_cost(source, keys, n, scenario, is_uniform, is_series=needs.lags > 0)
     draw_group = partial(_drawn_group, n, scenario, list(source.columns), is_uniform)
-    needs = needs._replace(first=tuple(scenario.fixed))
+    needs = needs._replace(conditioned_on=tuple(scenario.fixed))
     parts = source.run(needs, draw_group, cost, None, "have no rows in the result")
     source.warn()
 
@@ -81,7 +81,7 @@ def checked_needs(
             "time= cannot take structure=: a series has a vine of its own, which holds the earlier "
             "rows too."
         )
-    return Needs(extrapolate=bool(extrapolate), lags=lags, checks_draws=True)
+    return Needs(extrapolate=bool(extrapolate), lags=lags, finds_cautions=True)
 
 
 def source_to_draw_from(
@@ -105,7 +105,7 @@ def source_to_draw_from(
 
 
 def _drawn_group(
-    n: int, scenario: Scenario, columns: list[str], is_uniform: bool, group: Applying
+    n: int, scenario: Scenario, columns: list[str], is_uniform: bool, group: GroupCall
 ) -> pl.DataFrame:
     """One group's draws, of those `columns` that its model has."""
     fitted = group.fitted

@@ -149,7 +149,7 @@ def outer_products_by_unit(
 
 
 @kernel
-def less_shares(sums: Floats2D, sizes: Ints) -> Floats:
+def centred_by_size(sums: Floats2D, sizes: Ints) -> Floats:
     """Each unit's sums, less the share of the total that falls to its rows. One unit a row."""
     total = np.zeros(sums.shape[1])
     rows = 0
