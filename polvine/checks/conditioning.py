@@ -1,8 +1,52 @@
 """Warns where direct conditioning cannot take out all that the conditioning columns explain."""
 
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.checks.notes import Check, Note
-from polvine.errors import AccuracyWarning
+from polvine.errors import AccuracyWarning, ColumnsWarning
+from polvine.vine.scores import is_heavily_tied
 from polvine.vine.structure.edges import Edge
+
+LITTLE_LEFT = Check("little left", AccuracyWarning)
+SMALL_BASIS = Check("small basis", AccuracyWarning)
+POOLED_LEVELS = Check("pooled", AccuracyWarning)
+NEAR_COPIES = Check("near copies", ColumnsWarning)
+
+# Scores that come from ranks are off by about 1 / sqrt(n). That error is the same in both columns,
+# and shows once the share of variance that is left falls to its order.
+_LEAST_SHARE_BY_ROOT_N = 0.3
+# A column of few values that is predicted this well jumps between two knots.
+_LEAST_DISCRETE_SHARE = 0.1
+# A smaller share of the variance is only rounding.
+_NOTHING = 1e-12
+# So many rows must be left beside the terms, to give a steady variance.
+_ENOUGH_FREE_ROWS = 30
+# With fewer terms for each, a column is little more than a straight line.
+_TERMS_A_COLUMN = 3
+# Pooling a smaller share of the rows costs a test next to nothing.
+_MUCH_POOLED = 0.1
+
+
+def little_left_notes(
+    edge: Edge, shares_left: Sequence[float], n: int, ordered_ranks: Sequence[Ranks], group: int
+) -> list[Note]:
+    """For a pair that keeps too small `shares_left` of its two columns' variances.
+
+    `ordered_ranks` has the ranks of those of the two that are no category.
+    """
+    first, second = shares_left
+    if min(first, second) < _NOTHING:
+        return []  # The edge has no p-value, and another warning says why.
+    share = math.sqrt(first * second)
+    is_within_rank_error = share * math.sqrt(n) < _LEAST_SHARE_BY_ROOT_N
+    jumps_between_knots = share < _LEAST_DISCRETE_SHARE and all(map(is_heavily_tied, ordered_ranks))
+    if is_within_rank_error or jumps_between_knots:
+        return [little_left_note(edge, first, second, group)]
+    return []
 
 
 def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:
@@ -13,4 +57,45 @@ def little_left_note(edge: Edge, first: float, second: float, group: int) -> Not
         "then pass for dependence, so the p-value may be far too small. Leave out a "
         "conditioning column that all but fixes one of them, or subtract the known relation first."
     )
-    return Note(Check("little left", AccuracyWarning), message, group, edge.tree)
+    return Note(LITTLE_LEFT, message, group, edge.tree)
+
+
+def small_basis_notes(
+    edge: Edge, free: Floats, spare_terms: int, ordered_columns: int, group: int
+) -> list[Note]:
+    """For a fit that leaves few rows, or has few terms for its ordered conditioning columns.
+
+    `free` is each row's 1 - leverage, and `spare_terms` what dummies leave of the budget of terms.
+    """
+    is_short_of_terms = spare_terms < _TERMS_A_COLUMN * ordered_columns
+    if not (free.sum() < _ENOUGH_FREE_ROWS or is_short_of_terms):
+        return []
+    message = (
+        f"{free.size} rows are few for the conditioning columns of edge ({edge.brief()}). Only "
+        "their simplest effects are taken out, so its p-value may be too small. Use more "
+        "rows, or fewer conditioning columns or levels."
+    )
+    return [Note(SMALL_BASIS, message, group)]
+
+
+def pooled_levels_notes(name: str, ranks: Ranks, levels: Ints, group: int) -> list[Note]:
+    """For a category with many rows outside the `levels`, which are ranks, that are told apart."""
+    pooled = 1 - np.isin(ranks, levels).mean()
+    if pooled <= _MUCH_POOLED:
+        return []
+    message = (
+        f"Only the {levels.size} largest levels of {name!r} are told apart, and the other "
+        f"{pooled:.0%} of its rows count as one level. The p-value holds, but the test can "
+        "miss what differs among those. Group the levels yourself."
+    )
+    return [Note(POOLED_LEVELS, message, group)]
+
+
+def near_copies_note(edge: Edge, first: str, second: str, group: int) -> Note:
+    """For two conditioning columns whose ranks lose a difference that acts on the pair."""
+    message = (
+        f"Columns {first!r} and {second!r} are near copies, and their "
+        f"small difference acts on edge ({edge.brief()}). Ranks lose part of it, so the "
+        "p-value may be far too small. Replace one of the two by their difference or ratio."
+    )
+    return Note(NEAR_COPIES, message, group)

@@ -4,16 +4,25 @@ The noise of a fit is harmless, since x's and y's are independent under the null
 harms. So the basis is far larger than a good prediction would want. See docs/conditioning.md.
 """
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from polvine.arrays import Floats, Ints, Ranks
-from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, as_they_act
+from polvine.arrays import Floats, Ints, Ranks, Singles
+from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, with_codes_as_categories
 from polvine.direct.kernels.nearest import farthest_first
-from polvine.direct.kernels.terms import OTHER_LEVEL, ROUNDING, fill_distances, fill_hinges
+from polvine.direct.kernels.terms import (
+    OTHER_LEVEL,
+    ROUNDING,
+    TERMS_A_PAIR,
+    fill_distances,
+    fill_hinges,
+)
+from polvine.direct.screening import TELLING, screened
 from polvine.direct.splines import knots_of, splines_of
 from polvine.vine.ranks import refine_order, reorder
 
@@ -22,18 +31,47 @@ from polvine.vine.ranks import refine_order, reorder
 MOST_TERMS = 320
 # From so many knots on, a column is quicker as hat functions than as a hinge for each knot.
 _KNOTS_FOR_HATS = 12
-# These rows are enough to tell which columns act.
-_MOST_SCREENED = 20_000
-# A chi-square on three degrees that noise seldom passes.
-_TELLING = 11.0
+# Up to so many ordered columns, all count as acting.
+_ALL_ACT = 3
+# Each column that acts brings the error of its scores, which only its knots take out. So knots get
+# a tenth of the budget for each such column, within these limits.
+_FEWEST_TENTHS_FOR_KNOTS = 4
+_MOST_TENTHS_FOR_KNOTS = 7
+# The slopes within cells leave so many terms for distances.
+_KEPT_FOR_DISTANCES = 8
+# The centres of the distances are chosen among so many times as many rows.
+_ROWS_A_CENTRE = 3
 
 
 def term_budget(n: int) -> int:
+    """How many terms a basis on `n` rows may have, beside the dummies of categories."""
     return int(min(2 * n ** (2 / 3), n / 3, MOST_TERMS))
+
+
+class _Points(NamedTuple):
+    """Some rows, in the columns that distances are measured in. Both have one column a row."""
+
+    scores: Singles
+    levels: Ranks
+
+    @property
+    def size(self) -> int:
+        return int(self.scores.shape[1])
+
+    def at(self, rows: Ints) -> "_Points":
+        return _Points(self.scores.take(rows, axis=1), self.levels.take(rows, axis=1))
+
+    def within(self, rows: slice) -> "_Points":
+        """A copy, since the kernel needs contiguous arrays."""
+        return _Points(self.scores[:, rows].copy(), self.levels[:, rows].copy())
 
 
 class Basis:
     """The regressors that stand for the conditioning columns.
+
+    The `cells` get a mean each, which costs no term. The budget of terms goes, in this order, to a
+    curve in each ordered column, to pairs of them, to slopes within the cells, and to distances
+    from some rows. A category that is not part of the cells gets dummies, beyond the budget.
 
     `targets` has the scores of the columns to be conditioned, one a row. Where not every
     interaction fits, they decide which do.
@@ -43,165 +81,183 @@ class Basis:
         self, covariates: Sequence[Covariate], targets: Floats, effective_rows: int
     ) -> None:
         n = covariates[0].codes.size
-        budget = self.budget = term_budget(effective_rows)
-        as_given, covariates = covariates, as_they_act(covariates, targets, budget)
+        self.budget = term_budget(effective_rows)
+        self.covariates = with_codes_as_categories(covariates, targets, self.budget)
         #: The scores of the columns that are taken as categories, although they have an order.
         self.code_scores = [
-            a.scores
-            for a, b in zip(as_given, covariates, strict=True)
-            if a.scores is not None and b.scores is None
+            as_given.scores
+            for as_given, as_taken in zip(covariates, self.covariates, strict=True)
+            if as_given.scores is not None and as_taken.scores is None
         ]
-        self.covariates = covariates
-        self.cells, crossed = absorbed_cells(covariates, budget)
-        left = [] if len(crossed) == len(covariates) else covariates
-        ordered = [c for c in left if c.scores is not None]
+        self.cells, crossed = absorbed_cells(self.covariates, self.budget)
+        # Cells that cross every column leave nothing for terms to do.
+        modelled = [] if len(crossed) == len(covariates) else self.covariates
+        ordered = [column for column in modelled if column.scores is not None]
         #: The ordered columns' scores, one a row.
-        self.scores: Floats = np.array([c.scores for c in ordered]).reshape(-1, n)
-        self._indicated = [c for k, c in enumerate(left) if c.scores is None and k not in crossed]
-        near = [c for c in left if c.scores is None and c.levels <= FEW_LEVELS]
-        self._labels, k = _codes_of(self._indicated, n), len(ordered)
-        #: The fewest terms that stand for every column at all.
-        self.least = k + sum(c.levels - 1 for c in self._indicated)
+        self.scores: Floats = np.array([column.scores for column in ordered]).reshape(-1, n)
 
-        strength, interactions = _screened(self.scores, self.cells, targets)
+        self._with_dummies = [
+            column
+            for position, column in enumerate(modelled)
+            if column.scores is None and position not in crossed
+        ]
+        #: The number of dummies among the terms.
+        self.dummies = sum(category.levels - 1 for category in self._with_dummies)
+
+        screening = screened(self.scores, self.cells, targets)
         #: The ordered columns from the most telling to the least.
-        self.ranking: Ints = np.argsort(-strength, kind="stable")
-        telling = max(int((strength > _TELLING).sum()), 2)
-        self._close = np.sort(self.ranking[:telling]) if k > 3 else np.arange(k)
-        # Each column that acts brings the error of its scores, which only its own knots take out.
-        knots = knots_of(ordered, self._close, budget * max(4, min(telling, 7)) // 10)
-        many = [j for j in range(k) if knots[j].size >= _KNOTS_FOR_HATS]
-        #: The columns with many knots. `block` has all other terms.
-        self.splines = splines_of([ordered[j] for j in many], [knots[j] for j in many], n)
-        # A hinge at the lowest score is the column itself.
-        few = [(j, t) for j in range(k) if j not in many for t in (self.scores[j].min(), *knots[j])]
-        self._hinges = np.array([j for j, _ in few], np.int64), np.array([t for _, t in few], float)
-        room = budget - k - sum(own.size for own in knots)
-        self._pairs = interactions[:, : max(room // 6, min(room // 3, 1))].T.copy()
-        room -= 3 * len(self._pairs)
+        self.ranking: Ints = np.argsort(-screening.strengths, kind="stable")
+        telling = max(int((screening.strengths > TELLING).sum()), 2)
+        if len(ordered) <= _ALL_ACT:
+            self._acting = np.arange(len(ordered))
+        else:
+            self._acting = np.sort(self.ranking[:telling])
+        self.acting_codes = [ordered[column].codes for column in self._acting]
 
-        # A trend that differs between cells.
-        smooth = [j for j in self.ranking[:telling] if ordered[j].levels > 2]
-        afford = 0 if self.cells.levels == 1 else max(room - 8, 0) // self.cells.levels
-        self._sloped = smooth[: min(afford, max(afford // 2, 1))]
-        room -= len(self._sloped) * self.cells.levels
-        wanted = max(room, 0) if len(self._close) + len(near) > 1 else 0
-        self.acting_codes = [ordered[j].codes for j in self._close]
-        centres = _spread_rows(self.acting, near, self.even_rows(3 * wanted * (k > 0)))
-        self._points, self._levels = self.acting.astype(np.float32), _codes_of(near, n)
-        self._centres = self._points.take(centres, axis=1), self._levels.take(centres, axis=1)
-        #: The number of terms, and how many of them `block` has.
-        self.size = budget - room + centres.size + self.least - k
-        self.in_block = self.size - self.splines.size + len(many)
+        spent = self._lay_out_curves(ordered, telling)
+        spent += self._lay_out_pairs(screening.pairs, self.budget - spent)
+        spent += self._lay_out_slopes(ordered, telling, self.budget - spent)
+        spent += self._lay_out_distances(modelled, self.budget - spent)
+        #: The number of terms.
+        self.size = spent + self.dummies
+        #: How many of them `block` has. A spline has one hat more than it counts as terms.
+        self.in_block = self.size - self.splines.size + self.splines.columns
+
+    def _lay_out_curves(self, ordered: Sequence[Covariate], telling: int) -> int:
+        """A line and some knots for each ordered column. Returns the number of terms."""
+        tenths = max(_FEWEST_TENTHS_FOR_KNOTS, min(telling, _MOST_TENTHS_FOR_KNOTS))
+        knots = knots_of(ordered, self._acting, self.budget * tenths // 10)
+        as_hats = [column for column, inner in enumerate(knots) if inner.size >= _KNOTS_FOR_HATS]
+        #: The columns with many knots. `block` has all other terms.
+        self.splines = splines_of(
+            [ordered[column] for column in as_hats],
+            [knots[column] for column in as_hats],
+            self.cells.codes.size,
+        )
+        hinge_columns: list[int] = []
+        hinge_knots: list[float] = []
+        for column, inner in enumerate(knots):
+            if column not in as_hats:
+                # A hinge at the lowest score is the column itself.
+                hinge_columns += [column] * (1 + inner.size)
+                hinge_knots += [self.scores[column].min(), *inner]
+        self._hinge_columns = np.array(hinge_columns, np.int64)
+        self._hinge_knots = np.array(hinge_knots, float)
+        return sum(1 + inner.size for inner in knots)
+
+    def _lay_out_pairs(self, best_first: Ints, room: int) -> int:
+        """Pairs get half of the `room`, or one pair if only that fits. Returns their terms."""
+        fitting = room // TERMS_A_PAIR
+        self._pairs = best_first[: max(fitting // 2, min(fitting, 1))].copy()
+        return TERMS_A_PAIR * len(self._pairs)
+
+    def _lay_out_slopes(self, ordered: Sequence[Covariate], telling: int, room: int) -> int:
+        """For trends that differ between cells, half of what fits. Returns the number of terms."""
+        self._sloped: list[int] = []
+        if self.cells.levels > 1:
+            smooth = [column for column in self.ranking[:telling] if ordered[column].levels > 2]
+            fitting = max(room - _KEPT_FOR_DISTANCES, 0) // self.cells.levels
+            self._sloped = smooth[: max(fitting // 2, min(fitting, 1))]
+        return len(self._sloped) * self.cells.levels
+
+    def _lay_out_distances(self, modelled: Sequence[Covariate], room: int) -> int:
+        """Distances to rows that lie far apart fill the `room`. Returns the number of terms."""
+        short_categories = [
+            column for column in modelled if column.scores is None and column.levels <= FEW_LEVELS
+        ]
+        # In a single column, a distance is only another hinge.
+        has_use = len(self.scores) > 0 and len(self._acting) + len(short_categories) > 1
+        wanted = max(room, 0) if has_use else 0
+        acting = self.acting
+        codes = np.array([category.codes for category in short_categories], np.int32)
+        codes = codes.reshape(-1, self.cells.codes.size)
+        self._points = _Points(acting.astype(np.float32), codes)
+        pool = self.even_rows(_ROWS_A_CENTRE * wanted)
+        self._centres = self._points.at(_rows_far_apart(acting, codes, pool))
+        return self._centres.size
 
     @property
     def acting(self) -> Floats:
         """The scores of the ordered columns that plainly act on the targets."""
-        return self.scores[self._close]
+        return self.scores[self._acting]
 
     @cached_property
     def order(self) -> Ints:
         """The rows, sorted by the conditioning columns alone."""
         n = self.cells.codes.size
-        places = np.arange(1, n + 1, dtype=np.int32)
-        ordered = [c for c in self.covariates if c.scores is not None]
+        categories = [column for column in self.covariates if column.scores is None]
+        ordered = [column for column in self.covariates if column.scores is not None]
         # The last sort decides first, and it is by the column that acts most.
-        by_strength = [ordered[k] for k in self.ranking[::-1]]
-        for covariate in [c for c in self.covariates if c.scores is None] + by_strength:
+        weakest_first = [ordered[column] for column in self.ranking[::-1]]
+        places = np.arange(1, n + 1, dtype=np.int32)
+        for covariate in categories + weakest_first:
             places = refine_order(covariate.codes, places)
         return reorder(np.arange(n, dtype=np.int32), places).astype(np.int64)
 
     def even_rows(self, count: int) -> Ints:
         """Up to so many rows, evenly spaced in that order."""
+        if not count:
+            return np.zeros(0, np.int64)
         n = self.cells.codes.size
-        places = np.linspace(0, n - 1, min(n, count)).astype(np.int64)
-        return self.order[places] if count else places
+        return self.order[np.linspace(0, n - 1, min(n, count)).astype(np.int64)]
 
     def on_rows(self, rows: Ints) -> "Basis":
         """The same terms, at only some of the rows."""
         part = copy(self)
-        part.covariates = [c.on_rows(rows) for c in self.covariates]
-        part.scores, part._points = self.scores.take(rows, 1), self._points.take(rows, 1)
-        part._labels, part._levels = self._labels.take(rows, 1), self._levels.take(rows, 1)
-        part.cells, part.splines = self.cells.on_rows(rows), self.splines.on_rows(rows)
+        part.covariates = [covariate.on_rows(rows) for covariate in self.covariates]
+        part.cells = self.cells.on_rows(rows)
+        part.scores = self.scores.take(rows, axis=1)
+        part.splines = self.splines.on_rows(rows)
+        part._with_dummies = [category.on_rows(rows) for category in self._with_dummies]
+        part._points = self._points.at(rows)
         return part
 
     def without_distances(self, count: int) -> "Basis":
         """With up to so many terms fewer. The centres that were chosen last lie closest."""
-        kept, smaller = max(self._centres[0].shape[1] - count, 0), copy(self)
-        smaller._centres = self._centres[0][:, :kept].copy(), self._centres[1][:, :kept].copy()
-        dropped = self._centres[0].shape[1] - kept
-        smaller.size, smaller.in_block = self.size - dropped, self.in_block - dropped
+        dropped = min(count, self._centres.size)
+        smaller = copy(self)
+        smaller._centres = self._centres.within(slice(self._centres.size - dropped))
+        smaller.size -= dropped
+        smaller.in_block -= dropped
         return smaller
 
     def block(self, rows: slice, spare: int = 0) -> Floats:
-        """The terms at some rows, one term a row, and so many `spare` rows after them."""
-        t = np.ascontiguousarray(self.scores[:, rows])
-        terms = np.empty((self.in_block + spare, t.shape[1]))
-        fill_hinges(t, *self._hinges, self._pairs, terms)
-        used = self._hinges[0].size + 3 * len(self._pairs)
+        """All terms but the `splines` at some rows, one term a row; then `spare` empty rows."""
+        scores = np.ascontiguousarray(self.scores[:, rows])
+        terms = np.empty((self.in_block + spare, scores.shape[1]))
+        fill_hinges(scores, self._hinge_columns, self._hinge_knots, self._pairs, terms)
+        filled = self._hinge_knots.size + TERMS_A_PAIR * len(self._pairs)
 
-        def place(count: int) -> Floats:
-            nonlocal used
-            used += count
-            return terms[used - count : used]
+        for category in self._with_dummies:
+            levels = np.arange(1, category.levels)[:, None]
+            terms[filled : filled + levels.size] = category.codes[rows] == levels
+            filled += levels.size
 
-        for category, codes in zip(self._indicated, self._labels, strict=True):
-            place(category.levels - 1)[:] = codes[rows] == np.arange(1, category.levels)[:, None]
         for column in self._sloped:
-            cells = np.arange(self.cells.levels)[:, None]
-            np.multiply(self.cells.codes[rows] == cells, t[column], out=place(cells.size))
-        points, levels = self._points[:, rows].copy(), self._levels[:, rows].copy()
-        fill_distances(points, levels, *self._centres, ROUNDING, terms[used : self.in_block])
+            is_in_cell = self.cells.codes[rows] == np.arange(self.cells.levels)[:, None]
+            np.multiply(is_in_cell, scores[column], out=terms[filled : filled + self.cells.levels])
+            filled += self.cells.levels
+
+        points = self._points.within(rows)
+        fill_distances(
+            points.scores,
+            points.levels,
+            self._centres.scores,
+            self._centres.levels,
+            ROUNDING,
+            terms[filled : self.in_block],
+        )
         return terms
 
 
-def _codes_of(covariates: Sequence[Covariate], n: int) -> Ranks:
-    return np.array([c.codes for c in covariates], np.int32).reshape(-1, n)
-
-
-def _screened(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Floats, Ints]:
-    """How plainly each column acts on the targets, and the pairs of columns by how they do."""
-    k, pairs = len(scores), np.array(np.triu_indices(len(scores), 1))
-    if k < 3:
-        return np.full(k, np.inf), pairs
-    step = slice(None, None, -(-scores.shape[1] // _MOST_SCREENED))
-    t, codes = scores[:, step], cells.codes[step]
-    counts = np.maximum(np.bincount(codes), 1)
-
-    def centred(rows: Floats) -> Floats:
-        if cells.levels == 1:
-            return np.asarray(rows - rows.mean(axis=1, keepdims=True))
-        return np.array([row - (np.bincount(codes, row) / counts)[codes] for row in rows])
-
-    terms, y = centred(np.vstack([t, t * t, np.sin(2 * t)])), centred(targets[:, step])
-    inverse = np.linalg.inv(terms @ terms.T + 1e-3 * np.eye(3 * k))
-    slopes = y @ terms.T @ inverse
-    residuals = y - slopes @ terms
-    variances = (residuals**2).sum(axis=1) / max(codes.size - 3 * k, 1) + 1e-12
-    blocks = np.arange(3 * k).reshape(3, k).T
-    own = slopes[:, blocks]
-    precision = np.linalg.inv(inverse[blocks[:, :, None], blocks[:, None]])
-    strength = (np.einsum("tki,kij,tkj->tk", own, precision, own) / variances[:, None]).max(axis=0)
-    joint = np.zeros((k, k))
-    for residual in residuals:
-        weighted = t * residual
-        joint = np.maximum(joint, (weighted @ t.T) ** 2 / (weighted**2 @ (t * t).T + 1e-12))
-    np.fill_diagonal(joint, 0.0)
-    strength = np.maximum(strength, joint.max(axis=1) - 2 * np.log(k))
-    # Two columns that both act are likely to interact, once the target's ranks have bent their sum.
-    both = np.minimum(np.minimum.outer(strength, strength), _TELLING)
-    order = np.argsort(-(joint + both)[pairs[0], pairs[1]].round(6), kind="stable")
-    return strength.round(6), pairs[:, order]
-
-
-def _spread_rows(points: Floats, categories: Sequence[Covariate], pool: Ints) -> Ints:
-    """A third of the rows of the `pool`, each the farthest from those before it."""
+def _rows_far_apart(scores: Floats, category_codes: Ranks, pool: Ints) -> Ints:
+    """Part of the rows of the `pool`, each the farthest from those before it."""
     if not pool.size:
         return pool
-    own = points[:, pool]
-    squares = (own**2).sum(axis=0)
-    apart = squares + squares[:, None] - 2 * own.T @ own
-    for category in categories:
-        apart += OTHER_LEVEL * (category.codes[pool] != category.codes[pool, None])
-    return pool[farthest_first(apart.round(6), -(-pool.size // 3))]
+    points = scores[:, pool]
+    squares = (points**2).sum(axis=0)
+    squared_distances = squares + squares[:, None] - 2 * points.T @ points
+    for codes in category_codes:
+        squared_distances += OTHER_LEVEL * (codes[pool] != codes[pool, None])
+    count = math.ceil(pool.size / _ROWS_A_CENTRE)
+    return pool[farthest_first(squared_distances.round(6), count)]

@@ -1,22 +1,26 @@
-"""Least squares on a basis and a mean for each cell, in blocks of rows that stay in cache."""
+"""Least squares on a basis and a mean for each cell.
 
-from collections.abc import Callable
+The terms are, in order: the hats of the basis's splines, its other terms, and those that a search
+has added. All but the hats are *dense*, that is, written out for a block of rows. No term is
+centred within the cells; the sums of products are corrected for that instead.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Singles
 from polvine.direct.basis import Basis
+from polvine.direct.blocks import Blocks, Task
 from polvine.direct.kernels.splines import add_fit, add_products, gram_and_sums
 from polvine.runtime.kernels.products import add_by_unit
 from polvine.runtime.workers import Workers
 from polvine.vine.weighted_ranks import effective_rows
 
-# A block's terms stay in cache, and several blocks make a task that is worth a thread.
-_ROWS_A_BLOCK, _BLOCKS_A_TASK = 1_000, 8
 #: A fit has room for so many terms beside its basis.
 MOST_ADDED = 32
-# Up to so many rows, the whole basis is kept.
+# Up to so many rows, the whole basis is kept. For more, building a block anew is quicker than
+# fetching it.
 _MOST_KEPT = 4_096
 # Triangular products are taken in strips that still suit BLAS.
 _TERMS_AT_ONCE = 64
@@ -32,21 +36,28 @@ _MOST_SUMS = 2**22
 
 
 class Trial(NamedTuple):
-    """Some terms that might join a fit, and how they stand to the terms that it has."""
+    """Some terms that might join a fit, one a row, and how they stand to the terms that it has."""
 
     terms: Singles
     cell_means: Floats
-    #: Their products with the fit's terms, once those are whitened.
+    #: Their products with the fit's terms, once those are whitened. One tried term a column.
     overlap: Floats
     #: The products with each other of what the fit leaves of them.
     gram: Floats
 
 
+class _Sums(NamedTuple):
+    """Weighted sums over all rows, with one term a row."""
+
+    with_terms: Floats
+    in_cells: Floats
+    with_residuals: Floats
+
+
 class Projection:
     """The least-squares fit on a basis, which gives residuals and leverages and can take on terms.
 
-    The `weights` of the rows have a mean of 1. Few rows keep their basis. For more, building a
-    block anew is quicker than fetching it.
+    `targets` and the `added` terms have one series a row. The `weights` have a mean of 1.
     """
 
     def __init__(
@@ -57,208 +68,236 @@ class Projection:
         workers: Workers,
         added: Singles | None = None,
     ) -> None:
-        self._basis, self._workers, self._codes = basis, workers, basis.cells.codes
-        self.weights, n = weights, self._codes.size
-        totals = np.bincount(self._codes, weights)
-        self._counts = np.where(totals > 0, totals, 1.0)
-        # Each task brings a sum for every cell, which must not cost more than its rows do.
-        step = _BLOCKS_A_TASK * max(_ROWS_A_BLOCK, self._counts.size)
-        step = n if n <= _MOST_KEPT else step
-        self._tasks = [range(start, min(start + step, n)) for start in range(0, n, step)]
-        self._added = np.zeros((0, n), np.float32) if added is None else added
-        self._kept = basis.block(slice(None), MOST_ADDED) if n <= _MOST_KEPT else None
+        self.weights = weights
+        self._basis = basis
+        self._cell_of_row = basis.cells.codes
+        self._n = self._cell_of_row.size
+        totals = np.bincount(self._cell_of_row, weights)
+        self._cell_weights = np.where(totals > 0, totals, 1.0)
+        self._cells = totals.size
+        self._added = np.zeros((0, self._n), np.float32) if added is None else added
+
+        is_kept = self._n <= _MOST_KEPT
+        self._blocks = Blocks(self._n, self._cells, is_kept, workers)
+        self._kept_terms = basis.block(slice(None), spare=MOST_ADDED) if is_kept else None
+
         #: What the fit leaves of the `targets`, one a row.
-        self.left = targets.copy()
-        self._take_cell_means_off(self.left)
-        gram, sums, products = self._first_pass()
-        self._means = sums / self._counts
-        self._whitener = _whitener_of(_with_ridge(gram, n) - sums @ self._means.T)
-        self._subtract(self.left, products)
+        self.residuals = targets.copy()
+        self._take_cell_means_off(self.residuals)
+        sums = self._sums_of_terms()
+        # Each term's mean in each cell, one term a row.
+        self._term_means = sums.in_cells / self._cell_weights
+        centred_gram = _with_ridge(sums.with_terms, self._n) - sums.in_cells @ self._term_means.T
+        # W, such that W times the centred terms has orthonormal rows.
+        self._whitener = _whitener_of(centred_gram)
+        self._subtract_fit(self.residuals, sums.with_residuals)
 
     @property
     def size(self) -> int:
         """The number of terms, without the cells' means."""
         return self._basis.size + len(self._added)
 
-    def take_off(self, values: Floats) -> None:
-        """Replace each row of `values` by what the fit leaves of it."""
-        self._take_cell_means_off(values)
+    def take_off(self, series: Floats) -> None:
+        """Replace each row of `series` by what the fit leaves of it."""
+        self._take_cell_means_off(series)
 
-        def products(rows: slice) -> Floats:
-            return self._products(self._terms(rows), self.weighted(values[:, rows], rows), rows)
+        def products_in(rows: slice) -> Floats:
+            weighted = self.weighted(series[:, rows], rows)
+            return self._products(self._dense_terms(rows), weighted, rows)
 
-        self._subtract(values, self._total(products))
+        self._subtract_fit(series, self._blocks.sum_over_blocks(products_in))
 
-    def weighted(self, values: Floats, rows: slice = slice(None)) -> Floats:
-        """Each row of `values`, times the weights."""
-        return values if self.weights is None else values * self.weights[rows]
+    def weighted(self, series: Floats, rows: slice = slice(None)) -> Floats:
+        """Each of the `series`, which have only these `rows`, times the weights."""
+        return series if self.weights is None else series * self.weights[rows]
 
     def tried(self, terms: Singles) -> Trial:
         """What each of the `terms` could add to the fit."""
 
-        def products(rows: slice) -> Floats:
-            own = terms[:, rows].astype(float)
-            weighted = self.weighted(own, rows)
-            return np.vstack([self._products(self._terms(rows), weighted, rows), weighted @ own.T])
+        def products_in(rows: slice) -> Floats:
+            block = terms[:, rows].astype(float)
+            weighted = self.weighted(block, rows)
+            with_fit = self._products(self._dense_terms(rows), weighted, rows)
+            return np.vstack([with_fit, weighted @ block.T])
 
-        cross, gram = np.split(self._total(products), [len(self._means)])
-        sums = self._cell_sums(terms)
-        means, overlap = sums / self._counts, self._whitener @ (cross - self._means @ sums.T)
-        left = _with_ridge(gram, self._codes.size) - sums @ means.T - overlap.T @ overlap
-        return Trial(terms, means, overlap, left)
+        products = self._blocks.sum_over_blocks(products_in)
+        with_fit, with_each_other = np.split(products, [len(self._term_means)])
+        cell_sums = self._cell_sums(terms)
+        cell_means = cell_sums / self._cell_weights
+        overlap = self._whitener @ (with_fit - self._term_means @ cell_sums.T)
+        centred_gram = _with_ridge(with_each_other, self._n) - cell_sums @ cell_means.T
+        return Trial(terms, cell_means, overlap, centred_gram - overlap.T @ overlap)
 
     def add(self, trial: Trial, chosen: Ints) -> None:
-        """Take on some terms of a trial, and bring `left` up to date."""
-        terms, known = trial.terms[chosen], len(self._means)
-        own = _whitener_of(trial.gram[np.ix_(chosen, chosen)])
-        below = -own @ trial.overlap[:, chosen].T @ self._whitener
-        self._whitener = np.block([[self._whitener, np.zeros((known, chosen.size))], [below, own]])
-        self._means = np.vstack([self._means, trial.cell_means[chosen]])
+        """Take on some terms of a trial, and bring the `residuals` up to date."""
+        terms = trial.terms[chosen]
+        earlier = len(self._term_means)
+        # The whitener grows by a row for each new term, and stays lower triangular.
+        corner = _whitener_of(trial.gram[np.ix_(chosen, chosen)])
+        below = -corner @ trial.overlap[:, chosen].T @ self._whitener
+        above = np.zeros((earlier, chosen.size))
+        self._whitener = np.block([[self._whitener, above], [below, corner]])
+        self._term_means = np.vstack([self._term_means, trial.cell_means[chosen]])
         self._added = np.vstack([self._added, terms])
-        earlier = np.zeros((known, len(self.left)))  # Residuals have nothing of the earlier terms.
-        self._subtract(self.left, np.vstack([earlier, terms @ self.weighted(self.left).T]))
+
+        # Residuals have nothing of the earlier terms.
+        with_earlier = np.zeros((earlier, len(self.residuals)))
+        with_new = terms @ self.weighted(self.residuals).T
+        self._subtract_fit(self.residuals, np.vstack([with_earlier, with_new]))
 
     def leverage(self) -> Floats:
-        """The weight of each row in its own fitted value."""
-        n, of_cells = self._codes.size, self.weighted(1.0 / self._counts[self._codes])
-        effective = n if self.weights is None else effective_rows(self.weights)
+        """The weight of each row in its fitted value."""
+        leverage = self._leverage_of_cells()
+        effective = self._n if self.weights is None else effective_rows(self.weights)
         if effective >= _ROWS_FOR_EVEN_LEVERAGE * self.size:
-            odds = self.weighted(np.full(n, self.size / max(n - self._counts.size - self.size, 1)))
-            return np.asarray(of_cells + (1 - of_cells) * odds / (1 + odds))
+            free_rows = max(self._n - self._cells - self.size, 1)
+            odds = self.weighted(np.full(self._n, self.size / free_rows))
+            return np.asarray(leverage + (1 - leverage) * odds / (1 + odds))
 
-        def add_own(rows: slice) -> None:
-            of_cells[rows] += self.weighted(self._squared_lengths(self._centred(rows)), rows)
+        def add_that_of_terms(rows: slice) -> None:
+            leverage[rows] += self.weighted(self._whitened_squares(self._centred_terms(rows)), rows)
 
-        self._each(add_own)
-        return np.asarray(of_cells)
+        self._blocks.for_each(add_that_of_terms)
+        return leverage
 
-    def excess_leverage(self, codes: Ranks, leverage: Floats) -> Floats:
+    def excess_leverage(self, units: Ranks, leverage: Floats) -> Floats:
         """For each unit, how much more of its mean the basis takes than of its single rows.
 
-        Conditioning columns that are alike within a unit fit away what its rows have in common.
+        `units` has each row's cluster, or stretch of time. Conditioning columns that are alike
+        within a unit fit away what its rows have in common.
         """
-        sizes = np.bincount(codes)
-        if not self.size or sizes.size * self.size > _MOST_SUMS:
-            return np.zeros(sizes.size)  # Units so many that each one is a speck.
+        count = np.bincount(units).size
+        if not self.size or count * self.size > _MOST_SUMS:
+            return np.zeros(count)  # Units so many that each one is a speck.
 
-        def of_task(task: range) -> Floats:
-            sums = np.zeros((sizes.size, len(self._means)))
-            for rows in self._blocks(task):
-                add_by_unit(self.weighted(self._centred(rows), rows), codes[rows], sums)
+        def sums_by_unit(task: Task) -> Floats:
+            sums = np.zeros((count, len(self._term_means)))
+            for rows in task:
+                add_by_unit(self.weighted(self._centred_terms(rows), rows), units[rows], sums)
             return sums
 
-        of_terms = leverage - self.weighted(1.0 / self._counts[self._codes])
-        own, totals = np.bincount(codes, self.weighted(of_terms)), np.bincount(codes, self.weights)
-        whole = self._squared_lengths(self._sum_of_tasks(of_task).T)
-        is_absorbed = whole > _ABSORBED * totals * (1 - totals / codes.size)
-        return np.where(is_absorbed, 0.0, (whole - own) / np.where(totals > 0, totals, 1))
+        leverage_of_terms = leverage - self._leverage_of_cells()
+        of_single_rows = np.bincount(units, self.weighted(leverage_of_terms))
+        of_whole_units = self._whitened_squares(self._blocks.sum_over_tasks(sums_by_unit).T)
+        unit_weights = np.bincount(units, self.weights)
+        is_absorbed = of_whole_units > _ABSORBED * unit_weights * (1 - unit_weights / units.size)
+        excess = (of_whole_units - of_single_rows) / np.where(unit_weights > 0, unit_weights, 1)
+        return np.where(is_absorbed, 0.0, excess)
 
-    def _first_pass(self) -> list[Floats]:
-        """The terms' products with each other, their cell sums, and their products with `left`."""
-        splines, cells = self._basis.splines, self._counts.size
-        size, hats = self._basis.in_block + len(self._added), splines.size
+    def _leverage_of_cells(self) -> Floats:
+        return self.weighted(1.0 / self._cell_weights[self._cell_of_row])
 
-        def of_task(task: range) -> Floats:
-            whole = np.zeros((hats + size + cells, size))
-            mixed, gram, sums = np.split(whole, [hats, hats + size])
-            products = np.zeros((hats + size, len(self.left)))
-            for rows in self._blocks(task):
-                terms = self._terms(rows)
-                weighted = self.weighted(terms, rows)
-                add_products(splines.hats[rows], splines.shares[rows], weighted, mixed)
-                gram += weighted @ terms.T
-                products += self._products(terms, self.weighted(self.left[:, rows], rows), rows)
-                if cells == 1:
-                    sums += weighted @ np.ones(terms.shape[1])
+    def _sums_of_terms(self) -> _Sums:
+        """All that the fit needs of its terms, in one pass over the rows."""
+        splines = self._basis.splines
+        hats = splines.size
+        dense = self._basis.in_block + len(self._added)
+        terms = hats + dense
+        targets = len(self.residuals)
+        of_dense_terms = (terms + self._cells) * dense
+
+        def parts_of(flat: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+            """Four sums lie in one vector, so that tasks are added up in one step."""
+            of_dense = flat[:of_dense_terms].reshape(terms + self._cells, dense)
+            with_residuals = flat[of_dense_terms:].reshape(terms, targets)
+            return of_dense[:hats], of_dense[hats:terms], of_dense[terms:], with_residuals
+
+        def sums_of(task: Task) -> Floats:
+            flat = np.zeros(of_dense_terms + terms * targets)
+            hats_by_dense, dense_by_dense, cells_by_dense, with_residuals = parts_of(flat)
+            for rows in task:
+                block = self._dense_terms(rows)
+                weighted = self.weighted(block, rows)
+                add_products(splines.hats[rows], splines.shares[rows], weighted, hats_by_dense)
+                dense_by_dense += weighted @ block.T
+                residuals = self.weighted(self.residuals[:, rows], rows)
+                with_residuals += self._products(block, residuals, rows)
+                if self._cells == 1:
+                    cells_by_dense += weighted @ np.ones(block.shape[1])
                 else:
-                    add_by_unit(weighted, self._codes[rows], sums)
-            return np.concatenate([whole.ravel(), products.ravel()])
+                    add_by_unit(weighted, self._cell_of_row[rows], cells_by_dense)
+            return flat
 
-        whole, products = np.split(self._sum_of_tasks(of_task), [(hats + size + cells) * size])
-        mixed, gram, sums = np.split(whole.reshape(hats + size + cells, size), [hats, hats + size])
-        own_gram, own_sums = gram_and_sums(
-            *splines, self.weighted(np.ones(self._codes.size)), self._codes, cells
+        total = self._blocks.sum_over_tasks(sums_of)
+        hats_by_dense, dense_by_dense, cells_by_dense, with_residuals = parts_of(total)
+        weights = self.weighted(np.ones(self._n))
+        hats_by_hats, hats_by_cells = gram_and_sums(
+            splines.hats, splines.shares, hats, weights, self._cell_of_row, self._cells
         )
-        gram = np.block([[own_gram, mixed], [mixed.T, gram]])
-        return [gram, np.vstack([own_sums, sums.T]), products.reshape(hats + size, len(self.left))]
+        return _Sums(
+            with_terms=np.block([[hats_by_hats, hats_by_dense], [hats_by_dense.T, dense_by_dense]]),
+            in_cells=np.vstack([hats_by_cells, cells_by_dense.T]),
+            with_residuals=with_residuals,
+        )
 
-    def _products(self, terms: Floats, values: Floats, rows: slice) -> Floats:
-        """Of the hats and the other `terms` with each row of `values`, one term a row."""
-        hats, shares, count = self._basis.splines.on_rows(rows)
-        products = np.zeros((count + len(terms), len(values)))
-        add_products(hats, shares, np.ascontiguousarray(values), products[:count])
-        np.matmul(terms, values.T, out=products[count:])
+    def _products(self, dense_terms: Floats, series: Floats, rows: slice) -> Floats:
+        """The products of all terms with each of the `series`, over some rows. One term a row."""
+        splines = self._basis.splines.on_rows(rows)
+        products = np.zeros((splines.size + len(dense_terms), len(series)))
+        of_hats, of_dense = products[: splines.size], products[splines.size :]
+        add_products(splines.hats, splines.shares, np.ascontiguousarray(series), of_hats)
+        np.matmul(dense_terms, series.T, out=of_dense)
         return products
 
-    def _subtract(self, values: Floats, products: Floats) -> None:
-        """Take the fit off `values`, given their `products` with the centred terms."""
-        hats, shares, count = self._basis.splines
+    def _subtract_fit(self, series: Floats, products: Floats) -> None:
+        """Take the fit off each of the `series`, given their `products` with the centred terms."""
+        splines = self._basis.splines
         slopes = products.T @ self._whitener.T @ self._whitener
-        heights = slopes[:, :count].copy()
-        values += self._on_rows(slopes @ self._means)
+        hat_heights = slopes[:, : splines.size].copy()
+        dense_slopes = slopes[:, splines.size :]
+        # The terms below are not centred, so their cell means are put back.
+        series += self._spread_over_rows(slopes @ self._term_means)
 
-        def subtract(rows: slice) -> None:
-            fitted = slopes[:, count:] @ self._terms(rows)
-            add_fit(hats[rows], shares[rows], heights, fitted)
-            values[:, rows] -= fitted
+        def subtract_in(rows: slice) -> None:
+            fitted = dense_slopes @ self._dense_terms(rows)
+            add_fit(splines.hats[rows], splines.shares[rows], hat_heights, fitted)
+            series[:, rows] -= fitted
 
-        self._each(subtract)
+        self._blocks.for_each(subtract_in)
 
-    def _squared_lengths(self, terms: Floats) -> Floats:
-        """Of each column, once whitened. The whitener is triangular, which saves a third."""
-        lengths = np.zeros(terms.shape[1])
+    def _whitened_squares(self, terms: Floats) -> Floats:
+        """Each column's sum of squares, once whitened. That is triangular, which saves a third."""
+        squares = np.zeros(terms.shape[1])
         for start in range(0, len(terms), _TERMS_AT_ONCE):
             stop = start + _TERMS_AT_ONCE
             white = self._whitener[start:stop, :stop] @ terms[:stop]
-            lengths += np.einsum("tr,tr->r", white, white)
-        return lengths
+            squares += np.einsum("tr,tr->r", white, white)
+        return squares
 
-    def _terms(self, rows: slice) -> Floats:
-        smooth, added = self._basis.in_block, len(self._added)
-        terms = (
-            self._basis.block(rows, added) if self._kept is None else self._kept[: smooth + added]
-        )
-        terms[smooth:] = self._added[:, rows]
+    def _dense_terms(self, rows: slice) -> Floats:
+        in_basis = self._basis.in_block
+        if self._kept_terms is None:
+            terms = self._basis.block(rows, spare=len(self._added))
+        else:
+            terms = self._kept_terms[: in_basis + len(self._added)]
+        terms[in_basis:] = self._added[:, rows]
         return terms
 
-    def _centred(self, rows: slice) -> Floats:
-        terms = np.vstack([self._basis.splines.on_rows(rows).written_out(), self._terms(rows)])
-        terms -= self._on_rows(self._means, rows)
+    def _centred_terms(self, rows: slice) -> Floats:
+        """All terms at some rows, less their cell means."""
+        hats = self._basis.splines.on_rows(rows).written_out()
+        terms = np.vstack([hats, self._dense_terms(rows)])
+        terms -= self._spread_over_rows(self._term_means, rows)
         return terms
 
-    def _on_rows(self, by_cell: Floats, rows: slice = slice(None)) -> Floats:
-        return by_cell if self._counts.size == 1 else by_cell.take(self._codes[rows], axis=1)
+    def _spread_over_rows(self, by_cell: Floats, rows: slice = slice(None)) -> Floats:
+        """For each row, its cell's column of `by_cell`. A single cell is left to broadcasting."""
+        if self._cells == 1:
+            return by_cell
+        return by_cell.take(self._cell_of_row[rows], axis=1)
 
-    def _cell_sums(self, values: Floats | Singles) -> Floats:
-        values = values if self.weights is None else values * self.weights
-        if self._counts.size == 1:
-            return np.asarray(values.sum(axis=1, keepdims=True, dtype=float))
-        sums = np.zeros((self._counts.size, len(values)))
-        add_by_unit(np.ascontiguousarray(values, float), self._codes, sums)
+    def _cell_sums(self, series: Floats | Singles) -> Floats:
+        """Weighted sums, with one series a row and one cell a column."""
+        if self.weights is not None:
+            series = series * self.weights
+        if self._cells == 1:
+            return np.asarray(series.sum(axis=1, keepdims=True, dtype=float))
+        sums = np.zeros((self._cells, len(series)))
+        add_by_unit(np.ascontiguousarray(series, float), self._cell_of_row, sums)
         return sums.T
 
-    def _take_cell_means_off(self, values: Floats) -> None:
-        values -= self._on_rows(self._cell_sums(values) / self._counts)
-
-    def _blocks(self, task: range) -> list[slice]:
-        if self._kept is not None:
-            return [slice(None)]
-        return [slice(k, min(k + _ROWS_A_BLOCK, task.stop)) for k in task[::_ROWS_A_BLOCK]]
-
-    def _each(self, function: Callable[[slice], None]) -> None:
-        n = self._codes.size
-        self._workers.map(lambda task: list(map(function, self._blocks(task))), self._tasks, n)
-
-    def _total(self, function: Callable[[slice], Floats]) -> Floats:
-        return self._sum_of_tasks(lambda own: sum(map(function, self._blocks(own)), np.zeros(())))
-
-    def _sum_of_tasks(self, function: Callable[[range], Floats]) -> Floats:
-        """In the tasks' order, with few partial results alive."""
-        total, at_once = np.zeros(()), 4 * self._workers.threads
-        for start in range(0, len(self._tasks), at_once):
-            some = self._tasks[start : start + at_once]
-            total = sum(self._workers.map(function, some, self._codes.size), total)
-        return total
+    def _take_cell_means_off(self, series: Floats) -> None:
+        series -= self._spread_over_rows(self._cell_sums(series) / self._cell_weights)
 
 
 def _with_ridge(gram: Floats, n: int) -> Floats:
@@ -269,4 +308,6 @@ def _whitener_of(gram: Floats) -> Floats:
     """The inverse of the lower Cholesky factor."""
     from scipy.linalg import lapack
 
-    return np.asarray(lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0]) if gram.size else gram
+    if not gram.size:
+        return gram
+    return np.asarray(lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0])

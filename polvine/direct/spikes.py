@@ -13,8 +13,12 @@ _USUAL_KURTOSIS = 15.0
 
 
 def damping(series: Floats) -> Floats:
-    """By how much to raise each row's variance, where a few large values make it up."""
-    squares = (own * own for own in series)
-    kurtosis = np.array([np.mean(own * own) / (own.mean() ** 2 + 1e-300) for own in squares])
-    factors: Floats = np.maximum(kurtosis / _USUAL_KURTOSIS, 1.0)
+    """For each row of `series`, a factor on its variance: over 1 if a few values make that up."""
+    kurtoses = np.array([_kurtosis(row) for row in series])
+    factors: Floats = np.maximum(kurtoses / _USUAL_KURTOSIS, 1.0)
     return factors
+
+
+def _kurtosis(centred: Floats) -> float:
+    squares = centred * centred
+    return float(np.mean(squares * squares) / (squares.mean() ** 2 + 1e-300))

@@ -8,8 +8,12 @@ import numpy as np
 from polvine.arrays import Floats, Ints, Ranks, Singles
 from polvine.direct.cells import Covariate
 
-# A test sees a bias of 1 / sqrt(n), so beyond the usual, knots grow with the cube root of n.
-_USUAL_KNOTS, _KNOTS_BY_CUBE_ROOT = 14, 1.4
+# A column may have so many knots, however few its rows.
+_USUAL_KNOTS = 14
+# The only ordered column may have so many.
+_KNOTS_OF_A_LONE_COLUMN = 3 * _USUAL_KNOTS
+# A test sees a bias of 1 / sqrt(n), so beyond those, knots grow with the cube root of n.
+_KNOTS_BY_CUBE_ROOT = 1.4
 # A column that plainly acts gets so many times the knots of another.
 _ACTING_SHARE = 3.0
 
@@ -17,51 +21,68 @@ _ACTING_SHARE = 3.0
 class Splines(NamedTuple):
     """The linear splines of some columns, as direct/kernels/splines.py takes them."""
 
+    #: For each row and column: the first of the two hats that touch it, and the second's value.
     hats: Ranks
     shares: Singles
+    #: The number of hats.
     size: int
+
+    @property
+    def columns(self) -> int:
+        return int(self.hats.shape[1])
 
     def on_rows(self, rows: Ints | slice) -> "Splines":
         return Splines(self.hats[rows], self.shares[rows], self.size)
 
     def written_out(self) -> Floats:
         """Every hat at every row, one hat a row."""
-        terms, rows = np.zeros((self.size, len(self.hats))), np.arange(len(self.hats))[:, None]
-        terms[self.hats, rows], terms[self.hats + 1, rows] = (
-            1.0 - self.shares.astype(float),
-            self.shares,
-        )
+        terms = np.zeros((self.size, len(self.hats)))
+        rows = np.arange(len(self.hats))[:, None]
+        terms[self.hats, rows] = 1.0 - self.shares.astype(float)
+        terms[self.hats + 1, rows] = self.shares
         return terms
 
 
 def splines_of(columns: Sequence[Covariate], knots: Sequence[Floats], n: int) -> Splines:
-    hats, shares = np.empty((n, len(columns)), np.int32), np.empty((n, len(columns)), np.float32)
+    """For ordered `columns` of `n` rows: a hat at each of their inner `knots`, and at both ends."""
+    hats = np.empty((n, len(columns)), np.int32)
+    shares = np.empty((n, len(columns)), np.float32)
     size = 0
-    for k, ((codes, levels, scores), inner) in enumerate(zip(columns, knots, strict=True)):
-        assert scores is not None
-        values = np.empty(levels)
-        values[codes] = scores
-        places = np.interp(values, np.r_[values[0], inner, values[-1]], np.arange(inner.size + 2))
-        first = np.minimum(places.astype(np.int32), inner.size)
-        hats[:, k], shares[:, k] = (size + first)[codes], (places - first)[codes]
-        size += inner.size + 2
+    for position, (column, inner) in enumerate(zip(columns, knots, strict=True)):
+        assert column.scores is not None
+        level_scores = np.empty(column.levels)
+        level_scores[column.codes] = column.scores
+        peaks = np.r_[level_scores[0], inner, level_scores[-1]]
+        # A level at place 2.25 lies a quarter of the way from peak 2 to peak 3.
+        places = np.interp(level_scores, peaks, np.arange(peaks.size))
+        first_hats = np.minimum(places.astype(np.int32), inner.size)
+        hats[:, position] = (size + first_hats)[column.codes]
+        shares[:, position] = (places - first_hats)[column.codes]
+        size += peaks.size
     return Splines(hats, shares, size)
 
 
 def knots_of(ordered: Sequence[Covariate], acting: Ints, budget: int) -> list[Floats]:
-    """Each column's inner knots. They are evenly spaced, right into the tails."""
+    """Each column's inner knots. With one line a column, they fit in the `budget` of terms.
+
+    The columns at the positions `acting` get more than the others.
+    """
     if not ordered:
         return []
     shares = np.ones(len(ordered))
     shares[acting] = _ACTING_SHARE
     counts = (max(budget - len(ordered), 0) * shares / shares.sum()).astype(int)
-    most = max(int(_KNOTS_BY_CUBE_ROOT * ordered[0].codes.size ** (1 / 3)), _USUAL_KNOTS)
-    most = most if len(ordered) > 1 else max(most, 3 * _USUAL_KNOTS)
-    knots = []
-    for (_, levels, scores), count in zip(ordered, counts, strict=True):
-        assert scores is not None
-        if levels - 2 <= min(count, most):
-            knots.append(np.unique(scores)[1:-1])
-        else:
-            knots.append(np.linspace(scores.min(), scores.max(), min(count, most) + 2)[1:-1])
-    return knots
+    usual = _USUAL_KNOTS if len(ordered) > 1 else _KNOTS_OF_A_LONE_COLUMN
+    most = max(int(_KNOTS_BY_CUBE_ROOT * ordered[0].codes.size ** (1 / 3)), usual)
+    return [
+        _inner_knots(column, min(count, most))
+        for column, count in zip(ordered, counts, strict=True)
+    ]
+
+
+def _inner_knots(column: Covariate, count: int) -> Floats:
+    """One at each inner level, if `count` allows. Else evenly spaced, right into the tails."""
+    assert column.scores is not None
+    if column.levels - 2 <= count:
+        return np.unique(column.scores)[1:-1]
+    return np.linspace(column.scores.min(), column.scores.max(), count + 2)[1:-1]

@@ -6,8 +6,7 @@ and the estimates, tests and variances that are made of those products need no o
 
 import numpy as np
 
-from polvine.arrays import Floats, Ranks
-from polvine.vine.weighted_ranks import weighted_features
+from polvine.arrays import Floats
 
 #: Ranking a residual anew undoes part of a heavy row's loss, and leaves this power of its factor to
 #: be made up. It was chosen on the first design of examples/studies/surveys.py, with other draws.
@@ -16,16 +15,8 @@ LEFT_BY_RANKING = 0.45
 _MOST_ODDS = 2.0
 
 
-def centred_features(ranks: Ranks, weights: Floats) -> tuple[Floats, Floats]:
-    """The residuals of a column with nothing given: of its share, and of its features."""
-    values = weighted_features(ranks, weights)
-    values -= np.einsum("fr,r->f", values, weights)[:, None] / weights.size
-    values *= np.sqrt(weights)
-    return values[0].copy(), values[1:].T.copy()
-
-
 def free_at_mean_weight(free: Floats, weights: Floats) -> Floats:
-    """1 - leverage, had each row the mean weight. `free` is that at its own."""
+    """1 - leverage, had each row the mean weight. `free` is that at its actual weight."""
     return np.asarray(weights * free / (weights * free + 1 - free))
 
 
@@ -36,7 +27,7 @@ def restoring_factors(free: Floats, weights: Floats) -> Floats:
     part of its weight, and brings back part of the sample's bias. Equal weights give 1.
     """
     odds = np.minimum(1 / free - 1, _MOST_ODDS)
-    # The row's product counts 1 / (1 + odds)^2 in its own residual, and `odds` times that in the
+    # The row's product counts 1 / (1 + odds)^2 in its residual, and `odds` times that in the
     # other rows'. At the mean weight, the two would add up to 1 / (1 + odds / weight).
     factors = (1 + odds) ** 2 / (1 + odds / weights) - odds
     return np.asarray(np.maximum(factors, 1 / (1 + _MOST_ODDS)))
@@ -48,6 +39,6 @@ def residual_variances(free: Floats, weights: Floats, fitted_weights: Floats) ->
     One part is the row's own error. The other is the noise that the other rows put into its fit,
     which grows with their weights. The weights' own fitted values tell how large those are.
     """
-    others = (fitted_weights - (1 - free) * weights) / free
-    others = others.clip(weights.min(), weights.max())
-    return np.asarray(free**2 + free * (1 - free) * others / weights)
+    weights_of_others = (fitted_weights - (1 - free) * weights) / free
+    weights_of_others = weights_of_others.clip(weights.min(), weights.max())
+    return np.asarray(free**2 + free * (1 - free) * weights_of_others / weights)

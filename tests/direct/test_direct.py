@@ -8,7 +8,7 @@ from samples import assert_rate, bicop, dvine_sample, factors, ignore_warnings
 
 import polvine
 from polvine import PolvineError, PolvineWarning
-from polvine.direct import projection
+from polvine.direct import blocks, projection
 from polvine.direct.basis import Basis
 from polvine.direct.cells import covariate_of
 from polvine.runtime.workers import Workers
@@ -37,7 +37,7 @@ def by_site(n=1_000, levels=50, seed=0):
 @pytest.mark.parametrize("weights", [None, np.linspace(0.1, 1.9, 500)])
 def test_the_projection_is_least_squares_in_any_blocks(kept, weights, monkeypatch):
     monkeypatch.setattr(projection, "_MOST_KEPT", kept)
-    monkeypatch.setattr(projection, "_ROWS_A_BLOCK", 30)
+    monkeypatch.setattr(blocks, "_ROWS_A_BLOCK", 30)
     rng = np.random.default_rng(0)
     columns = [*rng.normal(size=(3, 500)), rng.integers(7, size=500)]
     targets, more = rng.normal(size=(2, 500)), rng.normal(size=(4, 500)).astype(np.float32)
@@ -51,7 +51,7 @@ def test_the_projection_is_least_squares_in_any_blocks(kept, weights, monkeypatc
         fit.add(fit.tried(more[1:]), np.array([2, 0]))
         again = targets.copy()
         fit.take_off(again)
-        for found in (fit.left, again):
+        for found in (fit.residuals, again):
             np.testing.assert_allclose(found, targets - targets @ hat.T, atol=1e-3)
         np.testing.assert_allclose(fit.leverage(), hat.diagonal(), atol=1e-3)
     assert basis.splines.size and fit.size == basis.size + 3
@@ -222,7 +222,7 @@ def test_direct_ranks_are_freed_of_a_changing_spread():
     data = pl.DataFrame({"x": np.exp(a / 2) * e, "y": f, "a": a, "b": b})
     found = data.vine.pseudo_obs("x", "y", given=["a", "b"], conditioning="direct")
     plain = data.vine.pseudo_obs("x", "y")
-    left, whole = (np.corrcoef(np.abs(own["u1"] - 0.5), a)[0, 1] for own in (found, plain))
+    left, whole = (np.corrcoef(np.abs(table["u1"] - 0.5), a)[0, 1] for table in (found, plain))
     assert abs(left) < whole / 3
 
 

@@ -19,12 +19,12 @@ def test_the_sharpest_cut(top):
     bins, rows = 2 * rng.integers(top, size=(2, 600), dtype=np.int32), np.arange(0, 600, 2)
     residuals = rng.normal(size=(2, 600)) + (bins[0] > top)
     contrasts, found = cuts.sharpest_cuts(bins, residuals, rows)
-    for own, contrast, cut in zip(bins[:, rows], contrasts, found, strict=True):
-        levels, tried = np.unique(own), []
+    for column, contrast, cut in zip(bins[:, rows], contrasts, found, strict=True):
+        levels, tried = np.unique(column), []
         for width in (max(levels.size // window, 1) for window in cuts.WINDOWS):
             for k in range(1, levels.size):
                 sides = levels[max(k - width, 0) : k], levels[k : k + width]
-                a, b = (residuals[:, rows][:, np.isin(own, side)] for side in sides)
+                a, b = (residuals[:, rows][:, np.isin(column, side)] for side in sides)
                 if min(a.shape[1], b.shape[1]) >= cuts.FEWEST_A_SIDE:
                     squares = ((a.mean(axis=1) - b.mean(axis=1)) ** 2).sum()
                     tried.append(
@@ -52,16 +52,17 @@ def test_splines_are_scipys():
     rng = np.random.default_rng(0)
     columns = [covariate_of(max_ranks(v)[0], False) for v in rng.normal(size=(2, 200)).round(1)]
     knots = [np.array([-1.0, 0.2, 0.9]), np.array([0.0])]
-    own, design = splines_of(columns, knots, 200), []
+    curves, design = splines_of(columns, knots, 200), []
     for (_, _, t), inner in zip(columns, knots, strict=True):
         ends = np.r_[[t.min()] * 2, inner, [t.max()] * 2]
         design += list(BSpline.design_matrix(t, ends, 1).toarray().T)
     design, values = np.array(design), rng.normal(size=(3, 200))
     cells, slopes = rng.integers(4, size=200, dtype=np.int32), rng.normal(size=(3, 8))
     sums, fitted = np.zeros((8, 3)), values.copy()
-    splines.add_products(own.hats, own.shares, values, sums)
-    splines.add_fit(own.hats, own.shares, slopes, fitted)
-    found = own.written_out(), sums, fitted, *splines.gram_and_sums(*own, np.ones(200), cells, 4)
+    splines.add_products(curves.hats, curves.shares, values, sums)
+    splines.add_fit(curves.hats, curves.shares, slopes, fitted)
+    gram, cell_sums = splines.gram_and_sums(*curves, np.ones(200), cells, 4)
+    found = curves.written_out(), sums, fitted, gram, cell_sums
     expected = design, design @ values.T, values + slopes @ design, design @ design.T
     for ours, theirs in zip(found, (*expected, design @ np.eye(4)[cells]), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
@@ -73,9 +74,9 @@ def test_within_one_leaf_the_neighbours_are_the_nearest(size):
     points = rng.normal(size=(3, size)).astype(np.float32)
     counts = rng.choice([1, 1, 1, 2, 5], size).astype(np.int32)
     found = nearest.near_points(points, counts, 3)
-    for own, order in zip(found, cdist(points.T, points.T).argsort(axis=1), strict=True):
+    for near, order in zip(found, cdist(points.T, points.T).argsort(axis=1), strict=True):
         needed = [k for place, k in enumerate(order) if counts[order[:place]].sum() <= 3][1:]
-        assert own.tolist() == needed + [-1] * (3 - len(needed))
+        assert near.tolist() == needed + [-1] * (3 - len(needed))
 
 
 def test_among_many_points_the_neighbours_are_near():

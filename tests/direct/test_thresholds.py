@@ -70,8 +70,8 @@ def test_dependence_is_found_beside_a_jump_whatever_its_sign_and_the_order_of_ro
     rough = 2 * (a + b > 0) + np.sin(30 * a)
     data = pl.DataFrame({"x": rough + e, "y": rough + 0.2 * e + f, "a": a, "b": b.round(1)})
     found, negated, shuffled = (
-        own.vine.indep_test("x", "y", given=["a", "b"])
-        for own in (data, data.with_columns(-pl.col("x")), data.reverse())
+        table.vine.indep_test("x", "y", given=["a", "b"])
+        for table in (data, data.with_columns(-pl.col("x")), data.reverse())
     )
     assert found["ci_low"].item() < 0.19 < found["ci_high"].item() < 0.3
     assert negated["rho"].item() == pytest.approx(-found["rho"].item(), rel=1e-6)

@@ -20,40 +20,48 @@ def sharpest_cuts(bins: Ranks2D, residuals: Floats2D, rows: Ints) -> tuple[Float
     just above a cut, summed over the rows of `residuals`, which have variance 1.
     """
     targets = residuals.shape[0]
-    best, cuts = np.zeros(bins.shape[0]), np.zeros(bins.shape[0])
+    count = targets  # A bin's sums have an entry for each target, and then one that counts rows.
+    best = np.zeros(bins.shape[0])
+    cuts = np.zeros(bins.shape[0])
     for column in range(bins.shape[0]):
-        own, top = bins[column], 0
+        bin_of_row = bins[column]
+        top = 0
         for row in rows:
-            top = max(top, own[np.uint64(row)])
-        # The last entry of a bin counts its rows.
-        sums, occupied = np.zeros((top + 2, targets + 1)), np.zeros(top + 1, np.int64)
+            top = max(top, bin_of_row[np.uint64(row)])
+
+        # Bin b has its sums at place b + 1, so that the cumulative sums below start from 0.
+        sums = np.zeros((top + 2, targets + 1))
         for row in rows:
-            place = np.uint32(own[np.uint64(row)] + 1)
-            sums[place, targets] += 1.0
+            place = np.uint32(bin_of_row[np.uint64(row)] + 1)
+            sums[place, count] += 1.0
             for target in range(targets):
                 sums[place, target] += residuals[target, np.uint64(row)]
+
+        # In place, sums[k] becomes the sum over the first k occupied bins.
+        occupied = np.zeros(top + 1, np.int64)
         levels = 0
-        for value in range(top + 1):  # Cumulative sums over the occupied bins, in place.
-            if sums[value + 1, targets] > 0.0:
-                occupied[levels] = value
+        for bin_number in range(top + 1):
+            if sums[bin_number + 1, count] > 0.0:
+                occupied[levels] = bin_number
                 levels += 1
-                for part in range(targets + 1):
-                    sums[levels, part] = sums[levels - 1, part] + sums[value + 1, part]
+                for entry in range(targets + 1):
+                    sums[levels, entry] = sums[levels - 1, entry] + sums[bin_number + 1, entry]
+
         for window in WINDOWS:
             width = max(levels // window, 1)
             for cut in range(1, levels):
-                low, high = max(cut - width, 0), min(cut + width, levels)
-                below = sums[cut, targets] - sums[low, targets]
-                above = sums[high, targets] - sums[cut, targets]
+                low = max(cut - width, 0)
+                high = min(cut + width, levels)
+                rows_below = sums[cut, count] - sums[low, count]
+                rows_above = sums[high, count] - sums[cut, count]
                 squares = 0.0
                 for target in range(targets):
-                    difference = below * (sums[high, target] - sums[cut, target])
-                    difference -= above * (sums[cut, target] - sums[low, target])
+                    difference = rows_below * (sums[high, target] - sums[cut, target])
+                    difference -= rows_above * (sums[cut, target] - sums[low, target])
                     squares += difference * difference
-                contrast = squares / (below * above * (below + above))
-                if contrast > best[column] and min(below, above) >= FEWEST_A_SIDE:
-                    best[column], cuts[column] = (
-                        contrast,
-                        (occupied[cut - 1] + occupied[cut]) // 2 + 0.25,
-                    )
+                contrast = squares / (rows_below * rows_above * (rows_below + rows_above))
+                if contrast > best[column] and min(rows_below, rows_above) >= FEWEST_A_SIDE:
+                    best[column] = contrast
+                    # About midway between the two occupied bins, and never on a bin.
+                    cuts[column] = (occupied[cut - 1] + occupied[cut]) // 2 + 0.25
     return best, cuts

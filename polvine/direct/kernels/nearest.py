@@ -10,10 +10,13 @@ from polvine.arrays import Floats, Floats2D, Ints, Ranks, Ranks2D, Singles, Sing
 from polvine.runtime.jit import helper, kernel
 from polvine.runtime.kernels.instructions import viewed
 
-#: A leaf has from the first to the second number of points, unless there are fewer in all.
-SMALLEST_LEAF, LARGEST_LEAF = 12, 64
+#: A leaf has at least so many points, unless there are fewer in all.
+SMALLEST_LEAF = 12
+#: And at most so many: a power of 2, so that a place in a leaf fills the lowest bits of a key.
+LARGEST_LEAF = 64
 # So many points tell along which axis a node is widest.
 _SAMPLED = 32
+_LARGEST_KEY = 2**31 - 1
 
 
 @kernel
@@ -22,106 +25,142 @@ def near_points(points: Singles2D, counts: Ranks, wanted: int) -> Ranks:
 
     `points` has one axis a row, and `counts` the rows at each. Unused places hold -1.
     """
-    m = points.shape[1]
-    order, spare = np.zeros(m, np.int32), np.zeros(m, np.int32)
-    for point in range(m):
+    size = points.shape[1]
+    near = np.full((size, wanted), -1, np.int32)
+    # Each node of the tree is a stretch of `order`.
+    order = np.zeros(size, np.int32)
+    for point in range(size):
         order[point] = point
-    near, stops = np.full((m, wanted), -1, np.int32), np.zeros(m // SMALLEST_LEAF + 2, np.int64)
+    spare = np.zeros(size, np.int32)
     leaf = np.zeros((len(points) + 1, LARGEST_LEAF), np.float32)
-    start, depth, stops[0] = 0, 0, m
+
+    # The tree is walked depth first. The node at hand is order[start : stops[depth]].
+    stops = np.zeros(size // SMALLEST_LEAF + 2, np.int64)
+    stops[0] = size
+    start = 0
+    depth = 0
     while depth >= 0:
-        own = order[start : stops[depth]]
-        if own.size > LARGEST_LEAF:
+        members = order[start : stops[depth]]
+        if members.size > LARGEST_LEAF:
             depth += 1
-            stops[depth] = start + _split(points, own, spare)
+            stops[depth] = start + _split(points, members, spare)
         else:
-            _search_leaf(points, counts, own, leaf, near)
-            start, depth = stops[depth], depth - 1
+            _search_leaf(points, counts, members, leaf, near)
+            start = stops[depth]
+            depth -= 1
     return near
 
 
 @helper
-def _split(points: Singles, own: Ranks, spare: Ranks) -> int:
-    """Put the points below the mean of the widest axis first, and return their number."""
-    axis, middle, widest = 0, 0.0, -1.0
-    for k in range(len(points)):
-        total = squares = 0.0
-        for place in range(_SAMPLED):
-            value = np.float64(points[k, own[(2 * place + 1) * own.size // (2 * _SAMPLED)]])
-            total += value
-            squares += value * value
-        if squares - total * total / _SAMPLED > widest:
-            axis, middle, widest = k, total / _SAMPLED, squares - total * total / _SAMPLED
-    values, below, above = points[axis], 0, 0
-    for place in range(own.size):  # Without a branch, which would go wrong half of the time.
-        point = own[place]
-        own[below] = spare[above] = point
-        is_below = values[np.uint32(point)] < middle
-        below, above = below + is_below, above + 1 - is_below
+def _split(points: Singles, members: Ranks, spare: Ranks) -> int:
+    """Put the `members` below the mean of the widest axis first, and return where to part them."""
+    widest_axis = 0
+    widest = -1.0
+    middle = 0.0
+    for axis in range(len(points)):
+        total = 0.0
+        squares = 0.0
+        for sample in range(_SAMPLED):
+            point = members[(2 * sample + 1) * members.size // (2 * _SAMPLED)]
+            coordinate = np.float64(points[axis, point])
+            total += coordinate
+            squares += coordinate * coordinate
+        width = squares - total * total / _SAMPLED
+        if width > widest:
+            widest_axis = axis
+            widest = width
+            middle = total / _SAMPLED
+
+    coordinates = points[widest_axis]
+    below = 0
+    above = 0
+    # A branch would go wrong half of the time. So each point is written to both lists, and only
+    # the right one grows.
+    for place in range(members.size):
+        point = members[place]
+        members[below] = point
+        spare[above] = point
+        is_below = coordinates[np.uint32(point)] < middle
+        below += is_below
+        above += 1 - is_below
     for place in range(above):
-        own[below + place] = spare[place]
-    return min(max(below, SMALLEST_LEAF), own.size - SMALLEST_LEAF)
+        members[below + place] = spare[place]
+    return min(max(below, SMALLEST_LEAF), members.size - SMALLEST_LEAF)
 
 
 @helper
-def _search_leaf(points: Singles, counts: Ranks, own: Ranks, leaf: Singles, near: Ranks) -> None:
+def _search_leaf(
+    points: Singles, counts: Ranks, members: Ranks, leaf: Singles, near: Ranks
+) -> None:
+    """Fill in `near` for the `members` of one leaf.
+
+    `leaf` is room for their coordinates, one axis a row, and for a row of squared distances.
+    """
     squares = leaf[-1]
     # A distance's bits sort as it does. With the point's place in the lowest six, so do their keys.
     keys = viewed(squares, np.int32)
-    for k in range(len(points)):
-        for place in range(own.size):
-            leaf[k, place] = points[k, np.uint32(own[place])]
-    for place in range(own.size):
+    wanted = near.shape[1]
+    for axis in range(len(points)):
+        for place in range(members.size):
+            leaf[axis, place] = points[axis, np.uint32(members[place])]
+
+    for place in range(members.size):
         for other in range(LARGEST_LEAF):
-            squares[other] = 0.0 if other < own.size else np.inf
+            squares[other] = 0.0 if other < members.size else np.inf
         squares[place] = np.inf
-        for k in range(len(points)):
-            axis, value = leaf[k], leaf[k, place]
+        for axis in range(len(points)):
+            coordinates = leaf[axis]
+            here = leaf[axis, place]
             for other in range(LARGEST_LEAF):
-                squares[other] += (axis[other] - value) * (axis[other] - value)
+                squares[other] += (coordinates[other] - here) * (coordinates[other] - here)
         for other in range(LARGEST_LEAF):
-            keys[other] = keys[other] & -LARGEST_LEAF | other
-        rows = counts[own[place]]
-        for found in range(min(near.shape[1], own.size - 1)):
-            if rows > near.shape[1]:
+            keys[other] = (keys[other] & -LARGEST_LEAF) | other
+
+        rows = counts[members[place]]
+        for neighbour in range(min(wanted, members.size - 1)):
+            if rows > wanted:
                 break
-            least = np.int32(2**31 - 1)
+            least = np.int32(_LARGEST_KEY)
             for other in range(LARGEST_LEAF):
                 least = min(least, keys[other])
             nearest = least % LARGEST_LEAF
-            near[own[place], found], keys[nearest] = own[nearest], 2**31 - 1
-            rows += counts[own[nearest]]
+            near[members[place], neighbour] = members[nearest]
+            keys[nearest] = _LARGEST_KEY
+            rows += counts[members[nearest]]
 
 
 @kernel
-def sums_around(values: Floats2D, codes: Ranks, near: Ranks2D) -> Floats:
-    """Each row's sum of `values` over its point, given by `codes`, and the `near` ones."""
+def sums_around(values: Floats2D, point_of_row: Ranks, near: Ranks2D) -> Floats:
+    """Each row's sum of `values`, which has one series a row, over its point and those `near`."""
     sums = np.empty(values.shape)
     # The last entry stays 0, for the unused places.
-    own, around = np.zeros(len(near) + 1), np.zeros(len(near))
+    at_point = np.zeros(len(near) + 1)
+    around_point = np.zeros(len(near))
     for series in range(len(values)):
         for point in range(len(near)):
-            own[point] = 0.0
-        for row in range(codes.size):
-            own[np.uint32(codes[row])] += values[series, row]
+            at_point[point] = 0.0
+        for row in range(point_of_row.size):
+            at_point[np.uint32(point_of_row[row])] += values[series, row]
         for point in range(len(near)):
-            total = own[point]
+            total = at_point[point]
             for place in range(near.shape[1]):
-                total += own[near[point, place]]
-            around[point] = total
-        for row in range(codes.size):
-            sums[series, row] = around[np.uint32(codes[row])]
+                total += at_point[near[point, place]]
+            around_point[point] = total
+        for row in range(point_of_row.size):
+            sums[series, row] = around_point[np.uint32(point_of_row[row])]
     return sums
 
 
 @kernel
 def farthest_first(distances: Floats2D, most: int) -> Ints:
     """Up to `most` distinct points, from point 0 on, each the farthest from those before it."""
-    nearest, chosen = distances[0].copy(), np.zeros(most, np.int64)
-    for found in range(1, most):
-        chosen[found] = nearest.argmax()
-        if nearest[chosen[found]] <= 0.0:
-            return chosen[:found]
-        for point in range(nearest.size):
-            nearest[point] = min(nearest[point], distances[chosen[found], point])
+    chosen = np.zeros(most, np.int64)
+    to_chosen = distances[0].copy()
+    for count in range(1, most):
+        farthest = to_chosen.argmax()
+        if to_chosen[farthest] <= 0.0:
+            return chosen[:count]
+        chosen[count] = farthest
+        for point in range(to_chosen.size):
+            to_chosen[point] = min(to_chosen[point], distances[farthest, point])
     return chosen

@@ -14,51 +14,61 @@ from polvine.runtime.jit import kernel
 @kernel
 def add_products(hats: Ranks2D, shares: Singles2D, values: Floats2D, sums: Floats2D) -> None:
     """Add each hat's product with each row of `values` to the `sums`, one hat a row."""
-    own = np.empty(len(values))
+    at_row = np.empty(len(values))
     for row in range(len(hats)):
-        for k in range(own.size):
-            own[k] = values[k, row]
+        for series in range(at_row.size):
+            at_row[series] = values[series, row]
         for column in range(hats.shape[1]):
-            hat, share = np.uint32(hats[row, column]), np.float64(shares[row, column])
-            first, second = sums[hat], sums[hat + 1]
-            for k in range(own.size):
-                first[k] += (1.0 - share) * own[k]
-            for k in range(own.size):
-                second[k] += share * own[k]
+            hat = np.uint32(hats[row, column])
+            share = np.float64(shares[row, column])
+            of_first, of_second = sums[hat], sums[hat + 1]
+            for series in range(at_row.size):
+                of_first[series] += (1.0 - share) * at_row[series]
+            for series in range(at_row.size):
+                of_second[series] += share * at_row[series]
 
 
 @kernel
 def gram_and_sums(
     hats: Ranks2D, shares: Singles2D, count: int, weights: Floats, cells: Ranks, levels: int
 ) -> tuple[Floats, Floats]:
-    """The weighted products of the `count` hats with each other, and their sums in each cell."""
-    gram, sums = np.zeros((count, count)), np.zeros((count, levels))
+    """The weighted products of the `count` hats with each other, and their sums in each cell.
+
+    `cells` has each row's cell, of so many `levels`.
+    """
+    gram = np.zeros((count, count))
+    sums = np.zeros((count, levels))
     for row in range(len(hats)):
-        for j in range(hats.shape[1]):
-            p, a = np.uint32(hats[row, j]), np.float64(shares[row, j])
-            first, second = weights[row] * (1.0 - a), weights[row] * a
-            sums[p, np.uint32(cells[row])] += first
-            sums[p + 1, np.uint32(cells[row])] += second
-            for k in range(j + 1):
-                q, b = np.uint32(hats[row, k]), np.float64(shares[row, k])
-                gram[p, q] += first * (1.0 - b)
-                gram[p, q + 1] += first * b
-                gram[p + 1, q] += second * (1.0 - b)
-                gram[p + 1, q + 1] += second * b
-    for p in range(count):
-        for q in range(p):
-            gram[q, p] = gram[p, q]
+        for column in range(hats.shape[1]):
+            hat = np.uint32(hats[row, column])
+            share = np.float64(shares[row, column])
+            first = weights[row] * (1.0 - share)
+            second = weights[row] * share
+            sums[hat, np.uint32(cells[row])] += first
+            sums[hat + 1, np.uint32(cells[row])] += second
+            for other_column in range(column + 1):
+                other_hat = np.uint32(hats[row, other_column])
+                other_share = np.float64(shares[row, other_column])
+                gram[hat, other_hat] += first * (1.0 - other_share)
+                gram[hat, other_hat + 1] += first * other_share
+                gram[hat + 1, other_hat] += second * (1.0 - other_share)
+                gram[hat + 1, other_hat + 1] += second * other_share
+    # Only the lower triangle is complete so far.
+    for later in range(count):
+        for earlier in range(later):
+            gram[earlier, later] = gram[later, earlier]
     return gram, sums
 
 
 @kernel
 def add_fit(hats: Ranks2D, shares: Singles2D, slopes: Floats2D, fitted: Floats2D) -> None:
     """Add to each row of `fitted` the spline whose heights are that row of `slopes`."""
-    for k in range(len(slopes)):
-        heights, own = slopes[k], fitted[k]
+    for series in range(len(slopes)):
+        heights = slopes[series]
+        fit = fitted[series]
         for row in range(len(hats)):
             total = 0.0
             for column in range(hats.shape[1]):
                 hat = np.uint32(hats[row, column])
                 total += heights[hat] + shares[row, column] * (heights[hat + 1] - heights[hat])
-            own[row] += total
+            fit[row] += total

@@ -5,10 +5,14 @@ import numpy as np
 from polvine.arrays import Floats, Floats2D, Floats3D, Ints, Ints2D, Ranks2D, Singles2D
 from polvine.runtime.jit import kernel
 
-# In a distance, another level of a category counts as 2 standard deviations, squared. Each column
-# adds a little, which rounds off the tip of the cone. Both are the direct test's to tune: a model
-# passes no levels, and the rounding of its file format.
-OTHER_LEVEL, ROUNDING = 4.0, 0.05
+# The next two are the direct test's to tune: a model passes no levels, and the rounding of its
+# file format.
+#: In a distance, another level of a category counts as 2 standard deviations, squared.
+OTHER_LEVEL = 4.0
+#: Each column adds this to a squared distance, which rounds off the tip of the cone.
+ROUNDING = 0.05
+#: `fill_hinges` writes so many terms for each pair.
+TERMS_A_PAIR = 3
 
 
 @kernel
@@ -18,11 +22,14 @@ def fill_hinges(
     """|t - knot| for each knot and its column t; then a b, |a + b| and |a - b| for each pair."""
     n = scores.shape[1]
     for hinge in range(knots.size):
-        t, term, knot = scores[columns[hinge]], out[hinge], knots[hinge]
+        column = scores[columns[hinge]]
+        knot = knots[hinge]
+        term = out[hinge]
         for row in range(n):
-            term[row] = abs(t[row] - knot)
+            term[row] = abs(column[row] - knot)
     for pair in range(len(pairs)):
-        a, b, first = scores[pairs[pair, 0]], scores[pairs[pair, 1]], knots.size + 3 * pair
+        a, b = scores[pairs[pair, 0]], scores[pairs[pair, 1]]
+        first = knots.size + TERMS_A_PAIR * pair
         product, total, difference = out[first], out[first + 1], out[first + 2]
         for row in range(n):
             product[row] = a[row] * b[row]
@@ -46,17 +53,19 @@ def fill_distances(
     Any function of the conditioning columns is as good a term as its exact value, so single
     precision serves, and its root is several times as quick.
     """
-    k, n = points.shape
+    columns, n = points.shape
     squares = np.empty(n, np.float32)
     for centre in range(len(out)):
         for row in range(n):
-            squares[row] = rounding * k
-        for column in range(k):
-            t, own = points[column], centres[column, centre]
+            squares[row] = rounding * columns
+        for column in range(columns):
+            scores = points[column]
+            at_centre = centres[column, centre]
             for row in range(n):
-                squares[row] += (t[row] - own) * (t[row] - own)
+                squares[row] += (scores[row] - at_centre) * (scores[row] - at_centre)
         for column in range(len(levels)):
-            codes, level = levels[column], centres_levels[column, centre]
+            codes = levels[column]
+            level = centres_levels[column, centre]
             for row in range(n):
                 squares[row] += np.float32(OTHER_LEVEL) * np.float32(codes[row] != level)
         term = out[centre]
@@ -68,28 +77,32 @@ def fill_distances(
 def fill_boxes(inputs: Floats2D, boxes: Ints2D, limits: Floats3D, out: Floats2D) -> None:
     """An input, times the indicators that some others lie above one limit and up to another.
 
-    A box names that input, and then the others; -1 stands for none.
+    A box names that input, and then the others; -1 stands for none. `limits` has the lower and
+    the upper limit, for each box and each of those others.
     """
     n = inputs.shape[1]
     for box in range(len(boxes)):
-        term, factor = out[box], inputs[max(boxes[box, 0], 0)]
+        term = out[box]
+        factor = inputs[max(boxes[box, 0], 0)]
         is_plain = boxes[box, 0] < 0
         for row in range(n):
             term[row] = 1.0 if is_plain else factor[row]
         for side in range(limits.shape[1]):
             if boxes[box, side + 1] >= 0:
-                t = inputs[boxes[box, side + 1]]
+                limited = inputs[boxes[box, side + 1]]
                 low, high = limits[box, side, 0], limits[box, side, 1]
                 for row in range(n):
-                    term[row] = term[row] if (low < t[row]) & (t[row] <= high) else 0.0
+                    is_inside = (low < limited[row]) & (limited[row] <= high)
+                    term[row] = term[row] if is_inside else 0.0
 
 
 @kernel
 def add_weighted(weights: Floats2D, terms: Floats2D, sums: Floats2D) -> None:
     """Add `weights @ terms` to `sums`. Unlike BLAS, it rounds a row alike in any batch."""
-    for k in range(len(weights)):
-        own = sums[k]
+    for series in range(len(weights)):
+        total = sums[series]
         for index in range(len(terms)):
-            term, weight = terms[index], weights[k, index]
-            for row in range(own.size):
-                own[row] += weight * term[row]
+            term = terms[index]
+            weight = weights[series, index]
+            for row in range(total.size):
+                total[row] += weight * term[row]

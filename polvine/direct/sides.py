@@ -1,0 +1,89 @@
+"""The two columns of an edge, and the series that stand for them in a fit.
+
+An ordered column has normal scores, and features of its ranks. A category has the dummies of its
+levels.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.runtime.kernels.cosines import cosine_features
+from polvine.vine.ranks import mid_ranks_doubled
+from polvine.vine.scores import is_heavily_tied, mid_scores
+from polvine.vine.weighted_ranks import weighted_features, weighted_scores
+
+# Cochran's rule: the chi-square law needs about so many expected rows in a cell.
+_EXPECTED = 5
+# So many of a category's largest levels decide which terms the fit gets.
+_STEERING_LEVELS = 3
+
+
+class Side(NamedTuple):
+    """One column of an edge, as highest ranks. Those of a category sort its levels by size."""
+
+    ranks: Ranks
+    #: The ranks of a category's levels that get a dummy each, the largest first. Else None.
+    levels: Ints | None
+    #: The rows' sampling weights, with a mean of 1.
+    weights: Floats | None
+    #: -1 if the fit sees the column reversed.
+    sign: int = 1
+
+    @property
+    def is_category(self) -> bool:
+        return self.levels is not None
+
+    @property
+    def target_count(self) -> int:
+        """How many series `targets` gives. As many of the first `features` stand for the same."""
+        return 1 if self.levels is None else min(self.levels.size, _STEERING_LEVELS)
+
+    def is_ranked_anew(self) -> bool:
+        """Whether its residuals are ranked, which gives F(x | z). That needs few ties."""
+        return not (self.is_category or is_heavily_tied(self.ranks))
+
+    def oriented(self, codes: Ranks) -> "Side":
+        """Rising with some `codes`, so that the fit is the same if the column is negated."""
+        centred = mid_ranks_doubled(self.ranks) - (self.ranks.size + 1.0)
+        return self._replace(sign=-1 if centred @ codes < 0 else 1)
+
+    def targets(self) -> Floats:
+        """What the fit is adapted to, one series a row: scores, or the largest levels' dummies."""
+        if self.levels is not None:
+            dummies = (self.ranks == self.levels[:_STEERING_LEVELS, None]).astype(float)
+            return np.asarray(dummies / np.maximum(dummies.std(axis=1, keepdims=True), 1e-9))
+        if self.weights is not None:
+            return self.sign * weighted_scores(self.ranks, self.weights)[None]
+        return self.sign * mid_scores(self.ranks)[None]
+
+    def features(self, ranks: Ranks, partner: "Side") -> Floats:
+        """One a row: a category's dummies, or else the share of `ranks` and its cosines."""
+        if self.levels is not None:
+            return self._dummies(self.levels, partner)
+        if self.weights is not None:
+            return weighted_features(ranks, self.weights)
+        return np.vstack([mid_ranks_doubled(ranks) / (2 * ranks.size), cosine_features(ranks).T])
+
+    def _dummies(self, levels: Ints, partner: "Side") -> Floats:
+        """One a row, scaled as in Pearson's chi-square. The last one pools the other levels.
+
+        A level too small for its cells to expect 5 rows is scaled as if it were large enough. So
+        one chance meeting of two rare levels cannot outweigh the rest of the table.
+        """
+        n = self.ranks.size
+        is_in_level = self.ranks == levels[:, None]
+        is_in_level = np.vstack([is_in_level, ~is_in_level.any(axis=0)])
+        sizes = is_in_level.sum(axis=1) if self.weights is None else is_in_level @ self.weights
+        has_rows = sizes > 0
+        large_enough = min(_EXPECTED * n / partner._rows_of_rarest(), math.sqrt(_EXPECTED * n))
+        scales = np.sqrt(n / np.maximum(sizes[has_rows, None], large_enough))
+        return np.asarray(is_in_level[has_rows] * scales)
+
+    def _rows_of_rarest(self) -> int:
+        """The rows of the rarest level that has a dummy; all rows, for an ordered column."""
+        if self.levels is None:
+            return self.ranks.size
+        return int(np.count_nonzero(self.ranks == self.levels[-1]))
