@@ -11,22 +11,36 @@ import numpy as np
 from polvine.arrays import Flags, Floats, Ints
 from polvine.model.regression.equations import Equation, fitted_equation
 from polvine.model.regression.formulas import Training
-from polvine.model.regression.inputs import MOST_COLUMNS, has_many_levels, loadings_of
+from polvine.model.regression.inputs import has_many_levels, is_wide, loadings_of
 from polvine.model.regression.outages import Outage, common_outages, lean_on_each_other, without
-from polvine.model.regression.scales import Kind, Scale, on_both_scales, scale_of
+from polvine.model.regression.scales import Kind, Scale, on_both_scales, scale_of, scores_of
 from polvine.model.regression.system import System
 from polvine.model.storage.format_1 import MOST_VERSIONS
 from polvine.runtime.randomness import stream
 from polvine.runtime.workers import Workers
 
-_GAUSSIAN_ROUNDS, _QUICK_ROUNDS, _FINAL_ROUNDS = 12, 2, 2
-# The Gaussian start needs no more rows than these.
-_MOST_ROWS_FOR_A_START = 20_000
-# A fill is poor if the residuals of its rows are so many times as large, with this z-value.
-_LARGER, _PLAIN, _FEWEST_ROWS = 1.3, 3.0, 30
-# Large tables have many rows to fill, and get fewer versions of each. So do wide ones, where each
-# gap matters less.
-_VALUES_OF_ALL_VERSIONS, _FEWEST_VERSIONS = 8_000_000, 12
+# The Gaussian law is fitted so many times, each on a new draw of the gaps.
+_GAUSSIAN_ROUNDS = 12
+# Then the equations are: first without jumps or interactions, and then in full.
+_QUICK_ROUNDS = 2
+_FINAL_ROUNDS = 2
+# After each of those rounds, the gaps are drawn anew so many times.
+_SWEEPS_A_ROUND = 2
+# The Gaussian start, and the search for poor fills, need no more rows than these.
+_MOST_ROWS_SAMPLED = 20_000
+# A fill is poor if the residuals of its rows are so many times as large.
+_LARGER = 1.3
+# The z-value from which a difference between filled rows and others is plain.
+_PLAIN = 3.0
+# A fill is judged only if it has so many rows.
+_FEWEST_FILLED = 10
+# Leaving out poor fills must keep so many rows, and this share of them.
+_FEWEST_ROWS_KEPT = 30
+_LEAST_SHARE_KEPT = 0.25
+# Large tables have many rows to fill, and get fewer versions of each: so many values in all.
+_VALUES_OF_ALL_VERSIONS = 8_000_000
+# The largest get so many. So do wide ones, where each gap matters less.
+_FEWEST_VERSIONS = 12
 # A fit to few rows still costs as much as so many rows of a conditional pass.
 _COST_OF_A_FIT = 100_000
 
@@ -34,80 +48,97 @@ _COST_OF_A_FIT = 100_000
 def fitted_system(
     values: Floats, kinds: Sequence[Kind], targets: Collection[int], seed: int, workers: Workers
 ) -> tuple[System, Floats]:
-    """With an equation for each of the `targets` and each column with gaps; and a drawn fill.
+    """A system with an equation for each of the `targets` and each column with gaps; and a fill.
 
+    `values` has one column a row, and NaN for a gap. The fill is that table with a draw in each.
     Neither the fill nor any equation depends on which other targets are asked for.
     """
-    scales = tuple(
-        workers.map(lambda k: scale_of(values[k], kinds[k]), range(len(kinds)), values.shape[1])
-    )
-    system, is_gap = _gaussian_system(scales, values, seed), np.isnan(values)
-    gappy = [k for k, own in enumerate(scales) if is_gap[k].any() and not has_many_levels(own)]
+
+    def scale_of_column(column: int) -> Scale:
+        return scale_of(values[column], kinds[column])
+
+    scales = tuple(workers.map(scale_of_column, range(len(kinds)), values.shape[1]))
+    system = _gaussian_system(scales, values, seed)
+    is_gap = np.isnan(values)
     generator = stream(seed, "fill")
-    filled, table = values, on_both_scales(scales, values)
     if is_gap.any():
-        filled, table = system.started(values, generator.random(values.shape), ())
+        filled, table = system.started(values, generator.random(values.shape), wanted=())
+    else:
+        filled, table = values, on_both_scales(scales, values)
 
-    def current(is_final: bool) -> Training:
-        return Training(scales, table, loadings_of(table[0]), is_final)
-
-    def refitted(columns: Collection[int], training: Training, number: int) -> System:
-        def equation(k: int) -> Equation:
-            generator = stream(seed, "equation", k, number)
-            fitted = fitted_equation(training, k, values[k], generator)
-            if training.is_final and scales[k].kind == "number" and len(scales) <= MOST_COLUMNS + 1:
-                is_spoilt = _spoilt_rows(fitted, training, k, values)
-                if is_spoilt.any():
-                    kept = np.where(is_spoilt, np.nan, values[k])
-                    again = fitted_equation(training, k, kept, generator)
-                    return again._replace(unobserved=fitted.unobserved)
-            return fitted
-
-        fits = dict(zip(columns, workers.map(equation, columns, _COST_OF_A_FIT), strict=True))
-        equations = tuple(fits.get(k, own) for k, own in enumerate(system.equations))
-        return system._replace(equations=equations)
-
-    # One column with gaps reads no fill. In a wide table the Gaussian start is nearly as good.
-    rounds = [False] * _QUICK_ROUNDS + [True] * _FINAL_ROUNDS
-    if len(gappy) < 2 or len(scales) > MOST_COLUMNS + 1:
-        rounds = [True] * bool(gappy)
-    for number, is_final in enumerate(rounds):
-        training = current(is_final)
-        system = refitted(gappy, training, number)
-        # Outages are fitted once: on a fair fill, and in time for the last round to gain by them.
-        if number == max(len(rounds) - 2, 0):
-            sets = _outages(system, is_gap, gappy)
-            outages = tuple(_fitted_outage(training, own, values, seed, workers) for own in sets)
-            system = system._replace(outages=outages)
-        for _ in range(min(len(gappy), 2)):
-            system.sweep(filled, table, is_gap, generator.random(values.shape), ())
-    others = [k for k in targets if k not in gappy]
-    return (refitted(others, current(True), 0) if others else system), filled
-
-
-def _outages(system: System, is_gap: Flags, gappy: Sequence[int]) -> list[Ints]:
-    """A wide table can have very many, so there only those that need equations get them."""
-    return [
-        own
-        for own in common_outages(is_gap, gappy)
-        if len(system.scales) <= MOST_COLUMNS + 1
-        or lean_on_each_other(system.precision, own)
-        or any(system.scales[k].kind == "category" for k in own)
+    gappy = [
+        column
+        for column, scale in enumerate(scales)
+        if is_gap[column].any() and not has_many_levels(scale)
     ]
+    rounds = _rounds(len(gappy), len(scales))
+    # Outages are fitted once: on a fair fill, and in time for the last round to gain by them.
+    round_of_outages = max(len(rounds) - 2, 0)
+    for number, is_final in enumerate(rounds):
+        training = Training(scales, table, loadings_of(table[0]), is_final)
+        system = _with_equations(system, gappy, training, values, number, seed, workers)
+        if number == round_of_outages:
+            outages = tuple(
+                _fitted_outage(training, columns, values, seed, workers)
+                for columns in _outages_worth_fitting(system, is_gap, gappy)
+            )
+            system = system._replace(outages=outages)
+        for _ in range(min(len(gappy), _SWEEPS_A_ROUND)):
+            system.sweep(filled, table, is_gap, generator.random(values.shape), wanted=())
+
+    other_targets = [column for column in targets if column not in gappy]
+    if other_targets:
+        training = Training(scales, table, loadings_of(table[0]), is_final=True)
+        system = _with_equations(system, other_targets, training, values, 0, seed, workers)
+    return system, filled
 
 
-def _fitted_outage(
-    training: Training, columns: Ints, values: Floats, seed: int, workers: Workers
-) -> Outage:
-    def equation(task: tuple[int, int]) -> Equation:
-        k, known = task
-        generator = stream(seed, "outage", k, known)
-        return fitted_equation(without(training, columns[known:]), k, values[k], generator)
+def _rounds(gappy_columns: int, columns: int) -> list[bool]:
+    """For each round of fitting the columns with gaps, whether its fits are final ones."""
+    if gappy_columns == 0:
+        return []
+    # One column with gaps reads no fill. In a wide table the Gaussian start is nearly as good.
+    if gappy_columns == 1 or is_wide(columns):
+        return [True]
+    return [False] * _QUICK_ROUNDS + [True] * _FINAL_ROUNDS
 
-    tasks = [(k, 0) for k in columns.tolist()]
-    tasks += [(k, known) for known, k in enumerate(columns.tolist()) if known]
-    fits, size = workers.map(equation, tasks, _COST_OF_A_FIT), columns.size
-    return Outage(columns, tuple(fits[:size]), (fits[0], *fits[size:]))
+
+def _with_equations(
+    system: System,
+    columns: Sequence[int],
+    training: Training,
+    values: Floats,
+    round_number: int,
+    seed: int,
+    workers: Workers,
+) -> System:
+    """The system with new equations for these `columns`."""
+
+    def equation_of(column: int) -> Equation:
+        generator = stream(seed, "equation", column, round_number)
+        return _equation_without_poor_fills(training, column, values, generator)
+
+    equations = list(system.equations)
+    fitted = workers.map(equation_of, columns, _COST_OF_A_FIT)
+    for column, equation in zip(columns, fitted, strict=True):
+        equations[column] = equation
+    return system._replace(equations=tuple(equations))
+
+
+def _equation_without_poor_fills(
+    training: Training, target: int, values: Floats, generator: np.random.Generator
+) -> Equation:
+    """The target's equation. A final one of a number is fitted again if some rows spoil it."""
+    equation = fitted_equation(training, target, values[target], generator)
+    is_number = training.scales[target].kind == "number"
+    if not (training.is_final and is_number) or is_wide(len(training.scales)):
+        return equation
+    is_spoilt = _spoilt_rows(equation, training, target, values)
+    if not is_spoilt.any():
+        return equation
+    unspoilt = np.where(is_spoilt, np.nan, values[target])
+    refitted = fitted_equation(training, target, unspoilt, generator)
+    return refitted._replace(unobserved=equation.unobserved)
 
 
 def _spoilt_rows(equation: Equation, training: Training, target: int, values: Floats) -> Flags:
@@ -116,46 +147,113 @@ def _spoilt_rows(equation: Equation, training: Training, target: int, values: Fl
     A fill may be poor where the predictor has two likely values, as x has given its square. That
     shows in larger residuals. Leaving those rows out is safe if the gaps say nothing of the target.
     """
-    is_gap, is_spoilt = np.isnan(values), np.zeros(values.shape[1], bool)
+    is_gap = np.isnan(values)
+    is_spoilt = np.zeros(values.shape[1], bool)
     rows = np.flatnonzero(~is_gap[target])
-    rows = rows[:: rows.size // _MOST_ROWS_FOR_A_START + 1]
-    if not (gappy := [k for k in equation.read if is_gap[k, rows].sum() >= _FEWEST_ROWS / 3]):
+    rows = rows[:: rows.size // _MOST_ROWS_SAMPLED + 1]
+    predictors = [
+        column for column in equation.read if is_gap[column, rows].sum() >= _FEWEST_FILLED
+    ]
+    if not predictors:
         return is_spoilt
     means = equation.mixture(training.scales, training.table.take(rows, axis=2)).means()
-    sizes, scores = np.abs(values[target, rows] - means), training.table[0, target, rows]
-    for k in gappy:
-        own = is_gap[k, rows]
+    errors = np.abs(values[target, rows] - means)
+    scores = training.table[0, target, rows]
+    fewest_kept = max(_FEWEST_ROWS_KEPT, _LEAST_SHARE_KEPT * rows.size)
+    for column in predictors:
+        is_filled = is_gap[column, rows]
         is_poor = (
-            _contrast(sizes, own) > _PLAIN and sizes[own].mean() > _LARGER * sizes[~own].mean()
+            _contrast(errors, is_filled) > _PLAIN
+            and errors[is_filled].mean() > _LARGER * errors[~is_filled].mean()
         )
-        is_safe = max(abs(_contrast(scores**power, own)) for power in (1, 2)) < _PLAIN
-        left = np.count_nonzero(~(is_spoilt | is_gap[k])[rows])
-        if is_poor and is_safe and left >= max(_FEWEST_ROWS, rows.size / 4):
-            is_spoilt |= is_gap[k]
+        # The gaps must go with neither the target's level nor its spread.
+        is_safe = all(abs(_contrast(series, is_filled)) < _PLAIN for series in (scores, scores**2))
+        with_these = is_spoilt | is_gap[column]
+        if is_poor and is_safe and np.count_nonzero(~with_these[rows]) >= fewest_kept:
+            is_spoilt = with_these
     return is_spoilt
 
 
 def _contrast(values: Floats, is_marked: Flags) -> float:
-    """The z-value of the marked rows' mean, against that of the others."""
+    """The z-value of the marked rows' mean, against that of the others; 0 if either is constant."""
     centred = is_marked - is_marked.mean()
-    return float(centred @ values / (np.linalg.norm(centred) * values.std() or np.inf))
+    standard_error = np.linalg.norm(centred) * values.std()
+    if not standard_error:
+        return 0.0
+    return float(centred @ values / standard_error)
+
+
+def _outages_worth_fitting(system: System, is_gap: Flags, gappy: Sequence[int]) -> list[Ints]:
+    """The sets of columns that get equations as outages.
+
+    A wide table can have very many, so there only those that need equations get them.
+    """
+    outages = common_outages(is_gap, gappy)
+    if not is_wide(len(system.scales)):
+        return outages
+    return [
+        columns
+        for columns in outages
+        if lean_on_each_other(system.precision, columns)
+        or any(system.scales[column].kind == "category" for column in columns)
+    ]
+
+
+def _fitted_outage(
+    training: Training, columns: Ints, values: Floats, seed: int, workers: Workers
+) -> Outage:
+    def equation_of(task: tuple[int, int]) -> Equation:
+        """A column's equation, given so many of the outage's first columns and none of the rest."""
+        column, known = task
+        generator = stream(seed, "outage", column, known)
+        return fitted_equation(
+            without(training, columns[known:]), column, values[column], generator
+        )
+
+    alone = [(column, 0) for column in columns.tolist()]
+    # The first column has no earlier ones, so one equation serves it in both ways.
+    later_in_turn = [(column, place) for place, column in enumerate(columns.tolist()) if place > 0]
+    equations = workers.map(equation_of, alone + later_in_turn, _COST_OF_A_FIT)
+    return Outage(
+        columns,
+        alone=tuple(equations[: len(alone)]),
+        in_turn=(equations[0], *equations[len(alone) :]),
+    )
 
 
 def _gaussian_system(scales: tuple[Scale, ...], values: Floats, seed: int) -> System:
     """With no equations yet. Its law comes from drawing the gaps and taking the moments in turn."""
-    some = values[:, :: values.shape[1] // _MOST_ROWS_FOR_A_START + 1]
-    (d, n), is_gap, generator = some.shape, np.isnan(some), stream(seed, "start")
-    scores = np.nan_to_num([own.score(v) for own, v in zip(scales, some, strict=True)])
+    sample = values[:, :: values.shape[1] // _MOST_ROWS_SAMPLED + 1]
+    d, n = sample.shape
+    is_gap = np.isnan(sample)
+    scores = np.nan_to_num(scores_of(scales, sample))
     # With few rows a column, the covariances are mostly noise, and are pulled towards 0.
     pull = 1 / (n + 1) + d * d / (d * d + n * n)
-    versions = _VALUES_OF_ALL_VERSIONS // values.size * (d <= MOST_COLUMNS + 1)
-    versions = min(max(versions, _FEWEST_VERSIONS), MOST_VERSIONS)
-    system = System(scales, np.zeros(d), np.eye(d), (None,) * d, versions)
-    for number in range(_GAUSSIAN_ROUNDS if is_gap.any() else 1):
-        if number:
-            scores = system.gaussian_draws(scores, is_gap, generator.random(some.shape))
+
+    def fitted_to(system: System, scores: Floats) -> System:
         means = scores.mean(axis=1)
         centred = scores - means[:, None]
         covariance = (1 - min(pull, 1)) * (centred @ centred.T) / n + pull * np.eye(d)
-        system = system._replace(means=means, precision=np.linalg.inv(covariance))
+        return system._replace(means=means, precision=np.linalg.inv(covariance))
+
+    system = System(
+        scales,
+        means=np.zeros(d),
+        precision=np.eye(d),
+        equations=(None,) * d,
+        versions=_versions_for(values),
+    )
+    system = fitted_to(system, scores)
+    if is_gap.any():
+        generator = stream(seed, "start")
+        for _ in range(_GAUSSIAN_ROUNDS - 1):
+            scores = system.gaussian_draws(scores, is_gap, generator.random(sample.shape))
+            system = fitted_to(system, scores)
     return system
+
+
+def _versions_for(values: Floats) -> int:
+    """How many versions of a row's other gaps are mixed in a prediction."""
+    if is_wide(len(values)):
+        return _FEWEST_VERSIONS
+    return min(max(_VALUES_OF_ALL_VERSIONS // values.size, _FEWEST_VERSIONS), MOST_VERSIONS)

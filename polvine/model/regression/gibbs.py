@@ -14,40 +14,52 @@ from polvine.runtime.kernels.products import dot
 def gibbs_sweep(
     scores: Floats2D, low: Singles2D, high: Singles2D, precision: Floats2D, draws: Floats2D
 ) -> None:
-    """Limits of NaN hold a score still. A row's gaps are drawn together, so they mix at once."""
-    d = scores.shape[1]
-    gaps, factor, pulls = np.zeros(d, np.int64), np.zeros((d, d)), np.zeros(d)
+    """Draw the `scores` anew, in place, from a law with mean 0 and this `precision`.
+
+    The scores, their limits and the uniform `draws` are arrays of (rows, columns). Limits of NaN
+    hold a score still, and infinite ones mark a gap. A row's gaps are drawn together, so they mix
+    at once.
+    """
+    columns = scores.shape[1]
+    gaps = np.zeros(columns, np.int64)
+    cholesky = np.zeros((columns, columns))
+    pulls = np.zeros(columns)
     for row in range(scores.shape[0]):
-        own, count = scores[row], 0
-        for k in range(d):
-            if low[row, k] == -np.inf and high[row, k] == np.inf:
-                gaps[count] = k
-                count += 1
-            elif not math.isnan(low[row, k]):
-                spread = 1.0 / math.sqrt(precision[k, k])
-                mean = own[k] - dot(precision[k], own) * spread * spread
-                a, b = (low[row, k] - mean) / spread, (high[row, k] - mean) / spread
-                own[k] = mean + spread * _truncated(a, b, draws[row, k])
-        for i in range(count):
-            own[gaps[i]] = 0.0
+        point = scores[row]
+        gap_count = 0
+        for column in range(columns):
+            if low[row, column] == -np.inf and high[row, column] == np.inf:
+                gaps[gap_count] = column
+                gap_count += 1
+            elif not math.isnan(low[row, column]):
+                spread = 1.0 / math.sqrt(precision[column, column])
+                mean = point[column] - dot(precision[column], point) * spread * spread
+                lower = (low[row, column] - mean) / spread
+                upper = (high[row, column] - mean) / spread
+                point[column] = mean + spread * _truncated(lower, upper, draws[row, column])
+
+        for i in range(gap_count):
+            point[gaps[i]] = 0.0
         # With the gaps' precision as L L', solve L y = -(pull of the rest), then L' x = y + noise.
-        for i in range(count):
+        for i in range(gap_count):
             for j in range(i + 1):
-                rest = precision[gaps[i], gaps[j]] - dot(factor[i, :j], factor[j, :j])
-                factor[i, j] = rest / factor[j, j] if j < i else math.sqrt(max(rest, 1e-12))
-            pull = -dot(precision[gaps[i]], own) - dot(factor[i, :i], pulls[:i])
-            pulls[i] = pull / factor[i, i]
-        for i in range(count - 1, -1, -1):
-            value = pulls[i] + score_of(draws[row, gaps[i]], 1.0 - draws[row, gaps[i]])
-            for j in range(i + 1, count):
-                value -= factor[j, i] * own[gaps[j]]
-            own[gaps[i]] = value / factor[i, i]
+                entry = precision[gaps[i], gaps[j]] - dot(cholesky[i, :j], cholesky[j, :j])
+                cholesky[i, j] = entry / cholesky[j, j] if j < i else math.sqrt(max(entry, 1e-12))
+            pull = -dot(precision[gaps[i]], point) - dot(cholesky[i, :i], pulls[:i])
+            pulls[i] = pull / cholesky[i, i]
+        for i in range(gap_count - 1, -1, -1):
+            draw = draws[row, gaps[i]]
+            total = pulls[i] + score_of(draw, 1.0 - draw)
+            for j in range(i + 1, gap_count):
+                total -= cholesky[j, i] * point[gaps[j]]
+            point[gaps[i]] = total / cholesky[i, i]
 
 
 @helper
 def _truncated(low: float, high: float, draw: float) -> float:
     """A standard normal draw between two limits, taken on the side where shares are exact."""
     sign = -1.0 if low + high > 0.0 else 1.0
-    low, high = min(sign * low, sign * high), max(sign * low, sign * high)
-    share = normal_cdf(low) * (1.0 - draw) + normal_cdf(high) * draw
-    return sign * min(max(score_of(share, 1.0 - share), low), high)
+    lower = min(sign * low, sign * high)
+    upper = max(sign * low, sign * high)
+    share = normal_cdf(lower) * (1.0 - draw) + normal_cdf(upper) * draw
+    return sign * min(max(score_of(share, 1.0 - share), lower), upper)

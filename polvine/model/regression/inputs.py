@@ -1,7 +1,9 @@
-"""Chooses what a regression reads of a table, and works that out for any rows."""
+"""Chooses what a regression reads of a table, and works that out for any rows.
+
+A table *on both scales* has the shape (2, columns, rows): normal scores, then standardised values.
+"""
 
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +16,20 @@ from polvine.model.storage.format_1 import MOST_DUMMIES
 
 #: From a table with more predictors, some are chosen, and the rest enter by principal components.
 MOST_COLUMNS = 24
+# The effects of each column with many levels are fitted so many times, in turn.
 _BACKFITS = 4
+# The prior that shrinks those effects is worth at least so many rows.
+_LEAST_PRIOR_ROWS = 1e-3
 
 
 class Inputs(NamedTuple):
-    """In order: some columns' scores, their values, factors, values of other columns, effects of
+    """What a regression reads of a table.
+
+    In order: some columns' scores, their values, factors, values of other columns, effects of
     levels, and an index, which is a weighted sum of the rest.
     """
 
+    #: The columns that enter on both scales.
     columns: Ints
     #: Each factor's weights on all the table's scores.
     loadings: Floats
@@ -33,49 +41,74 @@ class Inputs(NamedTuple):
     #: The last of these is a constant.
     index_weights: Floats
 
+    # The scores of the `columns` are the first inputs. The others start at these places.
+
+    @property
+    def first_value(self) -> int:
+        return self.columns.size
+
+    @property
+    def first_factor(self) -> int:
+        return 2 * self.columns.size
+
+    @property
+    def first_straight(self) -> int:
+        return self.first_factor + len(self.loadings)
+
+    @property
+    def first_effect(self) -> int:
+        return self.first_straight + self.straight.size
+
+    @property
+    def index_input(self) -> int:
+        return self.first_effect + self.pooled.size
+
     @property
     def size(self) -> int:
-        return (
-            2 * self.columns.size + len(self.loadings) + self.straight.size + self.pooled.size + 1
-        )
+        """The number of inputs."""
+        return self.index_input + 1
 
     @property
     def read(self) -> Ints:
         """The table's columns that count."""
-        return np.unique(
-            np.r_[self.columns, self.straight, self.pooled, self.loadings.nonzero()[1]]
-        )
+        _, in_factors = self.loadings.nonzero()
+        return np.unique(np.r_[self.columns, self.straight, self.pooled, in_factors])
 
     def at(self, scales: Sequence[Scale], table: Floats) -> Floats:
-        """`table` is on both scales."""
-        k, out = self.columns.size, np.zeros((self.size, table.shape[2]))
-        out[:k], out[k : 2 * k] = table[0, self.columns], table[1, self.columns]
-        factors = slice(2 * k, 2 * k + len(self.loadings))
+        """The inputs, one a row, at the rows of a `table` on both scales."""
+        first_value, first_factor = self.first_value, self.first_factor
+        first_straight, first_effect = self.first_straight, self.first_effect
+        inputs = np.zeros((self.size, table.shape[2]))
+        inputs[:first_value] = table[0, self.columns]
+        inputs[first_value:first_factor] = table[1, self.columns]
         if self.loadings.size:
-            add_weighted(self.loadings, np.ascontiguousarray(table[0]), out[factors])
-        out[factors.stop : factors.stop + self.straight.size] = table[1, self.straight]
-        for row, (column, effects) in enumerate(zip(self.pooled, self.effects, strict=True)):
-            out[row - 1 - self.pooled.size] = effects[levels_of(scales[column], table[1, column])]
-        return self.with_index(out)
+            scores = np.ascontiguousarray(table[0])
+            add_weighted(self.loadings, scores, inputs[first_factor:first_straight])
+        inputs[first_straight:first_effect] = table[1, self.straight]
+        for place, (column, effects) in enumerate(zip(self.pooled, self.effects, strict=True)):
+            inputs[first_effect + place] = effects[_levels_of(scales[column], table[1, column])]
+        self.fill_index(inputs)
+        return inputs
 
-    def with_index(self, inputs: Floats) -> Floats:
+    def fill_index(self, inputs: Floats) -> None:
+        """Work out the last row of `inputs` from the others."""
         inputs[-1] = self.index_weights[-1]
         add_weighted(self.index_weights[None, :-1], inputs[:-1], inputs[-1:])
-        return inputs
 
 
 def has_many_levels(scale: Scale) -> bool:
+    """Whether a column has too many levels for a dummy each."""
     return scale.kind != "number" and scale.knots.size > MOST_DUMMIES
 
 
-def levels_of(scale: Scale, standard: Floats) -> Ints:
-    return np.rint(standard * scale.spread + scale.centre).astype(np.int64)
+def is_wide(columns: int) -> bool:
+    """Whether a table of so many columns has too many predictors for all to be fitted in full."""
+    return columns > MOST_COLUMNS + 1
 
 
 def loadings_of(scores: Floats) -> Floats:
-    """Those of a wide table's factors. A narrow one has none."""
-    is_wide = len(scores) > MOST_COLUMNS + 1
-    return principal_loadings(scores) if is_wide else np.zeros((0, len(scores)))
+    """The loadings of a wide table's factors, one factor a row. A narrow one has none."""
+    return principal_loadings(scores) if is_wide(len(scores)) else np.zeros((0, len(scores)))
 
 
 def chosen_inputs(
@@ -83,24 +116,34 @@ def chosen_inputs(
 ) -> Inputs:
     """The columns to read. Effects of levels, and the index, are still to be fitted."""
     varies = table[1].min(axis=1) < table[1].max(axis=1)
-    others = [k for k in range(len(scales)) if k != target and varies[k]]
-    pooled = [k for k in others if has_many_levels(scales[k])]
-    columns = [k for k in others if k not in pooled or scales[k].kind == "ordinal"]
-    loadings = loadings * (np.arange(len(scales)) != target)
+    others = [column for column in range(len(scales)) if column != target and varies[column]]
+    pooled = [column for column in others if has_many_levels(scales[column])]
+    # Levels with an order get a curve as well as their effects.
+    columns = [
+        column for column in others if column not in pooled or scales[column].kind == "ordinal"
+    ]
     if len(columns) > MOST_COLUMNS:
+        loadings = loadings.copy()
+        loadings[:, target] = 0.0
         columns, straight = screened(scales, table, columns, response, loadings @ table[0])
     else:
-        loadings, straight = loadings[:0], []
-    effects = tuple(np.zeros(int(scales[k].knots[-1]) + 1) for k in pooled)
-    first, second, third = (np.array(own, np.int64) for own in (columns, straight, pooled))
-    chosen = Inputs(first, loadings, second, third, effects, np.zeros(0))
+        loadings = np.zeros((0, len(scales)))
+        straight = []
+    chosen = Inputs(
+        columns=np.array(columns, np.int64),
+        loadings=loadings,
+        straight=np.array(straight, np.int64),
+        pooled=np.array(pooled, np.int64),
+        effects=tuple(np.zeros(int(scales[column].knots[-1]) + 1) for column in pooled),
+        index_weights=np.zeros(0),
+    )
     return chosen._replace(index_weights=np.zeros(chosen.size))
 
 
 def with_effects(
     chosen: Inputs, scales: Sequence[Scale], table: Floats, response: Floats
 ) -> tuple[Inputs, Floats]:
-    """Fit the effects of many levels. Also gives the inputs at the table's rows.
+    """Fit the effects of many levels, by backfitting. Also gives the inputs at the table's rows.
 
     There, a row's effect leaves that row out, or the regression would trust it too much.
     """
@@ -108,33 +151,65 @@ def with_effects(
     if not chosen.pooled.size:
         return chosen, inputs
     response = (response - response.mean()) / (response.std() or 1.0)
-    lines = np.vstack([inputs[: -1 - chosen.pooled.size], np.ones(response.size)])
-    gram, count = lines @ lines.T + np.eye(len(lines)), chosen.pooled.size
-    levels = [levels_of(scales[k], table[1, k]) for k in chosen.pooled]
-    effects, parts, priors = list(chosen.effects), np.zeros((count, response.size)), [1e-3] * count
-    totals = [
-        np.array([np.bincount(own, line, e.size) for line in lines])
-        for own, e in zip(levels, effects, strict=True)
+    lines = np.vstack([inputs[: chosen.first_effect], np.ones(response.size)])
+    gram = lines @ lines.T + np.eye(len(lines))
+    fits = [
+        _LevelEffects(_levels_of(scales[column], table[1, column]), effects.size, lines, gram)
+        for column, effects in zip(chosen.pooled, chosen.effects, strict=True)
     ]
-    for _, (k, own) in product(range(_BACKFITS), enumerate(levels)):
+    effects_by_row = np.zeros((len(fits), response.size))
+    for _ in range(_BACKFITS):
+        for place, fit in enumerate(fits):
+            less_other_effects = response - effects_by_row.sum(axis=0) + effects_by_row[place]
+            inputs[chosen.first_effect + place] = fit.refit(less_other_effects)
+            effects_by_row[place] = fit.effects[fit.levels]
+    return chosen._replace(effects=tuple(fit.effects for fit in fits)), inputs
+
+
+class _LevelEffects:
+    """A shrunken effect for each of so many levels of one column, beside some straight `lines`.
+
+    `levels` has each row's. The last of the `lines` is the constant, and `gram` has their products.
+    """
+
+    def __init__(self, levels: Ints, count: int, lines: Floats, gram: Floats) -> None:
+        self.levels = levels
+        self.effects = np.zeros(count)
+        self._lines = lines
+        self._gram = gram
+        self._line_sums = np.array([np.bincount(levels, line, count) for line in lines])
+        self._prior_rows = _LEAST_PRIOR_ROWS
+
+    def refit(self, response: Floats) -> Floats:
+        """Fit the `effects` anew. Returns each row's effect, as it would be without that row."""
+        counts = self._line_sums[-1]
         # The slopes are fitted together with the effects, since a line may differ between levels.
-        left, counts = response - parts.sum(axis=0) + parts[k], totals[k][-1]
-        means = totals[k] / (counts + priors[k])
-        sums = lines @ left - means @ np.bincount(own, left, counts.size)
-        left -= np.linalg.solve(gram - means @ totals[k].T, sums) @ lines
-        left -= left.mean()
-        sums = np.bincount(own, left, counts.size).astype(float)
-        priors[k] = _rows_of_prior(counts, sums, left)
-        effects[k] = sums / (counts + priors[k])
-        inputs[k - 1 - count] = (sums[own] - left) / (counts[own] - 1 + priors[k])
-        parts[k] = effects[k][own]
-    return chosen._replace(effects=tuple(effects)), inputs
+        line_means = self._line_sums / (counts + self._prior_rows)
+        response_sums = np.bincount(self.levels, response, counts.size)
+        products = self._lines @ response - line_means @ response_sums
+        slopes = np.linalg.solve(self._gram - line_means @ self._line_sums.T, products)
+        residuals = response - slopes @ self._lines
+        residuals -= residuals.mean()
+
+        sums = np.bincount(self.levels, residuals, counts.size).astype(float)
+        self._prior_rows = _rows_of_prior(counts, sums, residuals)
+        self.effects = sums / (counts + self._prior_rows)
+        return (sums[self.levels] - residuals) / (counts[self.levels] - 1 + self._prior_rows)
 
 
 def _rows_of_prior(counts: Floats, sums: Floats, values: Floats) -> float:
-    """The variance within levels over that between them, by an analysis of variance."""
-    n, levels = values.size, np.count_nonzero(counts)
-    between = np.sum(sums**2 / counts.clip(1))
-    within = (values @ values - between) / max(n - levels, 1)
-    excess = (between - (levels - 1) * within) / max(n - counts @ counts / n, 1)
-    return float(np.clip(within / max(excess, 1e-12), 1e-3, n))
+    """The variance within levels over that between them, by an analysis of variance.
+
+    `counts` and `sums` are those of the centred `values` in each level.
+    """
+    n = values.size
+    levels = np.count_nonzero(counts)
+    squares_between = np.sum(sums**2 / counts.clip(1))
+    within = (values @ values - squares_between) / max(n - levels, 1)
+    between = (squares_between - (levels - 1) * within) / max(n - counts @ counts / n, 1)
+    return float(np.clip(within / max(between, 1e-12), _LEAST_PRIOR_ROWS, n))
+
+
+def _levels_of(scale: Scale, standardised: Floats) -> Ints:
+    """The levels that have these standardised values."""
+    return np.rint(standardised * scale.spread + scale.centre).astype(np.int64)

@@ -1,4 +1,4 @@
-"""The two scales on which a column enters a regression: its normal score, and its own."""
+"""The two scales on which a column enters a regression: its normal score, and its value."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -14,6 +14,8 @@ Kind = Literal["number", "ordinal", "category"]
 # The score is linear between knots this far apart. At every rank it would be as rough as the
 # sample, and a straight line in the data would come out crooked.
 _KNOT_STEP = 0.35
+# The knots are the values nearest to these scores, and the two ends.
+_KNOT_SCORES = np.arange(-15.0, 16.0, dtype=np.float64) * _KNOT_STEP
 
 
 class Scale(NamedTuple):
@@ -24,6 +26,7 @@ class Scale(NamedTuple):
     scores: Floats
     #: The share of the rows at each knot, if the column has no other values. Else empty.
     shares: Floats
+    #: The mean and the standard deviation of the values.
     centre: float
     spread: float
 
@@ -32,14 +35,16 @@ class Scale(NamedTuple):
         return self.shares.size > 0
 
     def score(self, values: Floats) -> Floats:
+        """The normal scores of these values."""
         return np.asarray(np.interp(values, self.knots, self.scores))
 
     def standard(self, values: Floats) -> Floats:
-        """In standard deviations from the mean, and within the observed range."""
+        """The values in standard deviations from the mean, and within the observed range."""
         inside = np.minimum(np.maximum(values, self.knots[0]), self.knots[-1])
         return np.asarray((inside - self.centre) / self.spread)
 
     def snapped(self, values: Floats) -> Floats:
+        """For a discrete column, the nearest values that it can have."""
         return self.knots[nearest(self.knots, values)] if self.is_discrete else values
 
     def at_score(self, scores: Floats) -> Floats:
@@ -50,30 +55,39 @@ class Scale(NamedTuple):
 
 
 def scale_of(values: Floats, kind: Kind) -> Scale:
-    """`values` are finite, or NaN for a gap."""
+    """The scale of a column, whose `values` are finite, or NaN for a gap."""
     present = values[~np.isnan(values)]
     knots, counts = np.unique(present, return_counts=True)
     shares = counts / present.size
-    scores = ndtri(shares.cumsum() - shares / 2)
     if kind == "category":
-        return Scale(kind, knots, np.zeros(knots.size), shares, 0.0, 1.0)
+        return Scale(kind, knots, np.zeros(knots.size), shares, centre=0.0, spread=1.0)
+    scores = ndtri(shares.cumsum() - shares / 2)
     if kind == "number" and knots.size > FEW_VALUES:
-        steps = np.arange(-15.0, 16.0, dtype=np.float64) * _KNOT_STEP
-        kept = np.unique(np.r_[0, nearest(scores, steps), knots.size - 1])
-        knots, scores, shares = knots[kept], scores[kept], np.zeros(0)
-    return Scale(kind, knots, scores, shares, float(present.mean()), float(present.std()) or 1.0)
+        kept = np.unique(np.r_[0, nearest(scores, _KNOT_SCORES), knots.size - 1])
+        knots = knots[kept]
+        scores = scores[kept]
+        shares = np.zeros(0)
+    spread = float(present.std()) or 1.0
+    return Scale(kind, knots, scores, shares, centre=float(present.mean()), spread=spread)
+
+
+def scores_of(scales: Sequence[Scale], values: Floats) -> Floats:
+    """The normal scores of a table, which has one column a row."""
+    return np.array([scale.score(column) for scale, column in zip(scales, values, strict=True)])
 
 
 def on_both_scales(scales: Sequence[Scale], values: Floats) -> Floats:
-    """The scores and the standardised values of a table, which has one column a row.
+    """A table with one column a row, as (2, columns, rows): its scores, then its standard values.
 
     A category has scores of 0, and its levels as its values.
     """
     both = np.empty((2, *values.shape))
-    for k, (scale, own) in enumerate(zip(scales, values, strict=True)):
-        both[0, k], both[1, k] = scale.score(own), scale.standard(own)
+    for column, (scale, of_column) in enumerate(zip(scales, values, strict=True)):
+        both[0, column] = scale.score(of_column)
+        both[1, column] = scale.standard(of_column)
     return both
 
 
 def nearest(rising: Floats, values: Floats) -> Ints:
+    """For each of the `values`, the place of the nearest among some `rising` ones."""
     return np.searchsorted(rising[:-1] / 2 + rising[1:] / 2, values)
