@@ -21,10 +21,11 @@ def test_boxes_are_products_of_indicators():
     inputs, boxes = RNG(0).integers(-3, 4, (4, 200)).astype(float), RNG(1).integers(-1, 4, (30, 4))
     limits, found = np.sort(RNG(2).integers(-4, 4, (30, 3, 2))).astype(float), np.empty((30, 200))
     fill_boxes(inputs, boxes, limits, found)
-    for (factor, *sides), own, term in zip(boxes, limits, found, strict=True):
+    for (factor, *sides), box_limits, term in zip(boxes, limits, found, strict=True):
         for row, value in zip(inputs.T, term, strict=True):
             tests = (
-                k < 0 or low < row[k] <= high for k, (low, high) in zip(sides, own, strict=True)
+                k < 0 or low < row[k] <= high
+                for k, (low, high) in zip(sides, box_limits, strict=True)
             )
             assert value == all(tests) * (1 if factor < 0 else row[factor])
 
@@ -50,10 +51,11 @@ def test_a_mixtures_quantiles_invert_its_distribution_function():
     mixture_quantiles(
         curves, masses[:, :3].copy(), SHARES, atoms, masses[:, 3:].copy(), levels, found
     )
-    for own, mass, quantiles in zip(curves, masses, found, strict=True):
+    for row_curves, mass, quantiles in zip(curves, masses, found, strict=True):
 
-        def excess(x, level, own=own, mass=mass):
-            return mass @ [*(np.interp(x, curve, SHARES) for curve in own), *(atoms <= x)] - level
+        def excess(x, level, row_curves=row_curves, mass=mass):
+            of_curves = [np.interp(x, curve, SHARES) for curve in row_curves]
+            return mass @ [*of_curves, *(atoms <= x)] - level
 
         expected = [brentq(excess, -20, 20, level) for level in levels]
         np.testing.assert_allclose(quantiles, expected, atol=1e-4)

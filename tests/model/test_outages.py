@@ -18,7 +18,7 @@ def test_common_outages_are_the_frequent_sets_of_several_columns():
     is_gap[[1, 9], :100] = is_gap[[0, 1, 11], 100:130] = is_gap[[2, 3], 130:135] = True
     is_gap[4, 200:] = is_gap[5, :50] = True
     found = common_outages(is_gap, [0, 1, 2, 3, 4, 9, 11])
-    assert [own.tolist() for own in found] == [[0, 1, 11], [0, 11], [1, 9]]
+    assert [outage.tolist() for outage in found] == [[0, 1, 11], [0, 11], [1, 9]]
 
 
 @pytest.mark.parametrize("has_other_gaps", [False, True])
