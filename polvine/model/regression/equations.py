@@ -76,9 +76,9 @@ class Equation(NamedTuple):
         return inputs
 
     @property
-    def read(self) -> Ints:
+    def columns_read(self) -> Ints:
         """The columns that it depends on."""
-        by_regression = [inputs.read for inputs in self.inputs]
+        by_regression = [inputs.columns_read for inputs in self.inputs]
         return np.unique(np.concatenate([np.zeros(0, np.int64), *by_regression]))
 
     def chances(self, scales: Sequence[Scale], table: Floats) -> Floats:
@@ -216,7 +216,7 @@ def _unobserved_levels(training: Training, rows: Ints) -> Ints:
     pairs = []
     for column, scale in enumerate(training.scales):
         if gap_share > 0 and (scale.kind == "category" or scale.knots.size == 2):
-            levels = nearest(scale.standard(scale.knots), training.table[1, column])
+            levels = nearest(scale.standardised(scale.knots), training.table[1, column])
             counts = np.bincount(levels)
             for level in np.setdiff1d(levels, levels[rows]):
                 if gap_share ** counts[level] < _NO_ACCIDENT:

@@ -152,7 +152,7 @@ def _spoilt_rows(equation: Equation, training: Training, target: int, values: Fl
     rows = np.flatnonzero(~is_gap[target])
     rows = rows[:: rows.size // _MOST_ROWS_SAMPLED + 1]
     predictors = [
-        column for column in equation.read if is_gap[column, rows].sum() >= _FEWEST_FILLED
+        column for column in equation.columns_read if is_gap[column, rows].sum() >= _FEWEST_FILLED
     ]
     if not predictors:
         return is_spoilt

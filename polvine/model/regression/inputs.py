@@ -69,7 +69,7 @@ class Inputs(NamedTuple):
         return self.index_input + 1
 
     @property
-    def read(self) -> Ints:
+    def columns_read(self) -> Ints:
         """The table's columns that count."""
         _, in_factors = self.loadings.nonzero()
         return np.unique(np.r_[self.columns, self.straight, self.pooled, in_factors])

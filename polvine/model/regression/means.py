@@ -107,7 +107,7 @@ def _working_scales(scale: Scale, values: Floats) -> list[WorkingScale]:
     """The plain scale; the logs, if the target is positive and wide; and its normal scores."""
     ends = scale.knots[[0, -1]]
     least, most = ends
-    scales = [WorkingScale(ends, scale.standard(ends))]
+    scales = [WorkingScale(ends, scale.standardised(ends))]
     if 0 < _WIDE_RATIO * least < most and not scale.is_discrete:
         knots = np.geomspace(least, most, _LOG_KNOTS)
         logs = np.log(values)

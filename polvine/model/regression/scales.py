@@ -38,7 +38,7 @@ class Scale(NamedTuple):
         """The normal scores of these values."""
         return np.asarray(np.interp(values, self.knots, self.scores))
 
-    def standard(self, values: Floats) -> Floats:
+    def standardised(self, values: Floats) -> Floats:
         """The values in standard deviations from the mean, and within the observed range."""
         inside = np.minimum(np.maximum(values, self.knots[0]), self.knots[-1])
         return np.asarray((inside - self.centre) / self.spread)
@@ -84,7 +84,7 @@ def on_both_scales(scales: Sequence[Scale], values: Floats) -> Floats:
     both = np.empty((2, *values.shape))
     for column, (scale, of_column) in enumerate(zip(scales, values, strict=True)):
         both[0, column] = scale.score(of_column)
-        both[1, column] = scale.standard(of_column)
+        both[1, column] = scale.standardised(of_column)
     return both
 
 

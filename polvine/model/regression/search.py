@@ -223,7 +223,7 @@ class Search:
     def _levels(self, column: int) -> list[Side]:
         """For each value of a discrete column, the side that holds only that value."""
         scale = self._scales[column]
-        values = scale.standard(scale.knots)
+        values = scale.standardised(scale.knots)
         limits = np.r_[-np.inf, (values[1:] + values[:-1]) / 2, np.inf]
         return [Side(self._values_of(column), low, high) for low, high in pairwise(limits)]
 

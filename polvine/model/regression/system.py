@@ -97,7 +97,7 @@ class System(NamedTuple):
         table = on_both_scales(self.scales, values)
         tangled = []
         for gaps in self._gaps_to_predict(is_gap, wanted):
-            is_tangled = gaps.in_row & is_gap[gaps.equation.read].any(axis=0)
+            is_tangled = gaps.in_row & is_gap[gaps.equation.columns_read].any(axis=0)
             rows = np.flatnonzero(gaps.in_row & ~is_tangled)
             if rows.size:
                 at_rows = np.nan_to_num(table.take(rows, axis=2), copy=False)
@@ -187,7 +187,7 @@ class System(NamedTuple):
             drawn = scale.snapped(drawn)
             filled[column, rows] = drawn
             table[0, column, rows] = scale.score(drawn)
-            table[1, column, rows] = scale.standard(drawn)
+            table[1, column, rows] = scale.standardised(drawn)
 
     def _gaps_to_draw(self, is_gap: Flags, wanted: Collection[int]) -> Iterator[_Gaps]:
         """The steps of a sweep: each outage's columns in turn, and then all other gaps."""
