@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -19,18 +19,32 @@ TreeChoice: TypeAlias = int | Iterable[int] | None
 Positions: TypeAlias = Mapping[str, Sequence[float]] | Table
 Labels: TypeAlias = Mapping[str, str]
 
+_LONGITUDE_NAMES = ("lon", "long", "lng", "longitude")
+_LATITUDE_NAMES = ("lat", "latitude")
 # What the two axes of a map are usually called: first the one that runs across.
-_DEGREES = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
-_PLANE = (("x", "easting"), ("y", "northing"))
+_USUAL_AXES = ((_LONGITUDE_NAMES, _LATITUDE_NAMES), (("x", "easting"), ("y", "northing")))
+
+
+class Map(NamedTuple):
+    """Where each variable lies, and what the two axes are called."""
+
+    places: Mapping[str, tuple[float, float]]
+    x_name: str
+    y_name: str
+    #: Whether the places are degrees of longitude and latitude.
+    is_geographic: bool
 
 
 def tree_numbers(trees: TreeChoice) -> Sequence[int] | None:
     """The trees that a `trees=` argument asks for, in order. No vine has more than the limit."""
     if trees is None:
         return None
-    if isinstance(trees, Iterable) and (numbers := list(islice(trees, MOST_COLUMNS))):
-        return sorted(whole_number("Each of trees", tree, 1) for tree in numbers)
-    return range(1, min(whole_number("trees", trees, 1, " or a list of them"), MOST_COLUMNS) + 1)
+    if isinstance(trees, Iterable):
+        numbers = list(islice(trees, MOST_COLUMNS))
+        if numbers:
+            return sorted(whole_number("Each of trees", tree, 1) for tree in numbers)
+    count = whole_number("trees", trees, 1, " or a list of them")
+    return range(1, min(count, MOST_COLUMNS) + 1)
 
 
 def labelled(
@@ -39,65 +53,81 @@ def labelled(
     """The edge table and its key columns, with the labels in place of the names."""
     if labels is None:
         return table, keys
-    is_text = isinstance(labels, Mapping) and all(isinstance(v, str) for v in labels.values())
-    if not is_text:
+    if not isinstance(labels, Mapping) or not all(isinstance(v, str) for v in labels.values()):
         raise PolvineError("labels= must be a dict of column name: text to show.")
-    edges, keys = read_edges(table), key_columns(table) if keys is None else keys
-    names = sorted({name for edge in edges for name in (*edge[:2], *edge.given)})
-    if labels and edges and labels.keys().isdisjoint([*names, *keys]):
+    edges = read_edges(table)
+    if keys is None:
+        keys = key_columns(table)
+    variables = sorted({name for edge in edges for name in (edge.var1, edge.var2, *edge.given)})
+    if labels and edges and labels.keys().isdisjoint([*variables, *keys]):
         raise PolvineError(
-            f"labels= names none of the table's columns, which are {quoted([*keys, *names])}."
+            f"labels= names none of the table's columns, which are {quoted([*keys, *variables])}."
         )
-    for own in (names, table.columns):
-        shown = Counter(labels.get(k, k) if own is names or k in keys else k for k in own)
-        if twice := [text for text, count in shown.items() if count > 1]:
-            raise PolvineError(
-                f"With labels=, two columns would both be called {quoted(twice)}. Change one."
-            )
+    key_labels = {key: labels.get(key, key) for key in keys}
+    _check_distinct(labels.get(name, name) for name in variables)
+    _check_distinct(key_labels.get(name, name) for name in table.columns)
+
     given = [[labels.get(name, name) for name in edge.given] for edge in edges]
     table = table.with_columns(
         var1=pl.Series([labels.get(edge.var1, edge.var1) for edge in edges], dtype=pl.String),
         var2=pl.Series([labels.get(edge.var2, edge.var2) for edge in edges], dtype=pl.String),
         given=pl.Series(given, dtype=pl.List(pl.String)),
     )
-    renamed = {key: labels.get(key, key) for key in keys}
-    return table.rename(renamed), list(renamed.values())
+    return table.rename(key_labels), list(key_labels.values())
 
 
-def read_positions(
-    positions: Positions, labels: Labels | None
-) -> tuple[dict[str, tuple[float, float]], tuple[str, str], bool]:
-    """Each label's place, the names of the two axes, and whether they are in degrees."""
-    items: Iterable[tuple[Any, Any]]
-    axes = ["", ""]
+def _check_distinct(texts: Iterable[str]) -> None:
+    repeated = [text for text, count in Counter(texts).items() if count > 1]
+    if repeated:
+        raise PolvineError(
+            f"With labels=, two columns would both be called {quoted(repeated)}. Change one."
+        )
+
+
+def read_positions(positions: Positions | None, labels: Labels | None) -> Map | None:
+    """The map that `positions=` describes. A place is found by its name, or by its label."""
+    if positions is None:
+        return None
+    entries: Iterable[tuple[Any, Any]]
+    x_name = y_name = ""
     if isinstance(positions, Mapping):
-        items = positions.items()
+        entries = positions.items()
     else:
-        table = _name_x_and_y(as_eager(positions, "positions"))
-        items, axes = ((row[0], row[1:]) for row in table.rows()), table.columns[1:] + axes
-    places, labels = {}, labels or {}
-    for name, place in items:
-        try:
-            x, y = map(float, place)
-        except (TypeError, ValueError):
-            x = y = np.nan
-        if not np.isfinite([x, y]).all():
-            raise PolvineError(
-                f"positions= gives {place!r} for {name!r}. It needs two finite numbers for each "
-                "name: a dict of name: (x, y), or a table with the names first, and the columns "
-                "x and y, or lon and lat."
-            )
-        places[name] = (x, y)
-    shown = places | {labels[name]: place for name, place in places.items() if name in labels}
-    is_geographic = axes[1].lower() in _DEGREES[1] and all(abs(y) <= 90 for _, y in places.values())
-    return shown, (axes[0], axes[1]), is_geographic
+        table = _as_name_x_y(as_eager(positions, "positions"))
+        entries = ((row[0], row[1:]) for row in table.rows())
+        if table.width > 1:
+            x_name = table.columns[1]
+        if table.width > 2:
+            y_name = table.columns[2]
+    places = {name: _read_place(name, place) for name, place in entries}
+    labels = labels or {}
+    by_label = {labels[name]: place for name, place in places.items() if name in labels}
+    could_be_latitudes = all(abs(y) <= 90 for _, y in places.values())
+    is_geographic = y_name.lower() in _LATITUDE_NAMES and could_be_latitudes
+    return Map(places | by_label, x_name, y_name, is_geographic)
 
 
-def _name_x_and_y(table: pl.DataFrame) -> pl.DataFrame:
+def _read_place(name: object, place: Any) -> tuple[float, float]:
+    try:
+        x, y = map(float, place)
+    except (TypeError, ValueError):
+        x = y = np.nan
+    if not np.isfinite([x, y]).all():
+        raise PolvineError(
+            f"positions= gives {place!r} for {name!r}. It needs two finite numbers for each "
+            "name: a dict of name: (x, y), or a table with the names first, and the columns "
+            "x and y, or lon and lat."
+        )
+    return x, y
+
+
+def _as_name_x_y(table: pl.DataFrame) -> pl.DataFrame:
     """Columns with the usual names of axes are taken by name, and any others by position."""
-    for usual in (_DEGREES, _PLANE):
-        found = [[name for name in table.columns if name.lower() in own] for own in usual]
-        if all(len(own) == 1 for own in found) and table.width > 2:
-            axes = [own[0] for own in found]
-            return table[[next(name for name in table.columns if name not in axes), *axes]]
+    for x_names, y_names in _USUAL_AXES:
+        x_columns = [name for name in table.columns if name.lower() in x_names]
+        y_columns = [name for name in table.columns if name.lower() in y_names]
+        if len(x_columns) == len(y_columns) == 1 and table.width > 2:
+            axes = x_columns + y_columns
+            name_column = next(name for name in table.columns if name not in axes)
+            return table[[name_column, *axes]]
     return table

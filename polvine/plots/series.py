@@ -1,7 +1,8 @@
 """Each edge's estimate and interval against an ordered key, such as a date."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,98 +11,181 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from polvine.arrays import Floats
 from polvine.errors import PolvineError, quoted
-from polvine.frames import groups
 from polvine.frames.edge_tables import key_columns
-from polvine.plots import style
-from polvine.plots.figures import Key, axes_count, given_axes, grid_axes, inches_of
-from polvine.plots.panels import distinct, identity, measure_of, read_rows, require, strongest_edges
-from polvine.plots.style import AS_TYPED, MUTED, SMALL, text_size, wrapped
+from polvine.frames.groups import split_into_groups
+from polvine.plots.figures import Size, axes_count, callers_axes, grid_axes, size_of
+from polvine.plots.key import Key
+from polvine.plots.style import (
+    AS_TYPED,
+    LINE_STYLES,
+    MEASURES,
+    MUTED,
+    POSITIVE,
+    SMALL_FONT,
+    colours_for,
+)
+from polvine.plots.tables import (
+    Row,
+    canonical,
+    measure_of,
+    one_row_an_edge,
+    read_rows,
+    require_columns,
+    strongest_edges,
+)
+from polvine.plots.text import fitted, short_label, text_size, wrapped, wrapped_height
+from polvine.vine.structure.edges import Edge
 
-_MOST_PANELS, _MOST_LINES, _PANEL = 12, 6, (3.3, 1.6)
+_MOST_PANELS = 12
+# In one Axes, each line needs a style that no other has.
+_MOST_LINES = len(LINE_STYLES)
+# A longer line has markers only on the points that stand alone.
+_MOST_MARKERS = 40
+_PANEL = Size(3.3, 1.6)
+_PANEL_IF_ALONE = Size(5.5, 2.8)
+# The share of a new panel's width that its title may take.
+_TITLE_SHARE = 0.8
+_INCHES_A_TICK = 0.6
+
+
+class _Line(NamedTuple):
+    """One edge's numbers for each value of the key; NaN where the table lacks the edge."""
+
+    edge: Edge
+    estimate: Floats
+    low: Floats
+    high: Floats
 
 
 def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
     measure = measure_of(table)
-    needed = [measure, "ci_low", "ci_high"]
-    require(table, "plot_series", needed, "spearman(), kendall() or indep_test()")
+    sources = "spearman(), kendall() or indep_test()"
+    require_columns(table, [measure, "ci_low", "ci_high"], "plot_series", sources)
+    key_name = _only_key(table, by)
+    captions = []
+    blanks = table.get_column(key_name).null_count()
+    if blanks:
+        captions.append(f"{blanks} rows with no {key_name} are left out.")
+        table = table.filter(table.get_column(key_name).is_not_null())
+    rows = read_rows(table)
+    grouping = split_into_groups({key_name: table.get_column(key_name)})
+    steps = grouping.keys.to_series()
+
+    is_overlaid = ax is not None and axes_count(ax) == 1
+    if is_overlaid:
+        most_edges = _lines_that_fit(callers_axes(ax, 1)[0], rows)
+    else:
+        most_edges = _MOST_PANELS if ax is None else axes_count(ax)
+    edges, edge_captions = strongest_edges(rows, most_edges)
+    rows_by_step = ([rows[position] for position in rows_at] for rows_at in grouping.row_sets())
+    lines = _read_lines(edges, rows_by_step, steps.len())
+    if any(np.isnan(line.estimate).any() for line in lines):
+        captions.append("A line breaks where the table lacks its edge.")
+    captions += edge_captions
+
+    if is_overlaid:
+        axes = callers_axes(ax, 1)
+        key = Key(_draw_overlaid(axes[0], lines, steps), captions)
+    else:
+        key = Key(captions=captions)
+        axes = _draw_in_panels(ax, lines, steps, key)
+    for panel in axes:
+        panel.axhline(0, color=MUTED, linewidth=0.8, zorder=0)
+        panel.tick_params(labelsize=SMALL_FONT)
+        panel.set_xlabel(key_name, size=SMALL_FONT, **AS_TYPED)
+        panel.set_ylabel(MEASURES[measure], size=SMALL_FONT)
+        panel.spines[["top", "right"]].set_visible(False)
+        if ax is None and panel is not axes[0]:
+            panel.sharey(axes[0])
+            panel.autoscale(axis="y")
+    return key.attach(axes, is_callers=ax is not None)
+
+
+def _only_key(table: pl.DataFrame, by: Sequence[str] | None) -> str:
     keys = key_columns(table) if by is None else by
     if len(keys) != 1:
         found = f"{quoted(keys)}; filter the table to one value of the others" if keys else "none"
         raise PolvineError(
             f"plot_series needs one key column, as spearman(by='year') gives; found {found}."
         )
-    (name,), captions = keys, []
-    if blanks := table.get_column(name).null_count():
-        captions.append(f"{blanks} rows with no {name} are left out.")
-        table = table.filter(table.get_column(name).is_not_null())
-    rows, split = read_rows(table), groups.split_into_groups({name: table.get_column(name)})
-    is_overlaid = ax is not None and axes_count(ax) == 1
-    most = _MOST_LINES if is_overlaid else _MOST_PANELS if ax is None else axes_count(ax)
-    edges, fewer = strongest_edges(rows, most)
-    labels = [style.short_label(edge) for edge in edges]
-    if is_overlaid:  # The legend may take a third of the height.
-        width, height = inches_of(given_axes(ax, 1)[0])
-        labels = [wrapped(label, width) for label in labels]
-        heights = np.cumsum(
-            [h / max(width // (w + 0.2), 1) for w, h in (text_size(k, SMALL) for k in labels)]
-        )
-        edges, fewer = strongest_edges(rows, max(int((heights < height / 3).sum()), 1))
-    values = np.full((len(edges), 3, split.keys.height), np.nan)
-    index = {e: k for k, e in enumerate(edges)}
-    for step, own in enumerate(split.row_sets()):
-        for row in distinct(rows[k] for k in own):
-            if (line := index.get(identity(row.edge))) is not None:
-                values[line, :, step] = row.estimate, row.values["ci_low"], row.values["ci_high"]
-    if np.isnan(values[:, 0]).any():
-        captions.append("A line breaks where the table lacks its edge.")
-
-    colours = style.colours_for(len(edges)) if is_overlaid else style.colours_for(1) * len(edges)
-    dashes = style.LINE_STYLES if is_overlaid else style.LINE_STYLES[:1] * len(edges)
-    looks: list[dict[str, Any]] = [
-        {"color": c, "ls": ls, "lw": 1.2} for c, ls in zip(colours, dashes, strict=False)
-    ]
-    handles = [Line2D([], [], label=k, **look) for k, look in zip(labels, looks, strict=False)]
-    key = Key(handles if is_overlaid else (), captions + fewer)
-    width, height = _PANEL if len(edges) > 1 else (5.5, 2.8)
-    size = width, height + max(text_size(wrapped(label, 0.8 * width), SMALL)[1] for label in labels)
-    axes = grid_axes(ax, 1 if is_overlaid else len(edges), size, key)
-    for k, (estimate, low, high) in enumerate(values):
-        one, edge, colour = axes[0 if is_overlaid else k], edges[k], colours[k]
-        x = _places(one, split.keys.to_series())
-        one.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-        is_gap = np.isnan(np.r_[np.nan, estimate, np.nan])
-        is_alone = is_gap[:-2] & is_gap[2:]
-        one.vlines(x[is_alone], low[is_alone], high[is_alone], color=colour, alpha=0.4)
-        marked = (is_alone | (x.size <= 40)).tolist()
-        one.plot(x, estimate, marker="o", ms=2.5, markevery=marked, gid=str(edge), **looks[k])
-        if not is_overlaid:
-            title, font = style.fitted(labels[k], 0.8 * width if ax is None else inches_of(one)[0])
-            one.set_title(title, size=font, **AS_TYPED)
-    for one in axes:
-        one.axhline(0, color=MUTED, linewidth=0.8, zorder=0)
-        one.tick_params(labelsize=SMALL)
-        one.set_xlabel(name, size=SMALL, **AS_TYPED)
-        one.set_ylabel(style.MEASURES[measure], size=SMALL)
-        one.spines[["top", "right"]].set_visible(False)
-        if ax is None and one is not axes[0]:
-            one.sharey(axes[0])
-            one.autoscale(axis="y")
-    return key.attach(axes, is_callers=ax is not None)
+    return keys[0]
 
 
-def _places(ax: Axes, key: pl.Series) -> Any:
-    """The key's values on the x axis, with ticks that suit them."""
-    most = max(int(inches_of(ax)[0] / 0.6), 3)
-    if key.dtype in (pl.Date, pl.Datetime):
-        locator = dates.AutoDateLocator(minticks=2, maxticks=most + 1)  # type: ignore[no-untyped-call]
+def _lines_that_fit(ax: Axes, rows: Sequence[Row]) -> int:
+    """How many of the strongest edges a legend can name in a third of the height of `ax`."""
+    room = size_of(ax)
+    edges, _ = strongest_edges(rows, _MOST_LINES)
+    heights = []
+    for edge in edges:
+        label = text_size(wrapped(short_label(edge), room.width), SMALL_FONT)
+        labels_a_row = max(room.width // (label.width + 0.2), 1)
+        heights.append(label.height / labels_a_row)
+    return max(int((np.cumsum(heights) < room.height / 3).sum()), 1)
+
+
+def _read_lines(
+    edges: Sequence[Edge], rows_by_step: Iterable[list[Row]], step_count: int
+) -> list[_Line]:
+    line_of = {edge: _Line(edge, *np.full((3, step_count), np.nan)) for edge in edges}
+    for step, rows in enumerate(rows_by_step):
+        for row in one_row_an_edge(rows):
+            line = line_of.get(canonical(row.edge))
+            if line is not None:  # NumPy stores None as NaN.
+                line.estimate[step] = row.estimate
+                line.low[step] = row.values["ci_low"]
+                line.high[step] = row.values["ci_high"]
+    return list(line_of.values())
+
+
+def _draw_overlaid(ax: Axes, lines: Sequence[_Line], steps: pl.Series) -> list[Line2D]:
+    """Draw all lines in one Axes. Returns the legend's entries."""
+    handles = []
+    for line, colour, line_style in zip(lines, colours_for(len(lines)), LINE_STYLES, strict=False):
+        look = {"color": colour, "linestyle": line_style, "linewidth": 1.2}
+        _draw_line(ax, line, steps, look)
+        label = wrapped(short_label(line.edge), size_of(ax).width)
+        handles.append(Line2D([], [], label=label, **look))
+    return handles
+
+
+def _draw_in_panels(ax: object, lines: Sequence[_Line], steps: pl.Series, key: Key) -> list[Axes]:
+    """Draw each line in a panel, in the caller's axes or in a new figure. Returns the panels."""
+    titles = [short_label(line.edge) for line in lines]
+    width, height = _PANEL if len(lines) > 1 else _PANEL_IF_ALONE
+    height += wrapped_height(titles, _TITLE_SHARE * width)
+    axes = grid_axes(ax, len(lines), Size(width, height), key.height)
+    for panel, line, title in zip(axes, lines, titles, strict=True):
+        _draw_line(panel, line, steps, {"color": POSITIVE, "linestyle": "-", "linewidth": 1.2})
+        text, font = fitted(title, _TITLE_SHARE * width if ax is None else size_of(panel).width)
+        panel.set_title(text, size=font, **AS_TYPED)
+    return axes
+
+
+def _draw_line(ax: Axes, line: _Line, steps: pl.Series, look: dict[str, Any]) -> None:
+    x = _set_up_x_axis(ax, steps)
+    ax.fill_between(x, line.low, line.high, color=look["color"], alpha=0.2, linewidth=0)
+    # A point between two gaps has neither a line nor a band, so it gets a marker and a bar.
+    is_gap = np.isnan(np.r_[np.nan, line.estimate, np.nan])
+    is_alone = is_gap[:-2] & is_gap[2:]
+    ax.vlines(x[is_alone], line.low[is_alone], line.high[is_alone], color=look["color"], alpha=0.4)
+    is_marked = (is_alone | (x.size <= _MOST_MARKERS)).tolist()
+    ax.plot(x, line.estimate, marker="o", ms=2.5, markevery=is_marked, gid=str(line.edge), **look)
+
+
+def _set_up_x_axis(ax: Axes, steps: pl.Series) -> Any:
+    """Give the x axis ticks that suit the key's values. Returns where those values lie on it."""
+    most_ticks = max(int(size_of(ax).width / _INCHES_A_TICK), 3)
+    if steps.dtype in (pl.Date, pl.Datetime):
+        locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks + 1)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        return key.to_numpy()
-    if key.dtype.is_numeric():
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(most, integer=key.dtype.is_integer()))
+        return steps.to_numpy()
+    if steps.dtype.is_numeric():
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(most_ticks, integer=steps.dtype.is_integer()))
         ax.ticklabel_format(axis="x", useOffset=False)
-        return key.cast(pl.Float64).to_numpy()
-    ticks = range(0, key.len(), -(-key.len() // most))
-    ax.set_xticks(ticks, [str(key[k]) for k in ticks], **AS_TYPED)
-    return np.arange(key.len())
+        return steps.cast(pl.Float64).to_numpy()
+    ticks = range(0, steps.len(), math.ceil(steps.len() / most_ticks))
+    ax.set_xticks(ticks, [str(steps[tick]) for tick in ticks], **AS_TYPED)
+    return np.arange(steps.len())

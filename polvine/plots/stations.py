@@ -1,88 +1,128 @@
 """A tree or a network at positions that the user gives, such as stations on a map."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from polvine.arrays import Flags, Floats
+from polvine.arrays import Floats
 from polvine.errors import PolvineError, quoted
-from polvine.plots.graph import MOST_NODES, NO_NAMES, NO_VALUES, VALUE_PATCH
-from polvine.plots.layered import Point
-from polvine.plots.links import Pen
-from polvine.plots.panels import Row
-from polvine.plots.routes import middle_of, routes
-from polvine.plots.style import AS_TYPED, INK, MUTED, ON_TOP, SMALL, SMALLEST, text_size
+from polvine.plots.arguments import Map
+from polvine.plots.figures import Size
+from polvine.plots.graph import MOST_NODES
+from polvine.plots.layouts.labels import DOT_RADIUS, Boxes, label_offsets
+from polvine.plots.layouts.routes import middle_of, route_links
+from polvine.plots.pen import Pen
+from polvine.plots.style import (
+    AS_TYPED,
+    INK,
+    MUTED,
+    NO_NAMES,
+    NO_VALUES,
+    NODE_FONT,
+    ON_TOP,
+    POINTS_PER_INCH,
+    SMALL_FONT,
+    SMALLEST_FONT,
+    TICK_FONT,
+    VALUE_BOX,
+)
+from polvine.plots.tables import Row
+from polvine.plots.text import text_size
 
-_DOT, _VALUE_SIZE = 0.04, 6.5
+# Stations on a line still get a map that is this high for its width, with room for bent lines.
+_FLATTEST = 0.45
+# A map is larger than the span of its stations by this factor, for the labels at its border.
+_WITH_BORDER = 1.3
+# The longer side of a new map, in inches: at least the first, and more for many stations.
+_LEAST_SIDE = 5.5
+_SIDE_A_STATION = 0.9
+
 # Labels may cover this share of a map. Labels that must be too small for that are left out.
 _MOST_COVERED = 0.25
 # A label that takes more of the map's width than this is made smaller.
-_WIDEST = 0.33
-# Stations on a line still get a map that is this high for its width, with room for bent lines.
-_FLATTEST = 0.45
-_ANGLES = np.pi / 2 + np.pi / 4 * np.array([0, 4, 6, 2, 7, 1, 5, 3])
-_REACHES = (0.07, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5)
-_POINTER = {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5, "shrinkA": 0}
-_PATCH = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-_LABEL: dict[str, Any] = ON_TOP | {"textcoords": "offset points", "bbox": _PATCH}
+_WIDEST_LABEL = 0.33
+_MANY_STATIONS = 40
+_FONT_IF_MANY = 7.0
+# A label that is further from its station than so many inches gets a pointer.
+_FAR = 0.12
 
+_VALUE_FONT = 6.5
+# A value's room is measured in a larger font, which allows for its box.
+_VALUE_ROOM_FONT = 7
+# Values are written only on a graph that is nearly a tree.
+_MOST_LINKS_BEYOND_STATIONS = 6
+# How far a line keeps from the centre of a station that it passes, in inches.
+_LINE_CLEARANCE = 1.8 * DOT_RADIUS
+# Lines get thinner on a map that is narrower than so many inches, down to this scale.
+_FULL_WIDTH = 5
+_LEAST_LINE_SCALE = 0.4
 
-class Map(NamedTuple):
-    """Where each variable lies, and what the two axes are called."""
-
-    places: Mapping[str, Point]
-    axes: tuple[str, str] = ("", "")
-    #: Whether the places are degrees of longitude and latitude.
-    is_geographic: bool = False
+_POINTER = {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5, "shrinkA": 0, "patchA": None}
+_LABEL_BOX = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
+_LABEL: dict[str, Any] = ON_TOP | {"textcoords": "offset points", "bbox": _LABEL_BOX}
 
 
 class StationPanel:
-    """One map in a figure.
+    """One map in a figure. Its axes are set up, it is `fit` to their size, and then drawn.
 
     Each of `rows` joins its var1 and var2; above tree 1 the conditioning is not shown.
     """
 
-    def __init__(self, rows: Sequence[Row], names: list[str], chart: Map) -> None:
-        self.rows, self._names, self._chart = rows, names, chart
+    def __init__(self, rows: Sequence[Row], names: list[str], positions: Map) -> None:
         if len(names) > MOST_NODES:
             raise PolvineError(
                 f"The map would have {len(names):,} places; the limit is {MOST_NODES}."
             )
-        if absent := [name for name in names if name not in chart.places]:
+        absent = [name for name in names if name not in positions.places]
+        if absent:
             raise PolvineError(f"positions= has no place for {quoted(absent)}. Add each as (x, y).")
-        self._points = np.array([chart.places[name] for name in names])
-        ends = [[names.index(name) for name in row.edge[:2]] for row in rows]
+        self.rows = rows
+        self._names = names
+        self._map = positions
+        self._places = np.array([positions.places[name] for name in names])
+        ends = [(names.index(row.edge.var1), names.index(row.edge.var2)) for row in rows]
         self._links = np.array(ends, np.int64).reshape(-1, 2)
-        # A degree of longitude is shorter than one of latitude.
-        latitude = np.radians(self._points[:, 1].mean())
-        self._aspect = 1 / max(np.cos(latitude), 0.1) if chart.is_geographic else 1.0
-        span = np.ptp(self._points, axis=0) * (1, self._aspect)
-        self._span = 1.3 * np.maximum(span, _FLATTEST * (span.max() or 1.0))
+
+        #: How much longer a unit of y is drawn than one of x.
+        self._aspect = 1.0
+        if positions.is_geographic:  # A degree of longitude is shorter than one of latitude.
+            latitude = np.radians(self._places[:, 1].mean())
+            self._aspect = 1 / max(np.cos(latitude), 0.1)
+        span = np.ptp(self._places, axis=0) * (1, self._aspect)
+        #: The map's width and height, both in units of x.
+        self._span = _WITH_BORDER * np.maximum(span, _FLATTEST * (span.max() or 1.0))
 
     @property
-    def size(self) -> Point:
-        """The inches that suit it."""
-        width, height = self._span / self._span.max() * max(5.5, 0.9 * len(self._names) ** 0.5)
-        return width + 0.7, height + 0.8
+    def size(self) -> Size:
+        """The size that suits it, with room for its ticks and its title."""
+        longer_side = max(_LEAST_SIDE, _SIDE_A_STATION * len(self._names) ** 0.5)
+        width, height = self._span / self._span.max() * longer_side
+        return Size(width + 0.7, height + 0.8)
 
-    def frame(self, ax: Axes) -> None:
+    @property
+    def line_scale(self) -> float:
+        """A small or crowded map gets thinner lines."""
+        scale = min(self._font / NODE_FONT, np.ptp(self._frame[:, 0]) / _FULL_WIDTH)
+        return float(np.clip(scale, _LEAST_LINE_SCALE, 1.0))
+
+    def set_up(self, ax: Axes) -> None:
         """Set the limits and the scale, unless `ax` holds a map of the caller's already."""
         if ax.has_data():
-            ax.update_datalim(self._points)
+            ax.update_datalim(self._places)
             ax.autoscale_view()
             return
-        centre = (self._points.min(axis=0) + self._points.max(axis=0)) / 2
-        reach = self._span / (2, 2 * self._aspect)
+        centre = (self._places.min(axis=0) + self._places.max(axis=0)) / 2
+        half_span = self._span / (2, 2 * self._aspect)
         ax.margins(0)
-        ax.update_datalim([centre - reach, centre + reach])
+        ax.update_datalim([centre - half_span, centre + half_span])
         ax.autoscale_view()
         ax.set_aspect(self._aspect, "datalim" if ax.get_autoscale_on() else "box")
-        ax.set_xlabel(self._chart.axes[0], size=SMALL, **AS_TYPED)
-        ax.set_ylabel(self._chart.axes[1], size=SMALL, **AS_TYPED)
-        ax.tick_params(labelsize=SMALL - 1, length=2)
+        ax.set_xlabel(self._map.x_name, size=SMALL_FONT, **AS_TYPED)
+        ax.set_ylabel(self._map.y_name, size=SMALL_FONT, **AS_TYPED)
+        ax.tick_params(labelsize=TICK_FONT, length=2)
         ax.ticklabel_format(useOffset=False, style="plain")
         ax.locator_params(nbins=5)
 
@@ -90,105 +130,92 @@ class StationPanel:
         """Route the lines, and choose which texts there is room for, at the size that `ax` has."""
         ax.autoscale_view()  # As drawing will: earlier layouts may have widened the limits.
         ax.apply_aspect()
+        # From here on, all is in inches from the figure's corner.
         self._frame = ax.bbox.get_points() / ax.figure.dpi
-        self._inches = ax.transData.transform(self._points) / ax.figure.dpi
-        dots = np.full(self._inches.shape, 1.8 * _DOT)
-        self._routes, _ = routes(self._inches, dots, self._links, self._frame)
-        covered = sum(np.prod(text_size(name)) for name in self._names)
-        share = covered / np.prod(self._frame[1] - self._frame[0])
-        self._font = min(9.0 if len(self._names) <= 40 else 7.0, 9 * np.sqrt(_MOST_COVERED / share))
-        widest = max(text_size(name)[0] for name in self._names) / np.ptp(self._frame[:, 0])
-        self._font = min(self._font, max(9 * _WIDEST / widest, SMALLEST))
-        self._centres, self._halves = self._inches, np.full(self._inches.shape, _DOT)
-        texts = [row.value_text for row in self.rows]
-        self._has_values = all(texts) and 0 < len(texts) <= len(self._names) + 6
-        if self._has_values:
-            centres = np.vstack([self._centres, *map(middle_of, self._routes)])
-            halves = np.vstack([self._halves, *(np.divide(text_size(t, 7), 2) for t in texts)])
-            meets = (np.abs(centres[:, None] - centres) < halves[:, None] + halves).all(axis=2)
-            self._has_values = meets[len(self._names) :].sum() == len(texts)
-            if self._has_values:
-                self._centres, self._halves = centres, halves
+        self._points = ax.transData.transform(self._places) / ax.figure.dpi
+        clearances = np.full(self._points.shape, _LINE_CLEARANCE)
+        self._lines = route_links(self._points, clearances, self._links, self._frame).lines
+        self._font = self._font_for_names()
+        dots = Boxes(self._points, np.full(self._points.shape, DOT_RADIUS))
+        dots_and_values = self._with_values(dots)
+        self._has_values = dots_and_values is not None
+        self._taken = dots if dots_and_values is None else dots_and_values
+
+    def _font_for_names(self) -> float:
+        """Under the smallest font, if the names would cover too much even in that."""
+        sizes = [text_size(name, NODE_FONT) for name in self._names]
+        map_width, map_height = self._frame[1] - self._frame[0]
+        covered = sum(size.width * size.height for size in sizes) / (map_width * map_height)
+        widest = max(size.width for size in sizes) / map_width
+        return float(
+            min(
+                NODE_FONT if len(self._names) <= _MANY_STATIONS else _FONT_IF_MANY,
+                NODE_FONT * np.sqrt(_MOST_COVERED / covered),
+                max(NODE_FONT * _WIDEST_LABEL / widest, SMALLEST_FONT),
+            )
+        )
+
+    def _with_values(self, dots: Boxes) -> Boxes | None:
+        """The dots and a box for each line's value; None unless all of those have room."""
+        values = [row.value_text for row in self.rows]
+        if not all(values) or not 0 < len(values) <= len(self._names) + _MOST_LINKS_BEYOND_STATIONS:
+            return None
+        middles = np.array([middle_of(line) for line in self._lines])
+        half_sizes = np.array([text_size(value, _VALUE_ROOM_FONT) for value in values]) / 2
+        boxes = dots.plus(middles, half_sizes)
+        apart = np.abs(middles[:, None] - boxes.centres)
+        overlaps = (apart < half_sizes[:, None] + boxes.half_sizes).all(axis=2)
+        # Each value overlaps itself.
+        return boxes if overlaps.sum() == len(values) else None
 
     def left_out(self) -> list[str]:
-        lacks_values = any(row.value_text for row in self.rows) and not self._has_values
-        return [NO_NAMES] * bool(self._font < SMALLEST) + [NO_VALUES] * lacks_values
+        """Captions for what there is no room for."""
+        captions = []
+        if self._font < SMALLEST_FONT:
+            captions.append(NO_NAMES)
+        if any(row.value_text for row in self.rows) and not self._has_values:
+            captions.append(NO_VALUES)
+        return captions
 
     def draw(self, ax: Axes, pen: Pen) -> None:
-        to_data = (ax.figure.dpi_scale_trans + ax.transData.inverted()).transform
-        for row, link, route in zip(self.rows, self._links, self._routes, strict=True):
-            points = to_data(route)
-            points[[0, -1]] = self._points[link]
-            pen.draw(ax, row, points, self.scale)
+        inches_to_data = ax.figure.dpi_scale_trans + ax.transData.inverted()
+        for row, link, line in zip(self.rows, self._links, self._lines, strict=True):
+            route = inches_to_data.transform(line)
+            route[[0, -1]] = self._places[link]  # Exactly, without the rounding of two transforms.
+            pen.draw(ax, row, route, self.line_scale)
             if self._has_values:
-                x, y = middle_of(points)
-                ax.text(x, y, row.value_text, size=_VALUE_SIZE, bbox=VALUE_PATCH, **ON_TOP)
-        (xs, ys), area = self._points.T, 3 * np.clip(self._font, 3, 8)
-        ax.scatter(xs, ys, s=area, color="white", edgecolors=INK, linewidths=1, zorder=3)
-        if self._font < SMALLEST:
-            return
+                x, y = middle_of(route)
+                ax.text(x, y, row.value_text, size=_VALUE_FONT, bbox=VALUE_BOX, **ON_TOP)
+        x, y = self._places.T
+        dot_area = 3 * np.clip(self._font, 3, 8)
+        ax.scatter(x, y, s=dot_area, color="white", edgecolors=INK, linewidths=1, zorder=3)
+        if self._font >= SMALLEST_FONT:
+            self._draw_names(ax)
+
+    def _draw_names(self, ax: Axes) -> None:
         sizes = np.array([text_size(name, self._font) for name in self._names])
-        pieces = [piece for route in self._routes for piece in pairwise(_coarse(route))]
-        taken, lines = (self._centres, self._halves), np.reshape(pieces, (-1, 2, 2))
-        offsets = _label_offsets(self._inches, sizes, taken, lines, self._frame)
-        look: dict[str, Any] = _LABEL | {"size": self._font}
+        offsets = label_offsets(
+            self._points, sizes, self._taken, _segments(self._lines), self._frame
+        )
         for name, size, offset in zip(self._names, sizes, offsets, strict=True):
-            is_far = (np.abs(offset) - size / 2).max() > 0.12
-            # A pointer leaves the label at its nearest point.
-            pointer = _POINTER | {"relpos": tuple((1 - np.sign(offset)) / 2), "patchA": None}
-            look["arrowprops"] = pointer if is_far else None
-            ax.annotate(name, self._chart.places[name], tuple(72 * offset), **look)
-
-    @property
-    def scale(self) -> float:
-        """A small or crowded map gets thinner lines."""
-        return float(np.clip(min(self._font / 9, np.ptp(self._frame[:, 0]) / 5), 0.4, 1.0))
-
-
-def _coarse(route: Floats) -> Floats:
-    return route[:: max((len(route) - 1) // 4, 1)]
+            pointer = None
+            if (np.abs(offset) - size / 2).max() > _FAR:
+                # A pointer leaves the label at its nearest point.
+                pointer = _POINTER | {"relpos": tuple((1 - np.sign(offset)) / 2)}
+            ax.annotate(
+                name,
+                xy=self._map.places[name],
+                xytext=tuple(POINTS_PER_INCH * offset),
+                size=self._font,
+                arrowprops=pointer,
+                **_LABEL,
+            )
 
 
-def _label_offsets(
-    points: Floats, sizes: Floats, taken: tuple[Floats, Floats], links: Floats, frame: Floats
-) -> list[Floats]:
-    """For each label in turn, the nearest spot that covers no `taken` box and no earlier label.
-
-    Boxes are centres and half sizes. A label that could be another point's goes further, and so
-    gets a pointer. Of equally near spots, that over the fewest links wins.
-    """
-    reaches = np.repeat(_REACHES, len(_ANGLES))
-    directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(9)
-    (centres, halves), offsets, pointers = taken, [], np.zeros((0, 2, 2))
-    for k, (point, size) in enumerate(zip(points, sizes, strict=True)):
-        tried = np.concatenate([directions * r + np.sign(directions) * size / 2 for r in _REACHES])
-        spots = point + tried
-        overlap = np.maximum(halves + size / 2 - np.abs(spots[:, None] - centres), 0).prod(axis=2)
-        outside = ((spots - size / 2 < frame[0]) | (spots + size / 2 > frame[1])).any(axis=1)
-        covered = _meets(spots, size / 2 + _DOT, links).sum(axis=1)
-        apart = np.linalg.norm(np.maximum(np.abs(spots[:, None] - points) - size / 2, 0), axis=2)
-        apart[:, k] = np.inf
-        is_unclear = (reaches == _REACHES[0]) & (apart.min(axis=1) < _REACHES[1])
-        ends = spots - np.sign(tried) * size / 2
-        own = np.stack([np.broadcast_to(point, ends.shape), ends], axis=1)
-        labels = slice(len(taken[0]), None)
-        crossed = _meets(spots, size / 2, pointers).sum(axis=1)
-        crossed += _meets(np.delete(points, k, axis=0), np.full(2, 2 * _DOT), own).sum(axis=0)
-        crossed += _meets(centres[labels], halves[labels], own).sum(axis=0)
-        best = np.lexsort((covered, reaches, crossed, is_unclear, outside, overlap.sum(axis=1)))[0]
-        pointers = np.concatenate([pointers, own[[best]]])
-        offsets.append(tried[best])
-        centres, halves = np.vstack([centres, spots[best]]), np.vstack([halves, size / 2])
-    return offsets
-
-
-def _meets(centres: Floats, halves: Floats, links: Floats) -> Flags:
-    """Which links meet the box around each centre: those that no axis separates from it.
-
-    `halves` has the half sizes of each box, or one pair for all.
-    """
-    apart, along = centres[:, None] - links.mean(axis=1), (links[:, 1] - links[:, 0]) / 2
-    normal, halves = along[:, ::-1] * (1, -1), np.atleast_2d(halves)
-    is_level = (np.abs(apart) <= halves[:, None] + np.abs(along)).all(axis=2)
-    is_astride = np.abs((apart * normal).sum(axis=2)) <= halves @ np.abs(normal).T
-    return np.asarray(is_level & is_astride)
+def _segments(lines: list[Floats]) -> Floats:
+    """The lines as straight pieces, four for a bent one: by piece, end and coordinate."""
+    pieces: list[tuple[Floats, Floats]] = []
+    for line in lines:
+        step = max((len(line) - 1) // 4, 1)
+        pieces += pairwise(line[::step])
+    return np.reshape(pieces, (-1, 2, 2))

@@ -1,8 +1,7 @@
 """Tail probabilities against their level, beside those of a Gaussian copula."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,94 +11,155 @@ from matplotlib.lines import Line2D
 from scipy.special import ndtri, owens_t
 
 from polvine.arrays import Floats
-from polvine.plots import style
-from polvine.plots.figures import Key, axes_count, grid_axes, inches_of
-from polvine.plots.panels import Row, read_groups, require
-from polvine.plots.style import AS_TYPED, INK, MUTED, SMALL, text_size, wrapped
+from polvine.plots.figures import Size, axes_count, grid_axes, size_of
+from polvine.plots.key import Key
+from polvine.plots.style import AS_TYPED, INK, MUTED, SMALL_FONT, colours_for
+from polvine.plots.tables import Group, Row, read_groups, require_columns
+from polvine.plots.text import fitted, short_label, wrapped_height
 from polvine.vine.structure.edges import Edge
 
-_COLUMNS = ("corner", "level", "probability", "ci_low", "ci_high")
-_CORNERS = ("lower", "upper", "lower_upper", "upper_lower")
-_MARKERS = dict(zip(_CORNERS, "v^sD", strict=True))
-_MOST_PANELS, _PANEL = 12, (2.7, 2.0)
+_NUMBERS = ("level", "probability", "ci_low", "ci_high")
+_MARKERS = {"lower": "v", "upper": "^", "lower_upper": "s", "upper_lower": "D"}
+_COLOURS = dict(zip(_MARKERS, colours_for(len(_MARKERS)), strict=True))
+# The corners in which negative dependence shows.
+_MIXED_CORNERS = ("lower_upper", "upper_lower")
+
+_MOST_PANELS = 12
+_PANEL = Size(2.7, 2.0)
+_PANEL_IF_ALONE = Size(4.2, 3.0)
+# The share of a new panel's width that its title may take.
+_TITLE_SHARE = 0.85
+_MOST_TICKS = 4
+# On the axis of levels, which is logarithmic: how far the curves reach beyond the points, and
+# how far the corners stand apart so that no interval hides another.
+_OVERHANG = 1.25
+_CORNER_SHIFT = 1.06
+# The Gaussian copulas that are tried: from nearly -1 to nearly 1, and closer towards both.
 _CORRELATIONS = np.sin(np.linspace(-1.57, 1.57, 2_001))
 
 
+class _Panel(NamedTuple):
+    """One edge in one group, with those of its rows that have a probability."""
+
+    edge: Edge
+    title: str
+    rows: list[Row]
+
+
 def tails_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
-    require(table, "plot_tails", _COLUMNS, "tail_dependence()")
-    groups, captions = read_groups(table, by, [*_COLUMNS, "rho"], repeats_edges=True)
-    panels: dict[tuple[Edge, int], list[Row]] = defaultdict(list)
-    for k, group in enumerate(groups):
-        for row in group.rows:
-            panels[row.edge, k] += [row] * (row.values["probability"] is not None)
-    order = sorted(panels, key=lambda own: (own[0].tree, own))
-    most = max(_MOST_PANELS, len(groups)) if ax is None else axes_count(ax)
-    if len(order) > most:
-        captions.append(f"Showing {most} of {len(order)} panels.")
-    corners = [corner for corner in _CORNERS if corner in table["corner"]]
-    colours = dict(zip(_CORNERS, style.colours_for(4), strict=True))
-    handles = [
-        Line2D([], [], color=colours[c], marker=_MARKERS[c], ms=4, label=c.replace("_", ", "))
-        for c in corners
-    ]
-    strength = "rho" if "rho" in table.columns else f"level {max(table['level']):g}"
-    handles.append(
-        Line2D([], [], color=INK, lw=1, ls="--", label=f"Gaussian copula, matched at {strength}")
-    )
-    handles.append(Line2D([], [], color=MUTED, lw=1, ls=":", label="independence"))
-    key = Key(handles, captions)
-    order, (width, height) = order[:most], _PANEL if len(order) > 1 else (4.2, 3.0)
-    titles = [
-        "\n".join(filter(None, [groups[k].title, style.short_label(edge)])) for edge, k in order
-    ]
-    height += max(text_size(wrapped(title, 0.85 * width), SMALL)[1] for title in titles)
-    axes = grid_axes(ax, len(order), (width, height), key)
-    for one, title, (edge, k) in zip(axes, titles, order, strict=True):
-        shown, size = style.fitted(title, 0.85 * width if ax is None else inches_of(one)[0])
-        one.set_title(shown, size=size, **AS_TYPED)
-        if panels[edge, k]:
-            _draw(one, panels[edge, k], {corner: colours[corner] for corner in corners})
+    require_columns(table, ["corner", *_NUMBERS], "plot_tails", sources="tail_dependence()")
+    groups, captions = read_groups(table, by, ["corner", *_NUMBERS, "rho"], repeats_edges=True)
+    panels = _panels(groups)
+    most_panels = max(_MOST_PANELS, len(groups)) if ax is None else axes_count(ax)
+    if len(panels) > most_panels:
+        captions.append(f"Showing {most_panels} of {len(panels)} panels.")
+    corners = [corner for corner in _MARKERS if corner in table["corner"]]
+    key = Key(_handles(table, corners), captions)
+
+    width, height = _PANEL if len(panels) > 1 else _PANEL_IF_ALONE
+    panels = panels[:most_panels]
+    height += wrapped_height([panel.title for panel in panels], _TITLE_SHARE * width)
+    axes = grid_axes(ax, len(panels), Size(width, height), key.height)
+    for panel_ax, panel in zip(axes, panels, strict=True):
+        title_width = _TITLE_SHARE * width if ax is None else size_of(panel_ax).width
+        title, font = fitted(panel.title, title_width)
+        panel_ax.set_title(title, size=font, **AS_TYPED)
+        if panel.rows:
+            _draw(panel_ax, panel.rows, corners)
     return key.attach(axes, is_callers=ax is not None)
 
 
-def gaussian_probability(level: Floats | float, correlation: Floats | float) -> Floats:
-    """P(V < level given U < level), by Owen's T function."""
+def _panels(groups: Sequence[Group]) -> list[_Panel]:
+    """By tree and edge, with the groups of an edge side by side."""
+    panels = []
+    for group in groups:
+        rows_of: dict[Edge, list[Row]] = {row.edge: [] for row in group.rows}
+        for row in group.rows:
+            if row.values["probability"] is not None:
+                rows_of[row.edge].append(row)
+        for edge, rows in rows_of.items():
+            title = f"{group.title}\n{short_label(edge)}" if group.title else short_label(edge)
+            panels.append(_Panel(edge, title, rows))
+    return sorted(panels, key=lambda panel: (panel.edge.tree, panel.edge))
+
+
+def _handles(table: pl.DataFrame, corners: Sequence[str]) -> list[Line2D]:
+    handles = []
+    for corner in corners:
+        label = corner.replace("_", ", ")
+        handles.append(
+            Line2D([], [], color=_COLOURS[corner], marker=_MARKERS[corner], ms=4, label=label)
+        )
+    match = "rho" if "rho" in table.columns else f"level {max(table['level']):g}"
+    gaussian = Line2D(
+        [], [], color=INK, lw=1, ls="--", label=f"Gaussian copula, matched at {match}"
+    )
+    independence = Line2D([], [], color=MUTED, lw=1, ls=":", label="independence")
+    return [*handles, gaussian, independence]
+
+
+def _gaussian_probability(level: Floats | float, correlation: Floats | float) -> Floats:
+    """P(V < level given U < level) under a Gaussian copula, by Owen's T function."""
     slope = np.sqrt((1 - np.asarray(correlation)) / (1 + np.asarray(correlation)))
     return np.asarray(np.clip(1 - 2 * owens_t(ndtri(level), slope) / level, 0, 1))
 
 
 def _matching_correlation(rows: Sequence[Row]) -> float:
-    """As seen from the corner of `rows`: by their `rho`, or else at their widest level."""
+    """The Gaussian copula's, as seen from the one corner of `rows`.
+
+    It has their Spearman's rho, or else their probability at the widest level.
+    """
     widest = max((row.values for row in rows), key=lambda values: values["level"])
-    if (rho := widest.get("rho")) is not None:
-        turned = -rho if "_" in widest["corner"] else rho
-        return float(np.clip(2 * np.sin(np.pi * turned / 6), *_CORRELATIONS[[0, -1]]))
-    misfit = gaussian_probability(widest["level"], _CORRELATIONS) - widest["probability"]
-    return float(_CORRELATIONS[np.abs(misfit).argmin()])
+    rho = widest.get("rho")
+    if rho is None:
+        misfit = _gaussian_probability(widest["level"], _CORRELATIONS) - widest["probability"]
+        return float(_CORRELATIONS[np.abs(misfit).argmin()])
+    if widest["corner"] in _MIXED_CORNERS:
+        rho = -rho
+    return float(np.clip(2 * np.sin(np.pi * rho / 6), _CORRELATIONS[0], _CORRELATIONS[-1]))
 
 
-def _draw(ax: Axes, rows: Sequence[Row], colours: dict[str, str]) -> None:
+def _draw(ax: Axes, rows: Sequence[Row], corners: Sequence[str]) -> None:
     levels = sorted({row.values["level"] for row in rows})
-    curve = np.geomspace(levels[0] / 1.25, min(levels[-1] * 1.25, 0.5), 50)
-    ax.plot(curve, curve, color=MUTED, lw=1, ls=":")
-    for k, (corner, colour) in enumerate(colours.items()):
-        if not (own := [row for row in rows if row.values["corner"] == corner]):
+    curve_levels = np.geomspace(levels[0] / _OVERHANG, min(levels[-1] * _OVERHANG, 0.5), 50)
+    ax.plot(curve_levels, curve_levels, color=MUTED, lw=1, ls=":")  # Independence.
+    for position, corner in enumerate(corners):
+        corner_rows = [row for row in rows if row.values["corner"] == corner]
+        if not corner_rows:
             continue
-        gaussian = gaussian_probability(curve, _matching_correlation(own))
-        # In greyscale, only an open marker says whose line it is.
-        look: dict[str, Any] = {"marker": _MARKERS[corner], "mfc": "white", "ms": 3.5}
-        ax.plot(curve, gaussian, color=colour, lw=0.9, ls="--", markevery=[3 * k], **look)
-        points = sorted([row.values[name] for name in _COLUMNS[1:]] for row in own)
-        level, probability, low, high = np.array(points, float).T
-        x = level * 1.06 ** (k - (len(colours) - 1) / 2)  # Side by side, so that no interval hides.
-        ax.vlines(x, low, high, color=colour, linewidth=1.1, alpha=0.7)
-        gid, marker = f"{rows[0].edge}: {corner}", _MARKERS[corner]
-        ax.plot(x, probability, marker=marker, color=colour, ms=3.5, lw=1.2, gid=gid)
+        ax.plot(
+            curve_levels,
+            _gaussian_probability(curve_levels, _matching_correlation(corner_rows)),
+            color=_COLOURS[corner],
+            linewidth=0.9,
+            linestyle="--",
+            # In greyscale, only an open marker says whose line it is.
+            marker=_MARKERS[corner],
+            markevery=[3 * position],
+            markerfacecolor="white",
+            markersize=3.5,
+        )
+        shift = _CORNER_SHIFT ** (position - (len(corners) - 1) / 2)
+        _draw_estimates(ax, corner_rows, corner, shift)
+
     ax.set(xscale="log", ylim=(-0.02, 1.02))
     ax.minorticks_off()
-    ticks = levels if len(levels) <= 4 else [levels[0], levels[len(levels) // 2], levels[-1]]
+    ticks = levels
+    if len(levels) > _MOST_TICKS:
+        ticks = [levels[0], levels[len(levels) // 2], levels[-1]]
     ax.set_xticks(ticks, [f"{level:.2g}" for level in ticks])
-    ax.tick_params(labelsize=SMALL)
-    ax.set_xlabel("share of rows in the tail", size=SMALL)
-    ax.set_ylabel("P(both | one)", size=SMALL)
+    ax.tick_params(labelsize=SMALL_FONT)
+    ax.set_xlabel("share of rows in the tail", size=SMALL_FONT)
+    ax.set_ylabel("P(both | one)", size=SMALL_FONT)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_estimates(ax: Axes, rows: Sequence[Row], corner: str, shift: float) -> None:
+    """One corner's probabilities with their intervals, at `shift` times their levels."""
+    by_level = sorted([row.values[name] for name in _NUMBERS] for row in rows)
+    level, probability, low, high = np.array(by_level, float).T
+    x = level * shift
+    colour = _COLOURS[corner]
+    ax.vlines(x, low, high, color=colour, linewidth=1.1, alpha=0.7)
+    gid = f"{rows[0].edge}: {corner}"
+    ax.plot(x, probability, marker=_MARKERS[corner], color=colour, ms=3.5, lw=1.2, gid=gid)

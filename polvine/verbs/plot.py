@@ -1,4 +1,7 @@
-"""Plots of an edge table."""
+"""Plots of an edge table.
+
+Each imports its drawing code when it is called, since matplotlib is slow to load.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
@@ -62,11 +65,10 @@ def plot(
     >>> [ax.get_title() for ax in plot(polvine.dvine(["a", "b", "c"])).axes]
     ['Tree 1', 'Tree 2']
     """
-    from polvine.plots.stations import Map
     from polvine.plots.trees import tree_figure
 
-    table, keys = _read(edges, by, labels)
-    places = None if positions is None else Map(*read_positions(positions, labels))
+    table, keys = _labelled_table(edges, by, labels)
+    places = read_positions(positions, labels)
     return tree_figure(table, tree_numbers(trees), ax, places, keys)
 
 
@@ -92,7 +94,7 @@ def plot_intervals(
     """
     from polvine.plots.intervals import interval_figure
 
-    table, keys = _read(edges, by, labels)
+    table, keys = _labelled_table(edges, by, labels)
     return interval_figure(table, ax, tree_numbers(trees), keys)
 
 
@@ -116,11 +118,11 @@ def plot_network(
     >>> len(plot_network(polvine.network(data)).axes[0].lines)
     2
     """
-    from polvine.plots.stations import Map
     from polvine.plots.trees import network_figure
 
-    (table, keys), level = _read(edges, by, labels), fraction("level", level, 0.05)
-    places = None if positions is None else Map(*read_positions(positions, labels))
+    table, keys = _labelled_table(edges, by, labels)
+    level = fraction("level", level, 0.05)
+    places = read_positions(positions, labels)
     return network_figure(table, level, places, ax, keys)
 
 
@@ -141,7 +143,7 @@ def plot_matrix(
     """
     from polvine.plots.matrix import matrix_figure
 
-    table, keys = _read(edges, by, labels)
+    table, keys = _labelled_table(edges, by, labels)
     return matrix_figure(table, ax, keys)
 
 
@@ -163,7 +165,7 @@ def plot_series(
     """
     from polvine.plots.series import series_figure
 
-    table, keys = _read(edges, by, labels)
+    table, keys = _labelled_table(edges, by, labels)
     return series_figure(table, ax, keys)
 
 
@@ -185,14 +187,14 @@ def plot_tails(
     """
     from polvine.plots.tails import tails_figure
 
-    table, keys = _read(tails, by, labels, "tails")
+    table, keys = _labelled_table(tails, by, labels, argument="tails")
     return tails_figure(table, ax, keys)
 
 
-def _read(
+def _labelled_table(
     edges: Table, by: Columns | None, labels: Labels | None, argument: str = "edges"
 ) -> tuple[pl.DataFrame, Sequence[str] | None]:
-    """The table and its key columns, as they are to be shown."""
+    """The table and its key columns, as they are to be shown. Errors call it `argument`."""
     table = as_eager(edges, argument)
     keys = None if by is None else [key.name for key in resolve_columns(table, table.columns, by)]
     return labelled(table, keys, labels)

@@ -1,12 +1,15 @@
 """Pictures of the conditional ranks behind each edge."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, Unpack, get_args
+from functools import partial
+from typing import Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
 import polars as pl
 
 from polvine.arrays import Ints
+from polvine.checks.bias import BIAS
+from polvine.checks.conditioning import LITTLE_LEFT
 from polvine.checks.notes import Note
 from polvine.frames.arguments import check_choice
 from polvine.frames.options import Columns, EdgeOptions, Table
@@ -27,14 +30,40 @@ from polvine.vine.selection import Selection
 
 PairKind = Literal["scatter", "contour"]
 
-# More points would only make a blot; a narrower block of ties would not show as a band.
+# More points would only make a blot.
 MOST_POINTS = 3_000
-_WIDE_BLOCK = 0.04
-_LISTS = dict.fromkeys(["u1", "u2", "ties1", "ties2"], pl.List(pl.Float64))
-# For each wide block of ties, one row of the input that lies in it.
-_EXAMPLES = dict.fromkeys(["rows1", "rows2"], pl.List(pl.Int64))
-_OWN = {"rho": pl.Float64, "is_coarse": pl.Boolean, **_LISTS, **_EXAMPLES}
-_SCHEMA = {**KEYS, "n": pl.Int64, "trees": pl.Int64, "pruned": pl.Boolean, **_OWN}
+# A block of ties shows as a band if it holds this share of the rows, and at least so many.
+_WIDE_BLOCK_SHARE = 0.04
+_WIDE_BLOCK_ROWS = 3
+
+
+class _Picture(NamedTuple):
+    """What is drawn of one edge. The fields are columns of the table that the figure reads."""
+
+    rho: float | None
+    #: Whether ties of the data have been spread at random in a lower tree.
+    is_coarse: bool
+    #: The points, between 0 and 1.
+    u1: pl.Series
+    u2: pl.Series
+    #: The two ends of each wide block of ties, one after the other.
+    ties1: pl.Series
+    ties2: pl.Series
+    #: For each wide block of ties, one row of the input that lies in it.
+    rows1: pl.Series
+    rows2: pl.Series
+
+
+_SCHEMA = {
+    **KEYS,
+    "n": pl.Int64,
+    "trees": pl.Int64,
+    "pruned": pl.Boolean,
+    "rho": pl.Float64,
+    "is_coarse": pl.Boolean,
+    **dict.fromkeys(["u1", "u2", "ties1", "ties2"], pl.List(pl.Float64)),
+    **dict.fromkeys(["rows1", "rows2"], pl.List(pl.Int64)),
+}
 
 
 @verb
@@ -76,31 +105,36 @@ def plot_pairs(
     check_choice("kind", kind, get_args(PairKind))
     wanted = tree_numbers(trees)
     selection = Selection(truncate=DEFAULT_TREES if wanted is None else wanted[-1])
+    # An edge's points take about as much memory as so many rows of a result.
     memory = EdgeMemory(rows_an_edge=MOST_POINTS // 6, sized_by="trees")
-    own = EdgeVerb(_SCHEMA, _table, memory, reads_ranks=True, dependent_rows="harmless")
+    edge_verb = EdgeVerb(_SCHEMA, _tabulate, memory, reads_ranks=True, dependent_rows="harmless")
     request = read_request(data, columns, options)
-    table = with_keys(request, own.on_groups(request, *own.planned(request, Selected(selection))))
-    table, keys = labelled(
-        _with_levels(table, request.series), table.columns[: -len(_SCHEMA)], labels
+    plan, is_direct = edge_verb.planned(request, Selected(selection))
+    table = with_keys(request, edge_verb.on_groups(request, plan, is_direct))
+
+    key_names = [name for name in table.columns if name not in _SCHEMA]
+    table, keys = labelled(_with_levels(table, request.series), key_names, labels)
+    figure, highest_tree = pair_figure(
+        table, by=keys or [], trees=wanted, is_contour=kind == "contour", ax=ax
     )
-    figure, top = pair_figure(table, keys or [], wanted, kind == "contour", ax)
-    request.notes = [_for_a_picture(note) for note in request.notes if note.tree <= top]
+    request.notes = [_for_a_picture(note) for note in request.notes if note.tree <= highest_tree]
     request.warn()
     return figure
 
 
 def _with_levels(table: pl.DataFrame, series: dict[str, pl.Series]) -> pl.DataFrame:
-    """With the value of each wide block of ties, as text."""
-    for side in "12":
+    """With the columns levels1 and levels2: the value of each wide block of ties, as text."""
+    for side in (1, 2):
         levels = [
-            [
-                f"{value:g}" if isinstance(value, float) else str(value)
-                for value in series[name][rows]
-            ]
+            [_level_text(level) for level in series[name][rows]]
             for name, rows in zip(table[f"var{side}"], table[f"rows{side}"], strict=True)
         ]
         table = table.with_columns(pl.Series(f"levels{side}", levels, pl.List(pl.String)))
     return table
+
+
+def _level_text(level: object) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)
 
 
 def _for_a_picture(note: Note) -> Note:
@@ -109,55 +143,77 @@ def _for_a_picture(note: Note) -> Note:
         f"From tree {note.tree} on, the errors of lower trees add up, so a panel may show "
         f"dependence that is not there. To leave those out, pass trees={note.tree - 1}."
     )
-    return note._replace(message=message) if note.check.name in ("bias", "little left") else note
+    return note._replace(message=message) if note.check in (BIAS, LITTLE_LEFT) else note
 
 
-def _table(walk: Walk) -> ResultRows:
-    def points(pair: Pair) -> tuple[Any, ...]:
-        n, columns = pair.n, (pair.first, pair.second)
-        generator = stream(walk.seed_of(pair.group), "plot")
-        rows = generator.choice(n, min(n, MOST_POINTS), replace=False)
-        return (
-            rho_and_influence(pair, walk.estimator.tie_share)[0],
-            any(column.depth and column.heavy_ties for column in columns),
-            *(pl.Series(column.ranks[rows] / (n + 1)) for column in columns),
-            *map(_wide_blocks, columns),
-            *(_example_rows(walk.batch, pair, column) for column in columns),
-        )
-
-    edges, results = walk.each(points)
-    nothing = (
-        None,
-        False,
-        *[pl.Series(dtype=pl.Float64)] * len(_LISTS),
-        *[pl.Series(dtype=pl.Int64)] * 2,
-    )
-    values = zip(*(own or nothing for own in results), strict=True)
-    columns = zip(_OWN, map(list, values), strict=True)
+def _tabulate(walk: Walk) -> ResultRows:
+    edges, results = walk.each(partial(_picture_of, walk))
+    pictures = [_empty_picture() if picture is None else picture for picture in results]
+    columns = {name: [getattr(picture, name) for picture in pictures] for name in _Picture._fields}
+    # A vine that is selected here stops at the trees that are drawn, but the caption counts all.
     is_cut_short = walk.plan.given_trees() is None and edges.layers[0].tree == 1
-    total = len(walk.batch.names) - 1 if is_cut_short else len(edges.layers)
-    return build_table(_SCHEMA, edges, trees=[total] * len(results), **dict(columns))
+    trees_in_vine = len(walk.batch.names) - 1 if is_cut_short else len(edges.layers)
+    return build_table(_SCHEMA, edges, trees=[trees_in_vine] * len(pictures), **columns)
 
 
-def _wide_ties(column: RankColumn) -> tuple[Ints, Ints]:
+def _picture_of(walk: Walk, pair: Pair) -> _Picture:
+    first, second = pair.first, pair.second
+    generator = stream(walk.seed_of(pair.group), "plot")
+    drawn_rows = generator.choice(pair.n, min(pair.n, MOST_POINTS), replace=False)
+    return _Picture(
+        rho=rho_and_influence(pair, walk.estimator.tie_share)[0],
+        is_coarse=any(
+            column.depth > 0 and column.heavy_ties is not None for column in (first, second)
+        ),
+        u1=pl.Series(first.ranks[drawn_rows] / (pair.n + 1)),
+        u2=pl.Series(second.ranks[drawn_rows] / (pair.n + 1)),
+        ties1=_ends_of_wide_blocks(first),
+        ties2=_ends_of_wide_blocks(second),
+        rows1=_row_in_each_wide_block(walk.batch, pair, first),
+        rows2=_row_in_each_wide_block(walk.batch, pair, second),
+    )
+
+
+def _empty_picture() -> _Picture:
+    """For an edge with too few rows."""
+    no_numbers = pl.Series(dtype=pl.Float64)
+    no_rows = pl.Series(dtype=pl.Int64)
+    return _Picture(
+        rho=None,
+        is_coarse=False,
+        u1=no_numbers,
+        u2=no_numbers,
+        ties1=no_numbers,
+        ties2=no_numbers,
+        rows1=no_rows,
+        rows2=no_rows,
+    )
+
+
+def _wide_blocks(column: RankColumn) -> tuple[Ints, Ints]:
     """The highest rank and the size of each wide block of a data column's ties."""
-    sizes = np.bincount(column.highest) * (column.mid_ranks is not None)
-    ends = np.flatnonzero(sizes >= max(_WIDE_BLOCK * column.ranks.size, 3))
-    return ends, sizes[ends]
+    if column.mid_ranks is None:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    rows_with_rank = np.bincount(column.highest)
+    least_size = max(_WIDE_BLOCK_SHARE * column.ranks.size, _WIDE_BLOCK_ROWS)
+    highest_ranks = np.flatnonzero(rows_with_rank >= least_size)
+    return highest_ranks, rows_with_rank[highest_ranks]
 
 
-def _wide_blocks(column: RankColumn) -> pl.Series:
-    """The two ends of each wide block, one after the other."""
-    ends, sizes = _wide_ties(column)
-    return pl.Series(
-        (np.column_stack([ends - sizes, ends]).ravel() + 0.5) / (column.ranks.size + 1)
-    )
+def _ends_of_wide_blocks(column: RankColumn) -> pl.Series:
+    """On the scale of the points. A block reaches half a rank beyond its outermost rows."""
+    highest_ranks, sizes = _wide_blocks(column)
+    ends = np.column_stack([highest_ranks - sizes, highest_ranks]).ravel() + 0.5
+    return pl.Series(ends / (column.ranks.size + 1))
 
 
-def _example_rows(batch: Batch, pair: Pair, column: RankColumn) -> pl.Series:
-    own, highest = batch.rows(pair.group), column.highest
-    rows = batch.input_rows[own][np.argsort(batch.places[own])]
-    rows = rows if pair.rows is None else rows[pair.rows]
-    return pl.Series(
-        [rows[np.argmax(highest == end)] for end in _wide_ties(column)[0]], dtype=pl.Int64
-    )
+def _row_in_each_wide_block(batch: Batch, pair: Pair, column: RankColumn) -> pl.Series:
+    """As positions in the input, where the blocks' values can be looked up."""
+    in_group = batch.rows(pair.group)
+    # In the order in which the column holds its rows.
+    input_rows = batch.input_rows[in_group][np.argsort(batch.places[in_group])]
+    if pair.rows is not None:
+        input_rows = input_rows[pair.rows]
+    highest_ranks, _ = _wide_blocks(column)
+    first_in_block = [np.argmax(column.highest == rank) for rank in highest_ranks]
+    return pl.Series([input_rows[row] for row in first_in_block], dtype=pl.Int64)

@@ -293,8 +293,8 @@ def test_series_and_tails_show_the_table():
     drawn = {
         line.get_gid(): line for ax in edges.reverse().vine.plot_series().axes for line in ax.lines
     }
-    for (a, b), own in edges.filter(tree=1).group_by("var1", "var2"):
-        assert drawn[f"{a}, {b}"].get_xydata().tolist() == own["year", "rho"].to_numpy().tolist()
+    for (a, b), years in edges.filter(tree=1).group_by("var1", "var2"):
+        assert drawn[f"{a}, {b}"].get_xydata().tolist() == years["year", "rho"].to_numpy().tolist()
     tails = frame(bicop("gaussian", 0.6).sample(200_000, seeds=[0])).vine.tail_dependence(
         corners="lower"
     )

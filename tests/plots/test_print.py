@@ -93,9 +93,9 @@ def test_lines_between_stations_in_a_row_keep_apart():
     figure.draw_without_rendering()
     (ax,) = figure.axes
     routes = [ax.transData.transform(line.get_xydata()) / figure.dpi for line in ax.lines]
-    middles = [(own[len(own) // 2] + own[(len(own) - 1) // 2]) / 2 for own in routes]
+    middles = [(route[len(route) // 2] + route[(len(route) - 1) // 2]) / 2 for route in routes]
     assert min(np.linalg.norm(a - b) for a, b in combinations(middles, 2)) > 0.08
-    assert sum(len(own) == 2 for own in routes) == 4
+    assert sum(len(route) == 2 for route in routes) == 4
 
 
 def test_latitude_and_longitude_are_found_by_name():
@@ -154,18 +154,18 @@ def test_the_levels_of_a_scale_are_named_in_each_group(missing):
 @pytest.mark.parametrize(
     "draw",
     [
-        lambda data, **own: data.vine.select(by="g").vine.plot(**own),
-        lambda data, **own: data.vine.select(by="g").vine.plot(
-            positions={f"v0{k}": (k, k % 2) for k in range(3)}, **own
+        lambda data, **options: data.vine.select(by="g").vine.plot(**options),
+        lambda data, **options: data.vine.select(by="g").vine.plot(
+            positions={f"v0{k}": (k, k % 2) for k in range(3)}, **options
         ),
-        lambda data, **own: data.vine.select(by="g").vine.plot_intervals(**own),
-        lambda data, **own: data.vine.select(by="g").vine.plot_series(**own),
-        lambda data, **own: data.vine.network(by="g", given=[]).vine.plot_network(**own),
-        lambda data, **own: data.vine.network(by="g", given=[]).vine.plot_matrix(**own),
-        lambda data, **own: data.vine.tail_dependence(by="g", corners="auto").vine.plot_tails(
-            **own
+        lambda data, **options: data.vine.select(by="g").vine.plot_intervals(**options),
+        lambda data, **options: data.vine.select(by="g").vine.plot_series(**options),
+        lambda data, **options: data.vine.network(by="g", given=[]).vine.plot_network(**options),
+        lambda data, **options: data.vine.network(by="g", given=[]).vine.plot_matrix(**options),
+        lambda data, **options: data.vine.tail_dependence(by="g", corners="auto").vine.plot_tails(
+            **options
         ),
-        lambda data, **own: data.vine.plot_pairs(by="g", **own),
+        lambda data, **options: data.vine.plot_pairs(by="g", **options),
     ],
 )
 def test_labels_replace_names(draw):
