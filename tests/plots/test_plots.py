@@ -353,3 +353,58 @@ def test_a_matrix_keeps_its_names_and_its_scale_inside_the_figure(columns):
     figure.draw_without_rendering()
     drawn = figure.get_tightbbox()
     assert drawn.x0 >= 0 and drawn.x1 <= figure.get_figwidth()
+
+
+def network_with(columns, links):
+    """A table of all pairs, of which only the first so many are significant."""
+    pairs = list(combinations([f"v{k:02d}" for k in range(columns)], 2))
+    return pl.DataFrame(pairs, ["var1", "var2"], orient="row").select(
+        tree=pl.lit(1),
+        var1="var1",
+        var2="var2",
+        given=pl.lit([], pl.List(pl.String)),
+        rho=0.5,
+        p_adjusted=pl.when(pl.int_range(pl.len()) < links).then(0.001).otherwise(0.5),
+    )
+
+
+def test_independent_columns_make_a_network_without_lines():
+    figure = frame(np.random.default_rng(0).random((100, 6))).vine.network().vine.plot_network()
+    assert (len(figure.axes[0].lines), len(names(figure.axes[0]))) == (0, 6)
+    assert "0 of 15 pairs" in " ".join(texts(figure))
+
+
+@pytest.mark.parametrize("where", ["new figure", "column", "map"])
+@pytest.mark.parametrize("links", [0, 1])
+@pytest.mark.parametrize("columns", [2, 3, 8, 9, 16])
+def test_a_network_shows_its_unconnected_columns(columns, links, where):
+    options = {
+        "new figure": {},
+        "column": {"ax": Figure(figsize=(3.5, 3.2)).subplots()},
+        "map": {"positions": {f"v{k:02d}": divmod(k, 6) for k in range(columns)}},
+    }[where]
+    figure = network_with(columns, links).vine.plot_network(**options)
+    assert len(figure.axes[0].lines) == links
+    assert {f"v{k:02d}" for k in range(columns)} <= set(texts(figure))
+    assert_labels_apart(figure)
+
+
+@pytest.mark.parametrize("links", [0, 1])
+def test_a_large_network_needs_no_lines_either(links):
+    (ax,) = network_with(170, links).vine.plot_network().axes
+    assert (len(ax.lines), len(names(ax))) == (links, 170)
+
+
+def test_one_group_may_have_no_lines():
+    table = pl.concat([network_with(4, links).select(pl.lit(links), pl.all()) for links in (0, 2)])
+    figure = table.vine.plot_network()
+    figure.set_size_inches(4, 2)
+    assert [len(ax.lines) for ax in figure.axes] == [0, 2]
+
+
+@pytest.mark.parametrize("size", [None, (1.6, 1.0)])
+@pytest.mark.parametrize("kept", [[0], [0, 3, 6]])
+def test_a_tree_may_be_filtered_to_lone_edges(kept, size):
+    edges = polvine.dvine([f"v{k:02d}" for k in range(8)]).filter(tree=1)[kept]
+    (ax,) = edges.vine.plot(ax=size and Figure(figsize=size).subplots()).axes
+    assert (len(ax.lines), len(names(ax))) == (len(kept), 2 * len(kept))

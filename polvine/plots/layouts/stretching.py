@@ -65,7 +65,7 @@ def _separations(
     The other spots along a line have no size, and keep clear of the boxes of other lines and nodes.
     """
     shares: tuple[float, ...] = ()
-    if clears_lines:
+    if clears_lines and len(links) > 0:
         shares = _ALONG_A_LINE
     elif value_size is not None:
         shares = (_MIDDLE,)
@@ -83,7 +83,7 @@ def _separations(
 
     box, spot = np.triu_indices(box_count, 1, len(spots))
     if shares:
-        line = (spot - node_count) % max(len(links), 1)
+        line = (spot - node_count) % len(links)
         is_end_of_line = (links[line] == box[:, None]).any(axis=1)
         is_middle_of_line = line == box - node_count
         must_clear = (spot < box_count) | ~(is_end_of_line | is_middle_of_line)
