@@ -30,7 +30,10 @@ _NUDGE = 0.05
 
 
 def unrooted_points(count: int, links: Ints, is_forest: bool) -> Floats | None:
-    """A row for each node, with its x and y. None if a forest's lines would cross."""
+    """A row for each node, with its x and y.
+
+    A forest gets those of the last round in which no lines cross, or None if there is none.
+    """
     ends = tuple(links.T.astype(np.int32))  # scipy 1.13 takes no wider indices.
     graph = coo_array((np.ones(len(links)), ends), (count, count)).tocsr()
     path_lengths = shortest_path(graph, directed=False, unweighted=True)
@@ -42,14 +45,14 @@ def unrooted_points(count: int, links: Ints, is_forest: bool) -> Floats | None:
     rounds = list(_stress_rounds(start, path_lengths))
     if not is_forest:
         return rounds[-1]
-    for points in [*reversed(rounds), start]:
+    for points in reversed(rounds):
         if not _has_crossing(points, links):
             return points
     return None
 
 
 def _fanned_out(graph: Any, path_lengths: Floats) -> Floats:
-    """The graph's connected parts side by side, each as a fan around its most central node."""
+    """Where the rounds start: the connected parts side by side, each a fan around its centre."""
     part_count, part_of = connected_components(graph, directed=False)
     points = np.zeros((part_of.size, 2))
     left = 0.0
