@@ -20,7 +20,7 @@ from timing import (
     THREADS,
     Task,
     frame,
-    in_own_process,
+    in_fresh_process,
     once,
     peer_selection,
     shown,
@@ -40,8 +40,8 @@ indep_test = partial(polvine.indep_test, threads=THREADS)
 LARGEST_ERROR = """
 covariance, error = loadings @ loadings.T + np.eye(d), 0
 for a, b, given, rho in result.select("var1", "var2", "given", "rho").rows():
-    own = list(map(int, [a, b, *given]))
-    p = np.linalg.inv(covariance[np.ix_(own, own)])
+    columns = list(map(int, [a, b, *given]))
+    p = np.linalg.inv(covariance[np.ix_(columns, columns)])
     error = max(error, abs(rho - 6 / np.pi * np.arcsin(-p[0, 1] / np.sqrt(p[0, 0] * p[1, 1]) / 2)))
 print(error)
 """
@@ -72,7 +72,8 @@ def selection(settings: Settings) -> str:
         partial(select, frame(values)), partial(peer_selection, values, "Gaussian itau"), rounds=5
     )
     rows.append([f"1,000 x {values.shape[1]}", shown(ours), versus(ours, gaussian), ""])
-    for d in [100] if settings.quick else [500, 2_000]:
+    widths = [100] if settings.quick else [500, 2_000]
+    for d in widths:
         values = three_factors(1_000, d)
         (ours,) = timed(partial(select, frame(values), truncate=2), rounds=3)
         gaussian = once(partial(peer_selection, values, "Gaussian itau", trunc_lvl=2))
@@ -90,8 +91,8 @@ def plot(seconds: dict[str, tuple[float, ...]]) -> Figure:
         names, looks, np.array([*seconds.values()]).T, strict=True
     ):
         ax.plot(times, places, marker, color=colour, label=name)
-        for place, own in zip(places, times, strict=True):
-            ax.annotate(shown(own), (own, place), (0, 7), textcoords="offset points", ha="center")
+        for place, time in zip(places, times, strict=True):
+            ax.annotate(shown(time), (time, place), (0, 7), textcoords="offset points", ha="center")
     ax.set(xscale="log", xlabel="seconds to select a vine", ylim=(len(places) - 0.5, -0.6))
     ax.set_yticks(places, list(seconds))
     ax.margins(x=0.08)
@@ -115,10 +116,10 @@ def tests(settings: Settings) -> str:
     }
     for family, peer in peers.items():
         (ours,) = timed(partial(fit, data, families=family), rounds=5)
-        theirs = peer and versus(
-            ours, once(partial(rcopula.gof_test, peer, values, n_rep=resamples))
-        )
-        rows.append([f"`gof_test()`, {family}", shown(ours), theirs or ""])
+        theirs = ""
+        if peer is not None:
+            theirs = versus(ours, once(partial(rcopula.gof_test, peer, values, n_rep=resamples)))
+        rows.append([f"`gof_test()`, {family}", shown(ours), theirs])
     (whole,) = timed(partial(fit, frame(three_factors(1_000, 5))), rounds=1)
     rows.append(["`gof_test()`, six families on five columns", shown(whole), ""])
     return markdown([f"n = 1,000; {resamples:,} resamples", "polvine", "rcopula"], rows)
@@ -148,12 +149,12 @@ def pipelines(settings: Settings) -> str:
         1,
     )
     pairs = grouped(10_000 // scale, 100, 2)
-    own = pl.corr("column_0", "column_1", method="spearman")
+    polars_rho = pl.corr("column_0", "column_1", method="spearman")
     row(
         "`spearman(by=)`, 10,000 groups of 100 x 2",
         partial(polvine.spearman, pairs, by="group", threads=THREADS),
         "polars' `group_by` and `corr`",
-        lambda: pairs.group_by("group").agg(own),
+        lambda: pairs.group_by("group").agg(polars_rho),
         15,
     )
 
@@ -169,11 +170,8 @@ def pipelines(settings: Settings) -> str:
             lambda peer=peer: CIT(values, peer)(0, 1, range(2, 7)),
             rounds,
         )
-    network = partial(
-        polvine.network,
-        frame(three_factors(3_000 // scale, 25 - 15 * settings.quick)),
-        threads=THREADS,
-    )
+    wide = frame(three_factors(3_000 // scale, 10 if settings.quick else 25))
+    network = partial(polvine.network, wide, threads=THREADS)
     rows.append(["`network()`, 3,000 x 25", shown(once(network)), "", ""])
 
     long = frame(three_factors(100_000 // scale, 7))
@@ -204,8 +202,8 @@ def scaling(settings: Settings) -> str:
     rounds, rows = 3 if settings.quick else 15, []
 
     def ratio(label: str, task: Task, base: Task, rounds: int = rounds) -> None:
-        own, usual = timed(task, base, rounds=rounds)
-        rows.append([label, shown(own), shown(usual), f"{own / usual:.2f}"])
+        task_time, base_time = timed(task, base, rounds=rounds)
+        rows.append([label, shown(task_time), shown(base_time), f"{task_time / base_time:.2f}"])
 
     values = three_factors(10_000, 20)
     small, large = frame(values), frame(three_factors(100_000, 10))
@@ -263,7 +261,8 @@ def scaling(settings: Settings) -> str:
     }
     for name, data in variants.items():
         ratio(f"{name} / plain, 10,000 x 20", partial(select, data), partial(select, small))
-    for n in (10_000, 100_000) if settings.quick else (10_000, 100_000, 1_000_000):
+    lengths = (10_000, 100_000) if settings.quick else (10_000, 100_000, 1_000_000)
+    for n in lengths:
         values = three_factors(n, 2)
         ranks = (values.argsort(axis=0).argsort(axis=0) + 1).T.astype(np.int32).ravel()
         table = np.array([[0, n, 0, 0, n, int(0.5 * n ** (2 / 3))]])
@@ -293,18 +292,13 @@ def size(settings: Settings) -> str:
             "",
         ),
     ]
+    if settings.quick:
+        runs = runs[:1]
     rows = []
-    for n, d, name, *script in runs[:1] if settings.quick else runs:
-        seconds, *error, peak = in_own_process(n, d, *script)
-        rows.append(
-            [
-                f"{n:,} x {d}",
-                name,
-                shown(seconds),
-                f"{peak:,.0f} MiB",
-                *([f"{e:.4f}" for e in error] or [""]),
-            ]
-        )
+    for n, d, name, call, after in runs:
+        seconds, *printed, peak = in_fresh_process(n, d, call, after)
+        error = f"{printed[0]:.4f}" if printed else ""
+        rows.append([f"{n:,} x {d}", name, shown(seconds), f"{peak:,.0f} MiB", error])
     return markdown(["data", "work", "time", "peak of the process", "largest error in rho"], rows)
 
 

@@ -43,7 +43,10 @@ def rerun(page: Path) -> None:
     def with_output(block: re.Match[str]) -> str:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(block[2], namespace)
-        return block[1] + (f"\n\n```text\n{text}```" if (text := printed.getvalue()) else "")
+        output = printed.getvalue()
+        if not output:
+            return block[1]
+        return f"{block[1]}\n\n```text\n{output}```"
 
     page.write_text(BLOCK.sub(with_output, page.read_text("utf-8")), "utf-8")
 

@@ -36,13 +36,15 @@ def predictions(settings: Settings) -> str:
         for level in LEVELS:
             HistGradientBoostingRegressor(loss="quantile", quantile=level).fit(x, y).predict(new)
 
-    own, boosted = timed(partial(ours, new=frame(values[n:])), trees, rounds=5)
+    seconds, boosted = timed(partial(ours, new=frame(values[n:])), trees, rounds=5)
     work = "fit to 10,000 x 20, and predict three quantiles of 10,000 rows"
-    rows = [[work, shown(own), "boosted trees", versus(own, boosted)]]
-    (own,) = timed(partial(ours, new=frame(values[n : n + 100])), rounds=5)
+    rows = [[work, shown(seconds), "boosted trees", versus(seconds, boosted)]]
+    (seconds,) = timed(partial(ours, new=frame(values[n : n + 100])), rounds=5)
     peer = VineRegressor(mean=False, quantiles=LEVELS)
     theirs = once(lambda: peer.fit(x, y).predict(new[:100]))
-    rows.append(["the same, of 100 rows", shown(own), "`VineRegressor`", versus(own, theirs)])
+    rows.append(
+        ["the same, of 100 rows", shown(seconds), "`VineRegressor`", versus(seconds, theirs)]
+    )
     gappy = rain(6 * n // 10, 10 if settings.quick else 100, gaps=0.03)
     seconds = once(partial(polvine.impute, gappy, threads=THREADS))
     rows.append(["`impute()`, 3% gaps in 6,000 days of 100 rain gauges", shown(seconds), "", ""])
@@ -68,8 +70,8 @@ def models(settings: Settings) -> str:
     }
     for work, (ours, theirs) in peers.items():
         tasks = partial(ours, threads=THREADS), partial(theirs, num_threads=THREADS)
-        own, other = timed(*tasks, rounds=3)
-        rows.append([work, shown(own), "tll", versus(own, other)])
+        seconds, peer_seconds = timed(*tasks, rounds=3)
+        rows.append([work, shown(seconds), "tll", versus(seconds, peer_seconds)])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.parquet"
         model.write_parquet(path)

@@ -78,7 +78,8 @@ def main() -> None:
     print(edges.vine.summary())
     filled = rain.vine.impute(order)
     for name in order:
-        if (gaps := filled[name].filter(rain[name].is_null())).len():
+        gaps = filled[name].filter(rain[name].is_null())
+        if gaps.len():
             print(f"Filled {gaps.len()} gaps at {name}, with {gaps.sum():.2f} of rain in all.")
     edges.vine.plot(positions=positions).savefig("precipitation_trees.png")
     edges.vine.plot_intervals().savefig("precipitation_intervals.png")

@@ -74,7 +74,7 @@ def versus(ours: float, theirs: float) -> str:
     return f"{shown(theirs)} ({ratio:,.{1 if ratio < 100 else 0}f}x)"
 
 
-def in_own_process(n: int, d: int, call: str, after: str = "") -> list[float]:
+def in_fresh_process(n: int, d: int, call: str, after: str = "") -> list[float]:
     """The seconds of a `call` on `data`, whatever `after` prints, and the peak memory in MiB."""
     script = f"{_DATA}result = {call}\nprint(time.perf_counter() - start)\n{after}{_PEAK}"
     output = subprocess.check_output([sys.executable, "-c", script, str(n), str(d)])

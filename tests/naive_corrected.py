@@ -30,11 +30,14 @@ class Cells:
         return both if level < self.depth and all(len(self.rows(h)) >= least for h in both) else []
 
     def cheapest(self, cost, cell=(0, 0)):
-        own = cost(self.rows(cell))
+        """The least cost of any partition of the cell, and the cells of that partition."""
+        whole_cost = cost(self.rows(cell))
         parts = [self.cheapest(cost, half) for half in self.halves(cell, 5)]
-        if parts and parts[0][0] + parts[1][0] < own:
-            return parts[0][0] + parts[1][0], parts[0][1] + parts[1][1]
-        return own, [cell]
+        if parts:
+            (left_cost, left_cells), (right_cost, right_cells) = parts
+            if left_cost + right_cost < whole_cost:
+                return left_cost + right_cost, left_cells + right_cells
+        return whole_cost, [cell]
 
 
 def line(t, y, weights):
@@ -58,10 +61,9 @@ def standardize(t, y, is_flat):
     _, stretches = cells.cheapest(lambda rows: line(t[rows], y[rows], w[rows])[1] + 8)
 
     def rise(cell, stretch):
-        own, whole = cells.rows(cell), cells.rows(stretch)
-        return (
-            abs(line(t[whole], y[whole], w[whole])[0]) * np.ptp(t[own]) * math.sqrt(w[own].mean())
-        )
+        rows, whole = cells.rows(cell), cells.rows(stretch)
+        slope, _ = line(t[whole], y[whole], w[whole])
+        return abs(slope) * np.ptp(t[rows]) * math.sqrt(w[rows].mean())
 
     most = 0.8 * math.sqrt(m) / (sum(rise(s, s) for s in stretches) + 1e-9)
 

@@ -96,7 +96,7 @@ def mid_ranks(settings: Settings) -> str:
     def trial(rng: np.random.Generator) -> list[Floats]:
         top = vine.sample(rng, N).vine.pseudo_obs("x1", "x3", given="x2", estimator="classic")
         ranks = [stats.rankdata(top["u1", "u2"], method, axis=0) for method in ("max", "average")]
-        return [(own[:, None] / (N + 1) <= POINTS).all(axis=2).mean(axis=0) for own in ranks]
+        return [(pair[:, None] / (N + 1) <= POINTS).all(axis=2).mean(axis=0) for pair in ranks]
 
     means = (repeat("mid-ranks", settings.samples(SAMPLES), trial).mean(axis=0) - truth) / sd
     rows = [
@@ -139,10 +139,10 @@ def remainder(settings: Settings) -> str:
     lever /= lever @ lever
     slopes = np.einsum("n,net->et", lever, np.log(means))
     spreads = np.linalg.norm(lever[:, None, None] * errors / means, axis=0)
-    rows = [
-        [estimator, *(f"{slope:.3f} ± {sd:.3f}" for slope, sd in zip(*own, strict=True))]
-        for estimator, *own in zip(ESTIMATORS, slopes, spreads, strict=True)
-    ]
+    rows = []
+    for e, estimator in enumerate(ESTIMATORS):
+        cells = [f"{slope:.3f} ± {sd:.3f}" for slope, sd in zip(slopes[e], spreads[e], strict=True)]
+        rows.append([estimator, *cells])
     plot(sizes, means, by_estimator("D-vine", "gaussian", settings)).savefig(
         settings.pictures / "asymptotics.png"
     )

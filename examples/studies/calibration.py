@@ -56,26 +56,31 @@ def rate_table(
     """Rejection rates. The classic estimator sees the samples of 1,000 rows."""
     sizes, rates = settings.sizes(*sizes), {}
     for name, case in tqdm(named.items(), disable=None, leave=False):
-        runs = []
+        corrected, classic = [], []
         for n in sizes:
             count = settings.samples(SAMPLES if n <= 1_000 else SAMPLES // 4)
-            trial = partial(rejections, verb, case, n, list(ESTIMATORS[: 1 + (n == 1_000)]), count)
-            runs.append(repeat(f"{name} {n}", 1, trial)[0])
-        rates[name] = [*(own[0] for own in runs), runs[sizes.index(1_000)][1]]
+            estimators = list(ESTIMATORS) if n == 1_000 else ["corrected"]
+            trial = partial(rejections, verb, case, n, estimators, count)
+            (by_estimator,) = repeat(f"{name} {n}", 1, trial)
+            corrected.append(by_estimator[0])
+            if n == 1_000:
+                classic.append(by_estimator[1])
+        rates[name] = corrected + classic
     header = [*(f"n = {n:,}" for n in sizes), "classic, n = 1,000"]
     if picture:
         rate_figure(rates, header).savefig(settings.pictures / picture)
-    return markdown(["case", *header], ([name, *map(percent, own)] for name, own in rates.items()))
+    rows = [[name, *map(percent, runs)] for name, runs in rates.items()]
+    return markdown(["case", *header], rows)
 
 
 def rate_figure(rates: Mapping[str, list[Floats]], labels: list[str]) -> Figure:
     figure = Figure(figsize=(7.5, 0.19 * len(rates) + 1), dpi=120, layout="constrained")
     ax, places = figure.subplots(), np.arange(len(rates))
-    values = 100 * np.array([[hits.mean() for hits in own] for own in rates.values()])
+    values = 100 * np.array([[hits.mean() for hits in runs] for runs in rates.values()])
     colours = [*["#9ECAE1", "#4292C6", "#08519C", "#000000"][: len(labels) - 1], "#D55E00"]
-    for label, colour, own in zip(labels, colours, values.T, strict=True):
+    for label, colour, percentages in zip(labels, colours, values.T, strict=True):
         marker = "x" if "classic" in label else "o"
-        ax.plot(np.maximum(own, 1), places, marker, color=colour, ms=4, label=label)
+        ax.plot(np.maximum(percentages, 1), places, marker, color=colour, ms=4, label=label)
     ax.axvspan(3.5, 6.5, color="#EEEEEE", zorder=0)
     ax.set(xscale="log", xlabel="true nulls rejected, in percent", ylim=(len(rates), -1))
     ax.set_xticks([1, 2, 5, 10, 20, 50, 100], ["1", "2", "5", "10", "20", "50", "100"])

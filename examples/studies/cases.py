@@ -84,6 +84,11 @@ def two_binary(rng: Generator, n: int) -> Floats:
     return (normal(rng, n) + rng.standard_normal((2, n)) > 0).astype(float)
 
 
+def normal_and_binary(rng: Generator, n: int) -> Floats:
+    z = normal(rng, n)
+    return np.array([z, z + normal(rng, n) > 0])
+
+
 def rain(rng: Generator, z: Floats) -> Floats:
     return np.maximum(z - 0.2 + 0.5 * normal(rng, z.size), 0).round(1)
 
@@ -163,8 +168,6 @@ OUTSIDE_THE_MODEL = {
     ),
     "tree 3: mean z0 z1": trend(lambda z: z[0] * z[1], 1.0, lambda r, n: r.normal(size=(2, n))),
     "tree 3: a normal column and a binary one that follows it": trend(
-        lambda z: z.sum(axis=0),
-        1.0,
-        lambda r, n: np.array([z := normal(r, n), z + normal(r, n) > 0]),
+        lambda z: z.sum(axis=0), 1.0, normal_and_binary
     ),
 }

@@ -1,6 +1,7 @@
 """Tests of a pair with a category: size, and power beside chi-square and Kruskal and Wallis."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,12 @@ from polvine.arrays import Floats
 
 ROWS, LEVEL, SAMPLES = 1_000, 0.05, 500
 LEVELS = (2, 3, 10, 50)
+SIZE_HEADER = [
+    "with a number",
+    "with a category",
+    "with a number, given 2 z",
+    "with a category, given 2 z",
+]
 
 
 def drawn(rng: Generator, logits: Floats) -> np.ndarray:
@@ -21,7 +28,10 @@ def drawn(rng: Generator, logits: Floats) -> np.ndarray:
 
 def base_logits(levels: int, is_even: bool) -> Floats:
     """Uneven levels fall as 1 / k^2, and the first of two has 95% of the rows."""
-    return np.log(np.arange(1.0, levels + 1)) * (0 if is_even else -2 if levels > 2 else -4.25)
+    if is_even:
+        return np.zeros(levels)
+    exponent = -2 if levels > 2 else -4.25
+    return np.log(np.arange(1.0, levels + 1)) * exponent
 
 
 def p_value(data: pl.DataFrame, **options: object) -> float:
@@ -44,7 +54,7 @@ def size(settings: Settings) -> str:
         for logits, given in ((plain, z[:0]), (plain + z.T @ slopes, z)):
             x, y = drawn(rng, logits), drawn(rng, logits)
             number = given.sum(axis=0) + rng.standard_normal(ROWS)
-            rejected += [p_value(table(x, own, given)) < LEVEL for own in (number, y)]
+            rejected += [p_value(table(x, partner, given)) < LEVEL for partner in (number, y)]
         return rejected
 
     rows = []
@@ -54,8 +64,7 @@ def size(settings: Settings) -> str:
                 f"size {levels} {name}", settings.samples(SAMPLES), partial(trial, levels, is_even)
             )
             rows.append([f"{levels}, {name}", *map(percent, runs.T)])
-    header = ["with a number", "with a category"]
-    return markdown(["levels", *header, *(f"{own}, given 2 z" for own in header)], rows)
+    return markdown(["levels", *SIZE_HEADER], rows)
 
 
 def power(settings: Settings) -> str:
@@ -73,13 +82,13 @@ def power(settings: Settings) -> str:
         by_chance = stats.contingency.crosstab(x, rng.permutation(y)).count
         null = stats.chi2_contingency(by_chance, correction=False).pvalue
         p_values = p_value(table(x, number)), kruskal, p_value(table(x, y)), chi_square, null
-        return [own < LEVEL for own in p_values]
+        return [p < LEVEL for p in p_values]
 
     rows = []
-    for levels, is_even in [*((own, True) for own in LEVELS), *((own, False) for own in LEVELS)]:
+    for is_even, levels in product((True, False), LEVELS):
         name = f"{levels}, {'even' if is_even else 'very uneven'}"
         runs = repeat(f"power {name}", settings.samples(SAMPLES), partial(trial, levels, is_even))
-        rows.append([name, *(f"{100 * own.mean():.0f}" for own in runs.T)])
+        rows.append([name, *(f"{100 * hits.mean():.0f}" for hits in runs.T)])
     header = ["a shift", "Kruskal and Wallis", "two categories", "chi-square", "its size"]
     return markdown(["levels", *header], rows)
 
@@ -97,8 +106,8 @@ def dependent(settings: Settings) -> str:
         unit, rejected = np.arange(ROWS) // (1 if argument == "time" else 20), []
         for given, logits in ((z[:0], 0.0), (z, z.T @ slopes)):
             x, y = ((logits + noise(argument, levels, rng).T).argmax(axis=1) for _ in "xy")
-            for own in (given.sum(axis=0) + noise(argument, 1, rng)[0], y):
-                data = table(x, own, given).with_columns(unit=unit)
+            for partner in (given.sum(axis=0) + noise(argument, 1, rng)[0], y):
+                data = table(x, partner, given).with_columns(unit=unit)
                 rejected.append(p_value(data, **{argument: "unit"}) < LEVEL)
         return rejected
 
@@ -109,8 +118,7 @@ def dependent(settings: Settings) -> str:
                 f"{name} {levels}", settings.samples(SAMPLES), partial(trial, argument, levels)
             )
             rows.append([f"{name}; {levels} levels", *map(percent, runs.T)])
-    header = ["with a number", "with a category"]
-    return markdown(["rows", *header, *(f"{own}, given 2 z" for own in header)], rows)
+    return markdown(["rows", *SIZE_HEADER], rows)
 
 
 if __name__ == "__main__":

@@ -39,11 +39,14 @@ def signs(settings: Settings) -> str:
         x, noise = rng.standard_normal((2, samples * n))
         y = correlation * x + np.sqrt(1 - correlation**2) * noise
         data = pl.DataFrame({"x": x, "y": y, "sample": np.arange(samples * n) // n})
-        return [
-            own.vine.indep_test(by="sample", estimator=estimator, threads=1)["p_value"].to_numpy()
+        mirrored = data.with_columns(-pl.col("y"))
+        ours = [
+            table.vine.indep_test(by="sample", estimator=estimator, threads=1)["p_value"].to_numpy()
             for estimator in ("corrected", "classic")
-            for own in (data, data.with_columns(-pl.col("y")))
-        ] + [[peer_p_value(own.drop("sample"), "fisherz") for own in data.iter_slices(n)]]
+            for table in (data, mirrored)
+        ]
+        fisher = [peer_p_value(sample.drop("sample"), "fisherz") for sample in data.iter_slices(n)]
+        return [*ours, fisher]
 
     rows = []
     for n, correlation in ((15, 0.6), (30, 0.45), (100, 0.25), (1_000, 0.08)):
@@ -68,11 +71,11 @@ def rare_events(settings: Settings) -> str:
     for ones, given in ((0.01, 0), (0.02, 0), (0.05, 0), (0.02, 1), (0.02, 2)):
         null, related = (
             repeat(
-                f"rare {ones} {given} {own}",
+                f"rare {ones} {given} {follows}",
                 settings.samples(1_000),
-                partial(trial, ones, own, given),
+                partial(trial, ones, follows, given),
             )
-            for own in (ones, 0.5)
+            for follows in (ones, 0.5)
         )
         rates = map(percent, (null[:, 0] < LEVEL, related[:, 0] < LEVEL, related[:, 1] < LEVEL))
         rows.append([f"{ones:.0%}", given, *rates, f"{np.min(related[:, 0] / related[:, 1]):.2g}"])
@@ -89,7 +92,8 @@ def rejections(named: Mapping[str, Case], settings: Settings) -> str:
             data = case.sample(rng, n)
             while any(column.n_unique() == 1 for column in data):
                 data = case.sample(rng, n)
-            kept += [data] * (n == 1_000)
+            if n == 1_000:
+                kept.append(data)
             return p_value(data) < LEVEL
 
         for n in sizes:

@@ -11,8 +11,8 @@ from polvine.arrays import Floats
 
 def normals(k: int, correlation: float = 0.0) -> Column:
     def draw(rng: Generator, n: int) -> Floats:
-        own, shared = rng.standard_normal((k, n)), normal(rng, n)
-        return np.sqrt(1 - correlation) * own + np.sqrt(correlation) * shared
+        separate, shared = rng.standard_normal((k, n)), normal(rng, n)
+        return np.sqrt(1 - correlation) * separate + np.sqrt(correlation) * shared
 
     return draw
 

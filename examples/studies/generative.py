@@ -65,7 +65,7 @@ def known_vines(settings: Settings) -> str:
             return [errors[:, 0].max(), errors[:, 1:].max(), uneven, related]
 
         runs = repeat(f"known {name}", settings.samples(20), trial)
-        rows.append([name, *(f"{np.median(own):.3f} ({own.max():.3f})" for own in runs.T)])
+        rows.append([name, *(f"{np.median(errors):.3f} ({errors.max():.3f})" for errors in runs.T)])
     header = ["rho", "5% tail chance", "`rosenblatt`: distance from uniform", "correlation"]
     return markdown(["vine", *header], rows)
 
@@ -74,8 +74,8 @@ def held_out_densities(data: pl.DataFrame) -> list[float]:
     """Fitted to the even rows and taken on the odd ones, each half ranked by itself."""
     even, odd = (half.select(pl.all().rank() / (pl.len() + 1)) for half in (data[::2], data[1::2]))
     fits = (
-        pv.Vinecop.from_data(even.to_numpy(), pv.FitControlsVinecop(**own))
-        for own in PEERS.values()
+        pv.Vinecop.from_data(even.to_numpy(), pv.FitControlsVinecop(**controls))
+        for controls in PEERS.values()
     )
     ours = even.vine.log_density(new=odd)["log_density"].mean()
     return [ours, *(np.log(fit.pdf(odd.to_numpy())).mean() for fit in fits)]
@@ -95,7 +95,7 @@ def filling_errors(data: pl.DataFrame) -> list[float]:
         pl.DataFrame(gappy, orient="row").vine.impute().to_numpy(),
         IterativeImputer().fit_transform(gappy),
     )
-    return [np.abs(own - values)[is_gap].mean() for own in fills]
+    return [np.abs(fill - values)[is_gap].mean() for fill in fills]
 
 
 def held_out(settings: Settings) -> str:

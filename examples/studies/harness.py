@@ -47,6 +47,11 @@ def percent(hits: Floats) -> str:
     return f"{100 * rate:.1f} ± {100 * math.sqrt(rate * (1 - rate) / hits.size):.1f}"
 
 
+def percents(runs: Floats) -> list[str]:
+    """The rate of each column of `runs`, with no standard error."""
+    return [f"{100 * hits.mean():.1f}" for hits in runs.T]
+
+
 def markdown(header: Row, rows: Iterable[Row]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

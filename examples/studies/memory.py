@@ -23,12 +23,13 @@ eval(call, warm_up)  # Loads the kernels.
 data, many, expected = table(n), 2_000_000, []
 for name, module in sys.modules.items():
     if name.startswith("polvine.") and hasattr(module, "check_memory"):
-        module.check_memory = lambda costs: expected.append(sum(own.size for own in costs))
+        module.check_memory = lambda costs: expected.append(sum(cost.size for cost in costs))
 open("/proc/self/clear_refs", "w").write("5")  # Forgets the peak so far.
 before = status("VmRSS")
 eval(call)
 print(max(expected), status("VmHWM") - before)
 """
+WITH_GAPS = "data.with_columns(pl.when(rows % 50 > 0).then('v0'))"
 CALLS = [
     (1_000_000, 8, "select()"),
     (200, 300, "select()"),
@@ -61,24 +62,15 @@ CALLS = [
 
 
 def memory(settings: Settings) -> str:
+    calls = CALLS[:1] if settings.quick else CALLS
     rows = []
-    for n, d, call in CALLS[:1] if settings.quick else CALLS:
-        source = (
-            "data.with_columns(pl.when(rows % 50 > 0).then('v0'))" if "impute" in call else "data"
-        )
+    for n, d, call in calls:
+        source = WITH_GAPS if "impute" in call else "data"
         command = [sys.executable, "-c", RUN, str(n), str(d), f"{source}.vine.{call}"]
-        expected, measured = (
-            float(size) / 2**20 for size in subprocess.check_output(command).split()
-        )
-        rows.append(
-            [
-                f"`{call}`",
-                f"{n:,} x {d}",
-                f"{expected:.0f}",
-                f"{measured:.0f}",
-                f"{expected / measured:.2f}",
-            ]
-        )
+        printed = subprocess.check_output(command)
+        expected, measured = (float(size) / 2**20 for size in printed.split())
+        figures = [f"{expected:.0f}", f"{measured:.0f}", f"{expected / measured:.2f}"]
+        rows.append([f"`{call}`", f"{n:,} x {d}", *figures])
     return markdown(["call", "data", "expected, MiB", "measured", "ratio"], rows)
 
 

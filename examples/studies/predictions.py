@@ -1,7 +1,8 @@
 """Predictions and fills: on small cases with a known answer, and on real tables beside peers."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def biased_gaps(rng: Generator) -> list[float]:
     guesses = [data.vine.impute(draw=draw)["b"] for draw in (False, True)]
     guesses.append(data.vine.predict("b", missing="pairwise")["mean"])
     drawn = data.vine.simulate(100_000, missing="pairwise")["b"].mean() - b.mean()
-    return [*(np.mean((own.to_numpy() - b)[is_gap]) for own in guesses), drawn]
+    return [*(np.mean((guess.to_numpy() - b)[is_gap]) for guess in guesses), drawn]
 
 
 def step(rng: Generator) -> list[float]:
@@ -87,8 +88,8 @@ def known_answers(settings: Settings) -> str:
     rows = []
     for case, names in CASES.items():
         runs = repeat(case.__name__, 1 if settings.quick else 20, case)
-        for name, own in zip(names, runs.T, strict=True):
-            rows.append([name, f"{own.mean():.3f}", f"{own[np.abs(own).argmax()]:.3f}"])
+        for name, errors in zip(names, runs.T, strict=True):
+            rows.append([name, f"{errors.mean():.3f}", f"{errors[np.abs(errors).argmax()]:.3f}"])
     return markdown(["case", "mean of 20 samples", "the worst"], rows)
 
 
@@ -116,8 +117,10 @@ def losses(table: pl.DataFrame, target: str, has_peer: bool) -> list[float]:
         ]
     )
     ours, vine = (
-        table[:half].vine.predict(target, new=others[half:], conditioning=own).to_numpy()[:, 1:]
-        for own in ("direct", "vine")
+        table[:half]
+        .vine.predict(target, new=others[half:], conditioning=conditioning)
+        .to_numpy()[:, 1:]
+        for conditioning in ("direct", "vine")
     )
     truth, peer, few = y[half:], np.nan, slice(ROWS_FOR_THE_PEER)
     if has_peer:
@@ -125,7 +128,7 @@ def losses(table: pl.DataFrame, target: str, has_peer: bool) -> list[float]:
         fitted = VineRegressor(mean=False, quantiles=LEVELS).fit(numbers[:half], y[:half])
         found = fitted.predict(numbers[half:][few])
         peer = pinball(truth[few], found) / pinball(truth[few], trees[few])
-    ratios = [pinball(truth, own) / pinball(truth, trees) for own in (ours, vine)]
+    ratios = [pinball(truth, quantiles) / pinball(truth, trees) for quantiles in (ours, vine)]
     return [*ratios, peer, 100 * np.mean((ours[:, 0] <= truth) & (truth <= ours[:, 2]))]
 
 
@@ -134,7 +137,8 @@ def with_gaps(table: pl.DataFrame, share: float) -> tuple[pl.DataFrame, np.ndarr
     is_gap = np.random.default_rng(0).random(table.shape) < share
     is_gap &= ~np.array(are_text(table))
     holed = [
-        own.clone().scatter(np.flatnonzero(k), None) for own, k in zip(table, is_gap.T, strict=True)
+        column.clone().scatter(np.flatnonzero(gaps), None)
+        for column, gaps in zip(table, is_gap.T, strict=True)
     ]
     return pl.DataFrame(holed), is_gap
 
@@ -154,18 +158,22 @@ def fill_errors(table: pl.DataFrame, has_forest: bool) -> list[float]:
     spreads = np.abs(truth - truth.mean(axis=0)).mean(axis=0)
     # A column that is constant in these rows has no scale to measure an error on.
     is_gap, spreads = is_gap & (spreads > 0), np.where(spreads > 0, spreads, 1)
-    errors = [(np.abs(own[:, : len(numeric)] - truth) / spreads)[is_gap].mean() for own in fills]
-    return errors + [np.nan] * (not has_forest)
+    errors = [(np.abs(fill[:, : len(numeric)] - truth) / spreads)[is_gap].mean() for fill in fills]
+    if not has_forest:
+        errors.append(np.nan)
+    return errors
 
 
-def on_tables(names: Iterable[str], settings: Settings) -> str:
-    rows, names = [], list(names)[: 1 if settings.quick else None]
+def on_tables(sources: Iterable[str], settings: Settings) -> str:
+    names = list(sources)[:1] if settings.quick else list(sources)
+    rows = []
     for name in names:
-        table, target = shuffled_table(name), (SOURCES | OTHER_SOURCES)[name][2]
+        table = shuffled_table(name)
+        _, _, target = (SOURCES | OTHER_SOURCES)[name]
         has_peer = not settings.quick and name in SOURCES and name != "credit"
-        rows.append(
-            losses(table, target, has_peer) + fill_errors(table[:1_500], not settings.quick)
-        )
+        of_predictions = losses(table, target, has_peer)
+        of_fills = fill_errors(table[:1_500], has_forest=not settings.quick)
+        rows.append(of_predictions + of_fills)
     rows.append(np.exp(np.log(rows).mean(axis=0)))
     digits = [2, 2, 2, 1, 3, 3, 3]
     cells = [
@@ -189,17 +197,16 @@ def categories(settings: Settings) -> str:
     for name, target in [("credit", "Status"), ("credit", "Home"), ("penguins", "species")]:
         table = shuffled_table(name, 400 if settings.quick else 10_000)
         half, others, y = table.height // 2, table.drop(target), table[target].to_numpy()
-        x, trees = (
-            as_array(others),
-            HistGradientBoostingClassifier(categorical_features=are_text(others)),
-        )
+        x = as_array(others)
+        trees = HistGradientBoostingClassifier(categorical_features=are_text(others))
         theirs = trees.fit(x[:half], y[:half]).predict_proba(x[half:])
         ours = table[:half].vine.predict(target, new=others[half:]).drop("mode").to_numpy()
         known = np.isin(y[half:], trees.classes_)
-        found = (
-            log_loss(y[half:][known], own[known], labels=trees.classes_) for own in (ours, theirs)
-        )
-        rows.append([f"{name}: {target}", *(f"{own:.3f}" for own in found)])
+        log_losses = [
+            log_loss(y[half:][known], chances[known], labels=trees.classes_)
+            for chances in (ours, theirs)
+        ]
+        rows.append([f"{name}: {target}", *(f"{loss:.3f}" for loss in log_losses)])
     return markdown(["target", "log loss of `predict`", "of boosted trees"], rows)
 
 
@@ -215,12 +222,12 @@ def totals(settings: Settings) -> str:
     def trial(rng: Generator) -> list[float]:
         is_gap = rng.random(values.shape) < 0.1
         gappy = pl.DataFrame(np.where(is_gap, np.nan, values), orient="row")
-        fills = [gappy.vine.impute(center=own) for own in ("median", "mean")]
+        fills = [gappy.vine.impute(center=center) for center in ("median", "mean")]
         fills.append(gappy.vine.impute(draw=True))
-        return [own.to_numpy()[is_gap].sum() / values[is_gap].sum() for own in fills]
+        return [fill.to_numpy()[is_gap].sum() / values[is_gap].sum() for fill in fills]
 
     runs = 100 * repeat("totals", 1 if settings.quick else 30, trial)
-    shares = [f"{own.mean():.0f} ± {own.std() / own.size**0.5:.0f}" for own in runs.T]
+    shares = [f"{share.mean():.0f} ± {share.std() / share.size**0.5:.0f}" for share in runs.T]
     return markdown(["", "median", "mean", "draw"], [["percent of the hidden total", *shares]])
 
 
@@ -234,6 +241,7 @@ def pooled_interval(copies: pl.DataFrame, column: str) -> tuple[float, float]:
 
 
 def pooled(settings: Settings) -> str:
+    # The formula of b, the true mean of b, and its slope on c.
     designs = {
         "b = a + e / 2": (lambda a, e: a + e / 2, 0.0, 0.0),
         "b = -a + 2 e": (lambda a, e: 2 * e - a, 0.0, 0.0),
@@ -242,18 +250,18 @@ def pooled(settings: Settings) -> str:
         "b = a² + e": (lambda a, e: a * a + e, 1.0, 0.0),
         "b = a + c + e / 2, and 30% of c missing too": (lambda a, e: a + e / 2, 0.0, 1.0),
     }
+
+    def trial(formula: Callable, truth: float, slope: float, rng: Generator) -> list[float]:
+        a, c, e = rng.normal(size=(3, 300))
+        b = np.where(rng.random(300) < expit(a), np.nan, formula(a, e) + slope * c)
+        c = np.where(rng.random(300) < 0.3 * slope, np.nan, c)
+        copies = pl.DataFrame({"a": a, "b": b, "c": c}).vine.impute(copies=20)
+        low, high = pooled_interval(copies, "b")
+        return [low < truth < high, (low + high) / 2 - truth]
+
     rows = []
-    for name, (formula, truth, slope) in designs.items():
-
-        def trial(rng: Generator, own: tuple = (formula, truth, slope)) -> list[float]:
-            (formula, truth, slope), (a, c, e) = own, rng.normal(size=(3, 300))
-            b = np.where(rng.random(300) < expit(a), np.nan, formula(a, e) + slope * c)
-            c = np.where(rng.random(300) < 0.3 * slope, np.nan, c)
-            copies = pl.DataFrame({"a": a, "b": b, "c": c}).vine.impute(copies=20)
-            low, high = pooled_interval(copies, "b")
-            return [low < truth < high, (low + high) / 2 - truth]
-
-        runs = repeat(f"pooled {name}", settings.samples(500), trial)
+    for name, design in designs.items():
+        runs = repeat(f"pooled {name}", settings.samples(500), partial(trial, *design))
         rows.append([name, percent(runs[:, 0]), f"{runs[:, 1].mean():.3f}"])
     return markdown(["design", "95% intervals cover", "bias"], rows)
 

@@ -8,7 +8,7 @@ import pyvinecopulib as pv
 import series
 from calibration import LEVEL
 from cases import Generator
-from harness import Settings, main, markdown, percent, repeat
+from harness import Settings, main, markdown, percent, percents, repeat
 from models import Model, bicop, model, with_tau
 
 import polvine
@@ -61,7 +61,7 @@ def tails(settings: Settings) -> str:
                 settings.samples(SAMPLES),
                 partial(trial, vine_under(copula, tree), truth),
             )
-            rows.append([f"{name}, tree {tree}", *(f"{100 * own.mean():.1f}" for own in runs.T)])
+            rows.append([f"{name}, tree {tree}", *percents(runs)])
     return markdown(["pair", *(f"{side} {q}" for side in ("lower", "upper") for q in LEVELS)], rows)
 
 
@@ -95,10 +95,10 @@ def compare(settings: Settings) -> str:
         ),
         "power: 0.3 against 0.5, 500 rows each": ([500, 500], [0.3, 0.5], plain),
     }
-    rows = [
-        [name, percent(repeat(f"compare {name}", settings.samples(SAMPLES), partial(trial, *own)))]
-        for name, own in designs.items()
-    ]
+    rows = []
+    for name, design in designs.items():
+        runs = repeat(f"compare {name}", settings.samples(SAMPLES), partial(trial, *design))
+        rows.append([name, percent(runs)])
     return markdown(["groups", "rejects"], rows)
 
 

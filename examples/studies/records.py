@@ -8,7 +8,7 @@ import polars as pl
 import series
 from calibration import LEVEL
 from cases import Generator
-from harness import Settings, main, markdown, percent, repeat
+from harness import Settings, main, markdown, percent, percents, repeat
 from models import bicop, model, spearman_of
 from series import Process
 
@@ -56,16 +56,17 @@ def size_and_coverage(
     if is_tied or "GARCH" in name or "volatility" in name:
         long = sample(np.random.default_rng(0), 0.5, 300 * samples)
         truth = 0.0 if is_tied and given else edge_of(long)["rho"]
+    related_correlation = 0.0 if truth == 0 else 0.5
 
     def trial(rng: Generator) -> list[bool]:
         null, related = (
             edge_of(sample(rng, correlation).with_columns(unit=units), **{argument: "unit"})
-            for correlation in (0.0, 0.5 * (truth != 0))
+            for correlation in (0.0, related_correlation)
         )
         return [null["p_value"] < LEVEL, related["ci_low"] <= truth <= related["ci_high"]]
 
     runs = repeat(f"{name} {units.size} {given}", samples, trial)
-    return [f"{100 * own.mean():.1f}" for own in runs.T]
+    return percents(runs)
 
 
 def dependent_rows(rows: list[tuple[str, Process, Floats, str]], settings: Settings) -> str:
@@ -80,7 +81,7 @@ def dependent_rows(rows: list[tuple[str, Process, Floats, str]], settings: Setti
 
 
 def in_time(n: int, settings: Settings) -> str:
-    names = list(SERIES)[: None if n >= 1_000 else 5]
+    names = list(SERIES) if n >= 1_000 else list(SERIES)[:5]
     return dependent_rows([(k, SERIES[k], np.arange(n), "time") for k in names], settings)
 
 
@@ -93,14 +94,15 @@ def cost(settings: Settings) -> str:
     def trial(given: int, rng: Generator) -> list[list[float]]:
         data = series.table(series.independent, rng, 1_000, 0.08, given).with_row_index("t")
         data = data.with_columns(block=pl.col("t") // 20)
-        edges = [edge_of(data, **own) for own in ({}, {"time": "t"}, {"cluster": "block"})]
+        edges = [edge_of(data, **options) for options in ({}, {"time": "t"}, {"cluster": "block"})]
         return [[e["p_value"] < LEVEL, e["ci_high"] - e["ci_low"]] for e in edges]
 
     rows = []
     for name, given in EDGES.items():
         means = repeat(f"cost {name}", settings.samples(2_000), partial(trial, given)).mean(axis=0)
-        lengths = [f"{own / means[0, 1] - 1:+.1%}" for own in means[1:, 1]]
-        rows.append([name, *(f"{100 * own:.1f}" for own in means[:, 0]), *lengths])
+        power, length = means.T
+        lengthening = [f"{ratio - 1:+.1%}" for ratio in length[1:] / length[0]]
+        rows.append([name, *(f"{100 * rate:.1f}" for rate in power), *lengthening])
     powers = ["power", "with `time=`", "with `cluster=`"]
     return markdown(["edge", *powers, "length with `time=`", "with `cluster=`"], rows)
 
@@ -112,7 +114,7 @@ def warning(settings: Settings) -> str:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             (data.sort(order) if order else data).select(shown).vine.spearman(threads=1)
-        return any("serially" in str(own.message) for own in caught)
+        return any("serially" in str(record.message) for record in caught)
 
     pair, noise = ["x", "y"], series.independent
     tables = {
@@ -123,10 +125,10 @@ def warning(settings: Settings) -> str:
         "independent, sorted by a category and a column": (noise, ["band", "x"], [*pair, "band"]),
         "independent, sorted by a column that is gone": (noise, ["z0"], pair),
     }
-    rows = [
-        [name, percent(repeat(f"warning {name}", settings.samples(SAMPLES), partial(trial, *own)))]
-        for name, own in tables.items()
-    ]
+    rows = []
+    for name, design in tables.items():
+        runs = repeat(f"warning {name}", settings.samples(SAMPLES), partial(trial, *design))
+        rows.append([name, percent(runs)])
     return markdown(["rows", "warns"], rows)
 
 
@@ -155,7 +157,7 @@ def gaps(settings: Settings) -> str:
             runs = repeat(
                 f"gaps {share} {tree}", settings.samples(SAMPLES), partial(trial, vines, share)
             )
-            cells.append(" / ".join(f"{100 * own.mean():.1f}" for own in runs.T))
+            cells.append(" / ".join(percents(runs)))
         rows.append([f"{share:.0%}", *cells])
     return markdown(["gaps in each column", "tree 1", "tree 2", "tree 3"], rows)
 

@@ -76,17 +76,12 @@ def robustness(settings: Settings) -> str:
         vine: Model, family: str, errors: dict, rho: float, rng: np.random.Generator
     ) -> list:
         data, truth = vine.sample(rng, N), vine.copulas[-1]
-        # C and rho both rise with the parameter, so one interval decides for both.
-        hits = [
-            [
-                low
-                <= top_estimate(stepwise(data.to_numpy(), lower)[1], family)
-                - truth.parameters.item()
-                <= high
-            ]
-            * 2
-            for lower, (low, high) in errors.items()
-        ]
+        hits = []
+        for lower, (low, high) in errors.items():
+            _, arguments = stepwise(data.to_numpy(), lower)
+            is_covered = low <= top_estimate(arguments, family) - truth.parameters.item() <= high
+            # C and rho both rise with the parameter, so one interval decides for both.
+            hits.append([is_covered, is_covered])
         for e in ESTIMATORS:
             tables = (
                 data.vine.pair_copula(at=POINT, estimator=e, **TOP),

@@ -1,5 +1,7 @@
 """Simulation of whole tables, conditions, tails and series, and the density on the data's scale."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -58,9 +60,10 @@ def whole_tables(settings: Settings) -> str:
         gaps += ((q - p).abs() / (q * (1 - q) / n).sqrt()).to_list()
     label = f"credit: bad loans in each of {len(gaps)} levels, the largest gap in standard errors"
     rows.append([label, f"{max(gaps):.1f}"])
-    for name in () if settings.quick else ("diamonds", "credit", "wage"):
-        found = np.mean([told_apart(shuffled_table(name), seed) for seed in range(5)])
-        rows.append([f"{name}: AUC of real against drawn rows, mean of 5 seeds", f"{found:.3f}"])
+    if not settings.quick:
+        for name in ("diamonds", "credit", "wage"):
+            auc = np.mean([told_apart(shuffled_table(name), seed) for seed in range(5)])
+            rows.append([f"{name}: AUC of real against drawn rows, mean of 5 seeds", f"{auc:.3f}"])
     return markdown(["", "result"], rows)
 
 
@@ -92,9 +95,8 @@ def conditions(settings: Settings) -> str:
                 ]
 
             truth = summary(many.filter(where))
-            errors = repeat(f"where {family} {name}", settings.samples(20), trial) - np.tile(
-                truth, 2
-            )
+            runs = repeat(f"where {family} {name}", settings.samples(20), trial)
+            errors = runs - np.tile(truth, 2)
             sizes = np.sqrt(np.mean(errors**2, axis=0))
             cells = [f"{truth[k]:.2f}: {sizes[k]:.2f} / {sizes[k + 2]:.2f}" for k in range(2)]
             rows.append([family.title(), f"`{name}`", *cells])
@@ -103,6 +105,7 @@ def conditions(settings: Settings) -> str:
 
 def stored_scenarios(settings: Settings) -> str:
     """Every set of one to three of five columns is fixed, on a model that was fitted once."""
+    subsets = [list(subset) for size in (1, 2, 3) for subset in combinations(range(5), size)]
 
     def trial(rng: Generator) -> list[float]:
         loadings = rng.normal(size=(5, 2))
@@ -110,7 +113,7 @@ def stored_scenarios(settings: Settings) -> str:
         covariance /= np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
         data = pl.DataFrame(rng.multivariate_normal(np.zeros(5), covariance, 10_000), orient="row")
         fitted, errors = data.vine.fit(targets=[]), []
-        for known in (list(own) for k in (1, 2, 3) for own in combinations(range(5), k)):
+        for known in subsets:
             values = np.array([1.0, -1.0, 0.5])[: len(known)]
             fixed = {data.columns[k]: value for k, value in zip(known, values, strict=True)}
             truth = covariance[:, known] @ np.linalg.solve(covariance[np.ix_(known, known)], values)
@@ -129,8 +132,13 @@ def tails(settings: Settings) -> str:
         def trial(rng: Generator, law: object = law) -> list[float]:
             data = pl.DataFrame({"x": law.rvs(1_000, random_state=rng), "y": rng.random(1_000)})
             n = 1_000 if settings.quick else 500_000
-            draws = [data.vine.simulate(n, extrapolate=own)["x"] for own in (False, True)]
-            return [own.quantile(level) / law.ppf(level) for level in levels for own in draws]
+            plain = data.vine.simulate(n)["x"]
+            extrapolated = data.vine.simulate(n, extrapolate=True)["x"]
+            return [
+                draws.quantile(level) / law.ppf(level)
+                for level in levels
+                for draws in (plain, extrapolated)
+            ]
 
         runs = repeat(f"tails {name}", settings.samples(200), trial)
         low, middle, high = np.quantile(runs, [0.1, 0.5, 0.9], axis=0)
@@ -152,7 +160,7 @@ def backtest(settings: Settings) -> str:
             cells = []
             for ours, real in ((draws, new), (draws.mean_horizontal(), new.mean_horizontal())):
                 limits = np.quantile(ours.to_numpy(), [0.01, 0.001], axis=0)
-                cells += [f"{100 * np.mean(real.to_numpy() < own):.2f}" for own in limits]
+                cells += [f"{100 * np.mean(real.to_numpy() < limit):.2f}" for limit in limits]
             rows.append([name, extrapolate, *cells])
     header = ["one column: 99%", "99.9%", "portfolio: 99%", "99.9%"]
     return markdown(["fitted to", "`extrapolate`", *header], rows)
@@ -161,9 +169,9 @@ def backtest(settings: Settings) -> str:
 def weather(rain: Floats) -> list[float]:
     """Means over the gauges, and over years of 365 days."""
     years = rain[: len(rain) // 365 * 365].T.reshape(-1, 365)
-    lag = np.mean([stats.spearmanr(own[1:], own[:-1]).statistic for own in rain.T])
+    lag = np.mean([stats.spearmanr(gauge[1:], gauge[:-1]).statistic for gauge in rain.T])
     wettest = np.lib.stride_tricks.sliding_window_view(years, 5, axis=1).sum(axis=2).max(axis=1)
-    spells = [np.diff(np.flatnonzero(np.r_[True, own >= 0.2, True])).max() - 1 for own in years]
+    spells = [np.diff(np.flatnonzero(np.r_[True, year >= 0.2, True])).max() - 1 for year in years]
     margins = [rain.mean(), np.mean(rain == 0), np.quantile(rain, 0.99)]
     return [lag, wettest.mean(), np.mean(spells), *margins]
 
@@ -186,7 +194,10 @@ def series(settings: Settings) -> str:
     names = ["rho with the day before", "a year's wettest five days, mm"]
     names += ["a year's longest spell under 0.2 mm, days", "mean, mm", "share of days with none"]
     names += ["99% quantile, mm"]
-    rows = [[name, *(f"{own[k]:.3g}" for own in columns.values())] for k, name in enumerate(names)]
+    rows = [
+        [name, *(f"{figures[k]:.3g}" for figures in columns.values())]
+        for k, name in enumerate(names)
+    ]
     return markdown(["", *columns], rows)
 
 
@@ -204,26 +215,26 @@ def outliers(settings: Settings) -> str:
     def together(values: Floats, rng: Generator) -> None:
         values[:20] += rng.choice([-4, 4], (20, 1))
 
+    def trial(plant: Callable, is_lognormal: bool, rng: Generator) -> list[float]:
+        values = 0.85 * rng.normal(size=(2_000, 1)) + 0.53 * rng.normal(size=(2_000, 4))
+        plant(values, rng)
+        truth = stats.multivariate_normal(cov=0.85**2 + 0.53**2 * np.eye(4)).logpdf(values)
+        if is_lognormal:
+            truth -= values.sum(axis=1)  # The log of the Jacobian of exp.
+            values = np.exp(values)
+        ours = pl.DataFrame(values, orient="row").vine.log_density(scale="data").to_series()
+        forest = IsolationForest(random_state=0).fit(values).score_samples(values)
+        is_usual = np.arange(2_000) >= 20
+        return [roc_auc_score(is_usual, scores) for scores in (ours, forest, truth)]
+
     kinds = {"far in one column": far, "against the dependence": against, "far in all": together}
+    samples = 1 if settings.quick else 10
     rows = []
-    for margins, transform in (("normal", np.positive), ("lognormal", np.exp)):
+    for margins in ("normal", "lognormal"):
         for name, plant in kinds.items():
-
-            def trial(rng: Generator, own: tuple = (plant, transform)) -> list[float]:
-                values = 0.85 * rng.normal(size=(2_000, 1)) + 0.53 * rng.normal(size=(2_000, 4))
-                own[0](values, rng)
-                law = stats.multivariate_normal(cov=0.85**2 + 0.53**2 * np.eye(4))
-                truth = law.logpdf(values) - values.sum(axis=1) * (own[1] is np.exp)
-                values = own[1](values)
-                ours = pl.DataFrame(values, orient="row").vine.log_density(scale="data").to_series()
-                forest = IsolationForest(random_state=0).fit(values).score_samples(values)
-                return [
-                    roc_auc_score(np.arange(2_000) >= 20, scores)
-                    for scores in (ours, forest, truth)
-                ]
-
-            runs = repeat(f"outliers {margins} {name}", 1 if settings.quick else 10, trial)
-            rows.append([margins, name, *(f"{own:.3f}" for own in runs.mean(axis=0))])
+            planted = partial(trial, plant, margins == "lognormal")
+            runs = repeat(f"outliers {margins} {name}", samples, planted)
+            rows.append([margins, name, *(f"{auc:.3f}" for auc in runs.mean(axis=0))])
     header = ["AUC of `log_density`", "of `IsolationForest`", "of the true density"]
     return markdown(["margins", "outliers", *header], rows)
 
@@ -235,10 +246,9 @@ def integrals(settings: Settings) -> str:
         pairs = {"normal": (x, x + e / 2), "skewed": (np.exp(x), e - x), "U shape": (x, x * x + e)}
         cells = []
         for a, b in pairs.values():
-            edges = [
-                own.mean() + own.std() * np.sinh(np.linspace(-6, 6, side + 1)) for own in (a, b)
-            ]
-            grid = np.meshgrid(*((own[1:] + own[:-1]) / 2 for own in edges), indexing="ij")
+            steps = np.sinh(np.linspace(-6, 6, side + 1))
+            edges = [column.mean() + column.std() * steps for column in (a, b)]
+            grid = np.meshgrid(*((cuts[1:] + cuts[:-1]) / 2 for cuts in edges), indexing="ij")
             new = pl.DataFrame({"a": grid[0].ravel(), "b": grid[1].ravel()})
             logs = pl.DataFrame({"a": a, "b": b}).vine.log_density(new=new, scale="data")
             density = np.exp(logs.to_numpy()).reshape(side, side)

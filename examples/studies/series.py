@@ -74,4 +74,4 @@ def table(process: Process, rng: Generator, n: int, correlation: float, given: i
     a, b, *conditioning = process(rng, 2 + given, n)
     mean = 0.7 * sum(conditioning)
     columns = {"x": mean + a, "y": mean + correlation * a + np.sqrt(1 - correlation**2) * b}
-    return pl.DataFrame(columns | {f"z{k}": own for k, own in enumerate(conditioning)})
+    return pl.DataFrame(columns | {f"z{k}": column for k, column in enumerate(conditioning)})

@@ -65,7 +65,10 @@ def test_the_model_on_an_executor(client):
 def test_a_fitted_model_on_a_dask_worker(client):
     data = grouped()
     model = data.vine.fit(by="g", targets="v00")
-    for use in (lambda own: own.simulate(50), lambda own: own.predict("v00", data.head(9))):
+    for use in (
+        lambda fitted: fitted.simulate(50),
+        lambda fitted: fitted.predict("v00", data.head(9)),
+    ):
         assert client.submit(use, model).result().equals(use(model))
 
 

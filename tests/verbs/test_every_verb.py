@@ -19,12 +19,15 @@ from threadpoolctl import threadpool_info
 
 import polvine
 
-VERBS = [
-    name
-    for name in polvine.__all__
-    if inspect.isfunction(verb := getattr(polvine, name))
-    and next(iter(inspect.signature(verb).parameters)) == "data"
-]
+
+def takes_data(function):
+    return (
+        inspect.isfunction(function)
+        and next(iter(inspect.signature(function).parameters)) == "data"
+    )
+
+
+VERBS = [name for name in polvine.__all__ if takes_data(getattr(polvine, name))]
 # Only what a verb cannot do without, or needs in order to be quick.
 ARGUMENTS = {
     "gof_test": {"families": "frank", "n_boot": 10},
@@ -55,17 +58,18 @@ def call(verb, data, names=NAMES, by=(), **options):
     result = result.simulate(50) if verb == "fit" else result
     if isinstance(result, pl.DataFrame):
         return result
-    points = [np.ravel(own.get_offsets()) for ax in result.axes for own in ax.collections]
+    points = [np.ravel(dots.get_offsets()) for ax in result.axes for dots in ax.collections]
     return pl.DataFrame({"drawn": np.concatenate(points)})
 
 
 def recoded(table, levels):
     return pl.DataFrame(
-        {own.name: levels.gather(own) if own.name in NAMES else own for own in table}
+        {column.name: levels.gather(column) if column.name in NAMES else column for column in table}
     )
 
 
 STEPS = pl.Series(range(LEVELS))
+LABELS = [f"{99 - k}" for k in range(LEVELS)]
 SAME_ORDER = {
     "Float32": (STEPS / 10).cast(pl.Float32),
     "infinite ends": STEPS.cast(pl.Float64).scatter([0, LEVELS - 1], [-np.inf, np.inf]),
@@ -78,7 +82,7 @@ SAME_ORDER = {
     "nanoseconds": (STEPS + 1_700_000_000 * 10**9).cast(pl.Datetime("ns", "Asia/Tokyo")),
     "Duration": (STEPS + 2**60).cast(pl.Duration("ns")),
     "Date": STEPS.cast(pl.Int32).cast(pl.Date),
-    "Enum": pl.Series(labels := [f"{99 - k}" for k in range(LEVELS)], dtype=pl.Enum(labels)),
+    "Enum": pl.Series(LABELS, dtype=pl.Enum(LABELS)),
 }
 
 
@@ -88,14 +92,15 @@ def test_only_the_order_of_a_columns_values_matters(verb, dtype):
     # A regression reads distances too, and these two have others than whole numbers have.
     has_other_distances = verb in ("predict", "impute") and dtype in ("infinite ends", "Enum")
     options = {"conditioning": "vine"} if has_other_distances else {}
-    expected, result = (call(verb, own, **options) for own in (codes(), recoded(codes(), levels)))
+    expected = call(verb, codes(), **options)
+    result = call(verb, recoded(codes(), levels), **options)
     for name in expected.drop("mean", strict=False).columns:  # A mean is no matter of order.
         holds_values = expected[name].dtype == pl.Int64 and (name in NAMES or name[0] == "q")
-        own = levels.gather(expected[name]) if holds_values else expected[name]
+        wanted = levels.gather(expected[name]) if holds_values else expected[name]
         # The vine that fills gaps is fitted to a fill from those regressions.
         may_differ = 0.02 if has_other_distances and verb == "impute" else 0
-        assert result[name].dtype == own.dtype, name
-        assert result[name].ne_missing(own).mean() <= may_differ, name
+        assert result[name].dtype == wanted.dtype, name
+        assert result[name].ne_missing(wanted).mean() <= may_differ, name
 
 
 def test_the_order_of_rows_and_columns_does_not_matter(verb):
@@ -119,12 +124,12 @@ def test_any_names_serve(verb, names):
     plain = dict(zip(names, NAMES, strict=True))
     data = pl.DataFrame(dict(zip([*names, "half"], codes(), strict=True)))
     expected, result = call(verb, codes()), call(verb, data, names)
-    for own, other in zip(result, expected, strict=True):
-        assert other.name in (own.name, plain.get(own.name))
-        if other.name in ("var1", "var2"):
-            assert [plain[name] for name in own] == other.to_list()
-        elif other.name != "given" and (verb != "gof_test" or other.dtype != pl.Float64):
-            assert own.equals(other)
+    for column, wanted in zip(result, expected, strict=True):
+        assert wanted.name in (column.name, plain.get(column.name))
+        if wanted.name in ("var1", "var2"):
+            assert [plain[name] for name in column] == wanted.to_list()
+        elif wanted.name != "given" and (verb != "gof_test" or wanted.dtype != pl.Float64):
+            assert column.equals(wanted)
 
 
 @pytest.mark.parametrize("key", ["", "^h.*$"])
@@ -167,9 +172,7 @@ def test_the_process_is_left_as_it_was(verb):
     before = state_of_the_process()
     for _ in range(2):
         call(verb, data, names, threads=2)
+    callers = 1 if "plot" in verb else 3  # matplotlib itself is not safe on several threads.
     with ThreadPoolExecutor(3) as pool:
-        # matplotlib itself is not safe on several threads.
-        list(
-            pool.map(lambda _: call(verb, data, names, threads=2), range(3 - 2 * ("plot" in verb)))
-        )
+        list(pool.map(lambda _: call(verb, data, names, threads=2), range(callers)))
     assert state_of_the_process() == before

@@ -91,7 +91,7 @@ def test_a_known_regular_vine_and_its_independent_edges_are_recovered():
     ]
     vine = pv.Vinecop.from_structure(
         truth.vine.to_pyvinecopulib(names),
-        pair_copulas=[[own.made() for own in lower], [pv.Bicop()] * 4],
+        pair_copulas=[[copula.made() for copula in lower], [pv.Bicop()] * 4],
     )
     edges = frame(vine.sample(3_000, seeds=[0]), names).vine.select(prune=0.001)
     assert edge_set(edges.filter(tree=1)) == edge_set(truth.filter(tree=1))

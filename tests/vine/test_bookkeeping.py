@@ -56,7 +56,8 @@ def test_bartletts_factor_is_summed_over_octaves():
     for j, k in np.ndindex(2, 2):
         a, b = waves[1:, 2 * j], waves[1:, 2 * k + 1]
         total = (1 - a @ a) * (1 - b @ b) / 260
-        for x, y in zip(*(np.split(own, [3, 7, 15, 31]) for own in (a, b)), strict=True):
+        octaves = [3, 7, 15, 31]
+        for x, y in zip(np.split(a, octaves), np.split(b, octaves), strict=True):
             m = x.size
             total += ((m + 1) * (x @ x) * (y @ y) - 2 * (x @ y) ** 2) / ((m - 1) * (m + 2))
         assert factors[j, k] == pytest.approx(299 * total)

@@ -27,9 +27,9 @@ def test_classic_is_the_paper_in_every_tree(n, d, seed, digits, bandwidth):
 
     for index, (edge, row) in enumerate(zip(edges, table.rows(named=True), strict=True)):
         first, second = columns(edge)
-        own = observed.slice(index * n, n)
-        assert own["u1"].to_list() == (first / (n + 1)).tolist()
-        assert own["u2"].to_list() == (second / (n + 1)).tolist()
+        of_edge = observed.slice(index * n, n)
+        assert of_edge["u1"].to_list() == (first / (n + 1)).tolist()
+        assert of_edge["u2"].to_list() == (second / (n + 1)).tolist()
         assert row["rho"] == pytest.approx(naive.correlation(first, second), abs=1e-12)
         assert row["statistic"] == pytest.approx(naive.statistic(first, second), rel=1e-10)
 

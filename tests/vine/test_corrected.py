@@ -64,7 +64,7 @@ def test_wide_and_narrow_windows_equal_the_literal_version(n, h):
     data = pl.DataFrame({"a": z, "x": SHAPES["wavy"](z, e), "y": np.where(e > -1, e, 1e-9 * z - 9)})
     found = rank_columns(data, polvine.cvine(["a", "x", "y"]), bandwidth=h)
     for name in "xy":
-        ranks = (found[own, frozenset()] for own in (name, "a"))
+        ranks = (found[column, frozenset()] for column in (name, "a"))
         expected, _ = naive_corrected.conditional_ranks(*ranks, [z], h)
         np.testing.assert_array_equal(found[name, frozenset("a")], expected)
 

@@ -82,8 +82,8 @@ def test_features_and_their_products(pair):
     scaled = each * scales[:, None]
     apart = np.kron(first.T @ first, second.T @ second) / np.sum(scales**-2)
     found = products.product_moments(first, second, scales, True)
-    for own, expected in zip(found, (each.sum(axis=0), scaled.T @ scaled, apart), strict=True):
-        np.testing.assert_allclose(own, expected, atol=1e-10)
+    for moment, expected in zip(found, (each.sum(axis=0), scaled.T @ scaled, apart), strict=True):
+        np.testing.assert_allclose(moment, expected, atol=1e-10)
     by_unit = products.products_by_unit(first, second, scales, units, 2)
     np.testing.assert_allclose(by_unit, [scaled[::2].sum(0), scaled[1::2].sum(0)], atol=1e-10)
 
@@ -104,9 +104,9 @@ def test_ranks_and_rho_on_some_rows(pair, seed):
     present = np.random.default_rng(seed).random((2, pair[0].size)) < 0.8
     present[:, :2] = True
     rows = np.flatnonzero(present.all(axis=0))
-    own = [column[rows] for column in pair]
-    assert ranks.restricted(pair[0], rows).tolist() == naive.ranks(own[0]).tolist()
-    expected = naive.correlation(*map(stats.rankdata, own)), rows.size
+    on_rows = [column[rows] for column in pair]
+    assert ranks.restricted(pair[0], rows).tolist() == naive.ranks(on_rows[0]).tolist()
+    expected = naive.correlation(*map(stats.rankdata, on_rows)), rows.size
     assert correlation.overlap_correlation(*(pair * present)) == pytest.approx(expected, abs=1e-12)
 
 
@@ -180,7 +180,8 @@ def test_influence_is_the_derivative_of_rho(pair, by_mid_ranks):
     n, share = pair[0].size, 0.5 if by_mid_ranks else 1.0
     columns = [ranks.mid_ranks_doubled(c) for c in pair] if by_mid_ranks else pair
     scratch = np.empty(5 * n + 2)
-    rho, squares = rho_influence.rho_influence(*columns, 1 + by_mid_ranks, share, scratch)
+    unit = 2 if by_mid_ranks else 1
+    rho, squares = rho_influence.rho_influence(*columns, unit, share, scratch)
     assert rho == pytest.approx(naive.correlation(*columns), abs=1e-12)
     expected = naive.rho_influence(*pair, share)
     np.testing.assert_allclose(scratch[:n], expected, atol=1e-6)
