@@ -50,7 +50,7 @@ def test_the_glossary_has_every_result_column():
 def test_docstring_examples():
     results = []
     for module in pkgutil.iter_modules(polvine.verbs.__path__, "polvine.verbs."):
-        found = importlib.import_module(module.name)
-        results.append(doctest.testmod(found, extraglobs={"np": np, "pl": pl}))
+        imported = importlib.import_module(module.name)
+        results.append(doctest.testmod(imported, extraglobs={"np": np, "pl": pl}))
     assert sum(result.attempted for result in results) > 20
     assert not any(result.failed for result in results)

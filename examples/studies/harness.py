@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,6 +18,8 @@ from polvine.arrays import Floats
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 ESTIMATORS = ("corrected", "classic")
 QUICK_SAMPLES = 3
+# The largest size that heads a column of a table, so that a quick run has the page's columns.
+QUICK_MOST_ROWS = 10_000
 
 Row = Sequence[object]
 
@@ -32,7 +35,7 @@ class Settings(NamedTuple):
         return QUICK_SAMPLES if self.quick else full
 
     def sizes(self, *full: int) -> tuple[int, ...]:
-        return tuple(n for n in full if n <= 1_000) if self.quick else full
+        return tuple(n for n in full if n <= QUICK_MOST_ROWS) if self.quick else full
 
 
 def repeat(label: str, samples: int, trial: Callable[[np.random.Generator], Any]) -> Floats:
@@ -87,7 +90,9 @@ def main(
     warnings.simplefilter("ignore", polvine.PolvineWarning)
     pictures = DOCS / "images" if arguments.write else Path.cwd()
     settings = Settings(arguments.quick, pictures, arguments.table)
-    for name in arguments.tables or studies:
+    names = arguments.tables or list(studies)
+    print(f"Tables of docs/{page}: {', '.join(names)}", file=sys.stderr)
+    for name in names:
         table = studies[name](settings)
         print(f"\n{name}\n\n{table}", flush=True)
         if arguments.write and name not in drawn:

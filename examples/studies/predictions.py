@@ -103,7 +103,7 @@ def are_text(table: pl.DataFrame) -> list[bool]:
 
 
 def losses(table: pl.DataFrame, target: str, has_peer: bool) -> list[float]:
-    """Over the trees' loss: ours, our vine's, and VineRegressor's. Then our coverage and ties."""
+    """Over the trees' loss: ours, our vine's, and VineRegressor's. Then our coverage."""
     half, others = table.height // 2, table.drop(target)
     x, y = as_array(others), table[target].cast(pl.Float64).to_numpy()
     trees = np.column_stack(
@@ -143,7 +143,7 @@ def with_gaps(table: pl.DataFrame, share: float) -> tuple[pl.DataFrame, np.ndarr
     return pl.DataFrame(holed), is_gap
 
 
-def fill_errors(table: pl.DataFrame, has_forest: bool) -> list[float]:
+def fill_errors(table: pl.DataFrame, forest_size: int) -> list[float]:
     """Ours, IterativeImputer's, and the same with extra trees. The peers get text as dummies."""
     gappy, is_gap = with_gaps(table, 0.1)
     numeric = [name for name, dtype in table.schema.items() if dtype.is_numeric()]
@@ -151,28 +151,24 @@ def fill_errors(table: pl.DataFrame, has_forest: bool) -> list[float]:
     values = as_array(gappy.select(numeric).hstack(text.to_dummies() if text.width else []))
     fills = [as_array(gappy.vine.impute().select(numeric))]
     fills.append(IterativeImputer(skip_complete=True).fit_transform(values))
-    if has_forest:
-        forest = ExtraTreesRegressor(50, random_state=0)
-        fills.append(IterativeImputer(forest, max_iter=4, skip_complete=True).fit_transform(values))
+    forest = ExtraTreesRegressor(forest_size, random_state=0)
+    fills.append(IterativeImputer(forest, max_iter=4, skip_complete=True).fit_transform(values))
     truth, is_gap = as_array(table.select(numeric)), is_gap[:, ~np.array(are_text(table))]
     spreads = np.abs(truth - truth.mean(axis=0)).mean(axis=0)
     # A column that is constant in these rows has no scale to measure an error on.
     is_gap, spreads = is_gap & (spreads > 0), np.where(spreads > 0, spreads, 1)
-    errors = [(np.abs(fill[:, : len(numeric)] - truth) / spreads)[is_gap].mean() for fill in fills]
-    if not has_forest:
-        errors.append(np.nan)
-    return errors
+    return [(np.abs(fill[:, : len(numeric)] - truth) / spreads)[is_gap].mean() for fill in fills]
 
 
 def on_tables(sources: Iterable[str], settings: Settings) -> str:
     names = list(sources)[:1] if settings.quick else list(sources)
     rows = []
     for name in names:
-        table = shuffled_table(name)
+        table = shuffled_table(name, 200 if settings.quick else 10_000)
         _, _, target = (SOURCES | OTHER_SOURCES)[name]
-        has_peer = not settings.quick and name in SOURCES and name != "credit"
+        has_peer = name in SOURCES and name != "credit"
         of_predictions = losses(table, target, has_peer)
-        of_fills = fill_errors(table[:1_500], has_forest=not settings.quick)
+        of_fills = fill_errors(table[:1_500], forest_size=2 if settings.quick else 50)
         rows.append(of_predictions + of_fills)
     rows.append(np.exp(np.log(rows).mean(axis=0)))
     digits = [2, 2, 2, 1, 3, 3, 3]
