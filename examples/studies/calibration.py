@@ -58,7 +58,7 @@ def rate_table(
     for name, case in tqdm(named.items(), disable=None, leave=False):
         corrected, classic = [], []
         for n in sizes:
-            count = settings.samples(SAMPLES if n <= 1_000 else SAMPLES // 4)
+            count = settings.samples(SAMPLES if n <= 1_000 else SAMPLES // 4, rows=n)
             estimators = list(ESTIMATORS) if n == 1_000 else ["corrected"]
             trial = partial(rejections, verb, case, n, estimators, count)
             (by_estimator,) = repeat(f"{name} {n}", 1, trial)

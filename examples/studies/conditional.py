@@ -98,7 +98,7 @@ def rejections(named: Mapping[str, Case], settings: Settings) -> str:
 
         for n in sizes:
             runs = repeat(
-                f"{name} {n}", settings.samples(SAMPLES[n]), partial(trial, case, n, kept)
+                f"{name} {n}", settings.samples(SAMPLES[n], rows=n), partial(trial, case, n, kept)
             )
             cells.append(percent(runs))
         for peer, count in PEER_SAMPLES.items():

@@ -17,7 +17,7 @@ from polvine.arrays import Floats
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 ESTIMATORS = ("corrected", "classic")
-QUICK_SAMPLES = 3
+QUICK_SAMPLES = 2
 # The largest size that heads a column of a table, so that a quick run has the page's columns.
 QUICK_MOST_ROWS = 10_000
 
@@ -31,8 +31,11 @@ class Settings(NamedTuple):
     #: A table of the user's, for a study that can take one.
     table: Path | None = None
 
-    def samples(self, full: int) -> int:
-        return QUICK_SAMPLES if self.quick else full
+    def samples(self, full: int, rows: int = 0) -> int:
+        """How many samples to draw. A quick run draws just one if each has many `rows`."""
+        if not self.quick:
+            return full
+        return 1 if rows >= QUICK_MOST_ROWS else QUICK_SAMPLES
 
     def sizes(self, *full: int) -> tuple[int, ...]:
         return tuple(n for n in full if n <= QUICK_MOST_ROWS) if self.quick else full

@@ -28,7 +28,9 @@ def sizes(named: Mapping[str, Case], samples: Mapping[int, int], settings: Setti
     counts, rows = settings.sizes(*samples), []
     for name, case in named.items():
         runs = (
-            repeat(f"{name} {n}", settings.samples(samples[n]), partial(trial, case.sample, n))
+            repeat(
+                f"{name} {n}", settings.samples(samples[n], rows=n), partial(trial, case.sample, n)
+            )
             for n in counts
         )
         rows.append([name, *map(percent, runs)])
