@@ -140,7 +140,7 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
         Path(polvine.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
     # Permissions do not stop root, but a file in a folder's place stops everyone.
-    for blocked in (package / "kernels" / "__pycache__", tmp_path / "home"):
+    for blocked in (package / "__pycache__", tmp_path / "home"):
         blocked.touch()
     home = dict.fromkeys(
         ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"), str(tmp_path / "home")
@@ -152,7 +152,7 @@ print(polvine.__file__, pl.DataFrame({"a": [1, 3, 2], "b": [4, 6, 9]}).vine.sele
     done = run_python("-c", script, cwd=tmp_path, env=os.environ | home)
     assert done.stdout.split() == [str(package / "__init__.py"), "0.5"]
     assert done.stderr.count("polvine: compiling") == 1
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 def test_importing_is_light_and_a_second_run_compiles_nothing():
