@@ -14,6 +14,7 @@ from polvine.frames.conversion import as_eager
 from polvine.frames.edge_tables import key_columns, read_edges
 from polvine.frames.limits import MOST_COLUMNS
 from polvine.frames.options import Table
+from polvine.plots.legible import legible
 
 TreeChoice: TypeAlias = int | Iterable[int] | None
 Positions: TypeAlias = Mapping[str, Sequence[float]] | Table
@@ -104,7 +105,10 @@ def read_positions(positions: Positions | None, labels: Labels | None) -> Map | 
     by_label = {labels[name]: place for name, place in places.items() if name in labels}
     could_be_latitudes = all(abs(y) <= 90 for _, y in places.values())
     is_geographic = y_name.lower() in _LATITUDE_NAMES and could_be_latitudes
-    return Map(places | by_label, x_name, y_name, is_geographic)
+    as_drawn = {
+        legible(name): place for name, place in (places | by_label).items() if isinstance(name, str)
+    }
+    return Map(as_drawn, legible(x_name), legible(y_name), is_geographic)
 
 
 def _read_place(name: object, place: Any) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from polvine.frames.edge_tables import key_columns
 from polvine.frames.groups import split_into_groups
 from polvine.plots.figures import Size, axes_count, callers_axes, grid_axes, size_of
 from polvine.plots.key import Key
+from polvine.plots.legible import legible
 from polvine.plots.style import (
     AS_TYPED,
     LINE_STYLES,
@@ -67,7 +68,7 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     captions = []
     blanks = table.get_column(key_name).null_count()
     if blanks:
-        captions.append(f"{blanks} rows with no {key_name} are left out.")
+        captions.append(f"{blanks} rows with no {legible(key_name)} are left out.")
         table = table.filter(table.get_column(key_name).is_not_null())
     rows = read_rows(table)
     grouping = split_into_groups({key_name: table.get_column(key_name)})
@@ -94,7 +95,7 @@ def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> 
     for panel in axes:
         panel.axhline(0, color=MUTED, linewidth=0.8, zorder=0)
         panel.tick_params(labelsize=SMALL_FONT)
-        panel.set_xlabel(key_name, size=SMALL_FONT, **AS_TYPED)
+        panel.set_xlabel(legible(key_name), size=SMALL_FONT, **AS_TYPED)
         panel.set_ylabel(MEASURES[measure], size=SMALL_FONT)
         panel.spines[["top", "right"]].set_visible(False)
         if ax is None and panel is not axes[0]:
@@ -187,5 +188,5 @@ def _set_up_x_axis(ax: Axes, steps: pl.Series) -> Any:
         ax.ticklabel_format(axis="x", useOffset=False)
         return steps.cast(pl.Float64).to_numpy()
     ticks = range(0, steps.len(), math.ceil(steps.len() / most_ticks))
-    ax.set_xticks(ticks, [str(steps[tick]) for tick in ticks], **AS_TYPED)
+    ax.set_xticks(ticks, [legible(str(steps[tick])) for tick in ticks], **AS_TYPED)
     return np.arange(steps.len())

@@ -9,6 +9,7 @@ import polars as pl
 from polvine.errors import PolvineError, listed, quoted
 from polvine.frames.edge_tables import key_columns, read_edges
 from polvine.frames.groups import split_into_groups
+from polvine.plots.legible import legible, legible_edge
 from polvine.plots.text import two_decimals
 from polvine.vine.structure.edges import Edge
 
@@ -85,7 +86,7 @@ def read_rows(table: pl.DataFrame, columns: Sequence[str] | None = None) -> list
 
     The default columns are the estimate, its interval and its p-value.
     """
-    edges = read_edges(table)
+    edges = [legible_edge(edge) for edge in read_edges(table)]
     if not edges:
         raise PolvineError("The edge table has no rows, so there is nothing to plot.")
     if columns is None:
@@ -136,7 +137,8 @@ def read_groups(
 
 
 def _group_title(key: dict[str, Any]) -> str:
-    return ", ".join(f"{name}: {'null' if level is None else level}" for name, level in key.items())
+    parts = [f"{name}: {'null' if level is None else level}" for name, level in key.items()]
+    return legible(", ".join(parts))
 
 
 def all_rows(groups: Iterable[Group]) -> list[Row]:

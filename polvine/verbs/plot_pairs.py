@@ -17,6 +17,7 @@ from polvine.frames.request import read_request
 from polvine.frames.results import KEYS, ResultRows, build_table
 from polvine.inference.rho import rho_and_influence
 from polvine.plots.arguments import Labels, TreeChoice, labelled, tree_numbers
+from polvine.plots.legible import legible
 from polvine.runner.edge_verbs import EdgeVerb, with_keys
 from polvine.runner.memory import EdgeMemory
 from polvine.runner.plans import Selected
@@ -134,7 +135,7 @@ def _with_levels(table: pl.DataFrame, series: dict[str, pl.Series]) -> pl.DataFr
 
 
 def _level_text(level: object) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)
+    return f"{level:g}" if isinstance(level, float) else legible(str(level))
 
 
 def _for_a_picture(note: Note) -> Note:

@@ -1,7 +1,9 @@
 """Pictures that are fit for print: legible when small or grey, and with the user's labels."""
 
+import io
 from functools import cache
 from itertools import combinations
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
@@ -213,3 +215,36 @@ def test_a_label_among_close_stations_points_to_its_own():
     figure = edges.vine.plot(ax=column(), positions=places, labels=labels)
     found = {text.get_text(): text for text in figure.axes[0].texts}
     assert all(found[name].arrow_patch is not None for name in names[2:4])
+
+
+@ignore_warnings
+@pytest.mark.parametrize(
+    "plot", ["plot", "map", "intervals", "network", "matrix", "series", "tails", "pairs"]
+)
+def test_control_characters_are_spelt_out_so_that_an_svg_is_valid(plot):
+    key, level = "g\x00", "x\x1b"
+    data = factors(120, 2).rename({"v00": "a\x01"})
+    data = data.with_columns(
+        (pl.col("v01") > 0)
+        .cast(pl.String)
+        .str.replace("t", "\x02")
+        .cast(pl.Enum(["false", "\x02rue"])),
+        pl.Series(key, [level, "y\uffff"] * 60),
+    )
+    columns, options = ("a\x01", "v01"), {"labels": {"v01": "b\x0c"}}
+    edges = data.vine.indep_test(columns, by=key).vine
+    places = pl.DataFrame({"name": columns, "east\x03": [0, 1], "north\x04": [0, 1]})
+    figure = {
+        "plot": lambda: edges.plot(**options),
+        "map": lambda: edges.plot(positions=places, **options),
+        "intervals": lambda: edges.plot_intervals(**options),
+        "network": lambda: edges.plot_network(**options),
+        "matrix": lambda: edges.plot_matrix(**options),
+        "series": lambda: edges.plot_series(**options),
+        "tails": lambda: data.vine.tail_dependence(columns, by=key).vine.plot_tails(**options),
+        "pairs": lambda: data.vine.plot_pairs(columns, by=key, **options),
+    }[plot]()
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg")
+    assert ElementTree.fromstring(svg.getvalue()).tag.endswith("svg")
+    assert all(name in " ".join(texts(figure)) for name in (r"a\x01", r"b\x0c", r"x\x1b"))
