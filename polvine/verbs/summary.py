@@ -1,5 +1,6 @@
 """A result table as text for people."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,10 +27,13 @@ _TINY_P = 1e-12
 _DETAILS = ("corner", "level", "family", "rotation", "u", "v")
 # In the order in which they are shown.
 _ESTIMATES = ("rho", "tau", "probability", "copula", "par", "rho_min", "rho_max")
+# A spreadsheet takes a cell that starts like this for a formula, unless it is a plain number.
+_LIKE_A_FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]")
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?")
 
 
 class Summary(pl.DataFrame):
-    """A frame that prints all its rows and all its text."""
+    """A frame that prints all its rows and all its text, and writes no formula to a CSV file."""
 
     def __str__(self) -> str:
         with _nothing_cut_short():
@@ -40,6 +44,21 @@ class Summary(pl.DataFrame):
     def _repr_html_(self, **options: Any) -> str:
         with _nothing_cut_short():
             return super()._repr_html_(**options)
+
+    def write_csv(self, *args: Any, **options: Any) -> Any:
+        """As polars does, with an apostrophe before any text that would be taken for a formula."""
+        columns = []
+        for column in self:
+            if column.dtype == pl.String:
+                texts = [None if text is None else _kept_as_text(text) for text in column]
+                column = pl.Series(column.name, texts, pl.String)
+            columns.append(column.alias(_kept_as_text(column.name)))
+        return pl.DataFrame(columns).write_csv(*args, **options)
+
+
+def _kept_as_text(text: str) -> str:
+    is_formula = _LIKE_A_FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
 
 
 def _nothing_cut_short() -> pl.Config:
@@ -56,8 +75,9 @@ def _nothing_cut_short() -> pl.Config:
 def summary(edges: Table, digits: int = 3, *, labels: Labels | None = None) -> pl.DataFrame:
     """A narrow table of text: each edge as `a, b | c`, its estimate, interval and p-value.
 
-    It prints whole, and `write_csv` takes it. The p-value is the adjusted one, where there is one.
-    A p-value under 1e-12 is written as "<1e-12".
+    The p-value is the adjusted one, where there is one; under 1e-12 it is written as "<1e-12".
+    The table prints whole. Its `write_csv` puts an apostrophe before text that a spreadsheet would
+    take for a formula.
 
     Parameters
     ----------

@@ -1,6 +1,10 @@
 """A result as text."""
 
+import csv
+import io
+
 import polars as pl
+import pytest
 from samples import KEYS, factors, ignore_warnings
 
 import polvine
@@ -49,3 +53,17 @@ def test_labels_replace_the_names_of_variables_and_keys():
     table = factors(200, 2).with_columns(g=pl.int_range(200) % 2).vine.spearman(by="g")
     summary = table.vine.summary(labels={"v00": "Age (years)", "g": "Sex"})
     assert summary.select("Sex", "edge").row(0) == ("0", "Age (years), v01")
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+x", "-y", "@z", "\t=1", " =1", "-1+1"])
+def test_a_name_is_no_formula_in_a_csv_file(name):
+    data = factors(100, 2).select(pl.col("v00").alias(name), v01=pl.col("v01") / 9 - pl.col("v00"))
+    data = data.with_columns(pl.Series(f"{name} key", [name, "-1"] * 50))
+    summary = data.vine.spearman(by=f"{name} key").vine.summary()
+    header, *rows = csv.reader(io.StringIO(summary.write_csv()))
+    assert header[0] == f"'{name} key"
+    assert {row[0] for row in rows} == {f"'{name}", "-1"}
+    assert {row[1] for row in rows} == {f"'{name}, v01"}
+    assert [row[2] for row in rows] == summary["rho"].to_list()
+    assert all(float(row[2]) < 0 for row in rows)
+    assert summary["edge"][0] == f"{name}, v01"
