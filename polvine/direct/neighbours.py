@@ -110,7 +110,8 @@ class Neighbours:
         for column in self._basis.acting_codes + fitted_ranks:
             for size in (widest, widest // _FINER):
                 bins = _binned(column, size)
-                counts = np.maximum(np.bincount(bins), 1)
+                # A lone row keeps half its residual, or it would have no variance to scale up.
+                counts = np.maximum(np.bincount(bins), 2)
                 between_bins = (_sums_by_bin(probes.series, bins) ** 2 / counts).sum(axis=1)
                 if not _exceeds_controls(between_bins * variances.sum() / dampings):
                     break

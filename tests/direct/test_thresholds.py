@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from samples import ignore_warnings
 from scipy import stats
 
 from polvine import PolvineWarning
@@ -115,3 +116,16 @@ def test_rows_that_the_fit_uses_up_do_not_swamp_the_variance():
     data = pl.DataFrame({"x": rough + e, "y": e + f, "a": a, "b": b, "kind": kind})
     found = data.vine.indep_test("x", "y", given=["a", "b", "kind"])
     assert found["se"].item() < 0.05 and found["p_value"].item() < 1e-10
+
+
+@ignore_warnings
+def test_a_row_that_is_alone_in_its_bin_does_not_swamp_the_test():
+    # 501 rows leave one over, in bins of several sizes.
+    rng, n = np.random.default_rng(0), 501
+    for _ in range(40):
+        codes = rng.integers(1, 60, n) * (rng.random(n) < 0.4)
+        z, first, second = rng.normal(size=(3, n))
+        rough = 1.5 * np.sin(12 * z) + codes / 30
+        data = pl.DataFrame({"x": rough + first, "y": rough + first + second, "a": codes, "z": z})
+        edge = data.vine.indep_test("x", "y", given=["a", "z"]).row(0, named=True)
+        assert edge["se"] < 0.15 and edge["p_value"] < 0.001
