@@ -2,7 +2,7 @@
 
 Importing polvine adds the `vine` namespace to polars frames. The method is the empirical
 pair-copula of Hobæk Haff and Segers, "Nonparametric estimation of pair-copula constructions with
-the empirical pair-copula".
+the empirical pair-copula". To read it, start with `vine/algorithm.py`.
 """
 
 from polvine import verbs

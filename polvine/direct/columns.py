@@ -88,7 +88,7 @@ def residualised(
         series.append(weights[None])
     residuals = np.concatenate(series, out=np.empty((sum(map(len, series)), free.size)))
     del series  # At a million rows, each copy takes 100 MiB.
-    projection.take_off(residuals)
+    projection.residualise(residuals)
     by_side = [residuals[:middle], residuals[middle:end]]
     for position, side in enumerate(sides):
         if position not in shares_left:

@@ -125,7 +125,7 @@ class Neighbours:
                 has_changed = True
         if has_changed:
             # The terms have fitted a little of the roughness by chance, alike in both columns.
-            self._projection.take_off(residuals)
+            self._projection.residualise(residuals)
             probes.refresh()
         return variances
 

@@ -97,10 +97,11 @@ class Projection:
         """The number of terms, without the cells' means."""
         return self._basis.size + len(self._added)
 
-    def take_off(self, series: Floats) -> None:
+    def residualise(self, series: Floats) -> None:
         """Replace each row of `series` by what the fit leaves of it."""
         self._take_cell_means_off(series)
 
+        # The series are centred by now, so the terms need not be: the products are the same.
         def products_in(rows: slice) -> Floats:
             weighted = self.weighted(series[:, rows], rows)
             return self._products(self._dense_terms(rows), weighted, rows)

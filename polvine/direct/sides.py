@@ -68,8 +68,9 @@ class Side(NamedTuple):
         return np.vstack([mid_ranks_doubled(ranks) / (2 * ranks.size), cosine_features(ranks).T])
 
     def _dummies(self, levels: Ints, partner: "Side") -> Floats:
-        """One a row, scaled as in Pearson's chi-square. The last one pools the other levels.
+        """An indicator of each of the `levels`, and a last one of all others: shape (dummies, n).
 
+        Each is scaled by sqrt(n / its size), as in Pearson's chi-square.
         A level too small for its cells to expect 5 rows is scaled as if it were large enough. So
         one chance meeting of two rare levels cannot outweigh the rest of the table.
         """
@@ -78,7 +79,10 @@ class Side(NamedTuple):
         is_in_level = np.vstack([is_in_level, ~is_in_level.any(axis=0)])
         sizes = is_in_level.sum(axis=1) if self.weights is None else is_in_level @ self.weights
         has_rows = sizes > 0
-        large_enough = min(_EXPECTED * n / partner._rows_of_rarest(), math.sqrt(_EXPECTED * n))
+        # A cell of the two columns' table expects size * the partner's size / n rows. If the
+        # partner's level is rare too, both are raised, and sqrt(5 n) each is enough.
+        beside_rarest = _EXPECTED * n / partner._rows_of_rarest()
+        large_enough = min(beside_rarest, math.sqrt(_EXPECTED * n))
         scales = np.sqrt(n / np.maximum(sizes[has_rows, None], large_enough))
         return np.asarray(is_in_level[has_rows] * scales)
 

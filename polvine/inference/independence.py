@@ -26,7 +26,10 @@ from polvine.vine.ranks import reorder
 
 
 def evidence_of(pair: Pair, kind: Statistic) -> Evidence:
-    """The test of one edge, in the form that suits its columns and rows."""
+    """The test of one edge, in the form that suits its columns and rows.
+
+    The default estimator's edges without ties, gaps or dependent rows go to `plain_evidence`.
+    """
     if pair.residuals is not None and not pair.has_order:
         return from_categories(pair, pair.residuals)
     if pair.residuals is not None or pair.units is not None:

@@ -80,7 +80,10 @@ def _in_new_figure(
     captions: list[str],
     panels_a_group: int,
 ) -> Figure:
-    """The figure takes the size that the graphs need. After a resize, they must fit it."""
+    """Draw the graphs in a figure of the size that they need, with a key below them.
+
+    If the user resizes that figure, the graphs are fitted to the new size and drawn again.
+    """
     room = _ROOM_IF_ALONE if len(panels) == 1 else _ROOM_AMONG_OTHERS
     sizes = [panel.fit(room, may_grow=True) for panel in panels]
     packing = Packing(sizes, titles, panels_a_group)
@@ -93,10 +96,12 @@ def _in_new_figure(
         for panel, ax in zip(panels, axes, strict=True):
             with drawn.recording(ax):
                 line_scale = panel.draw(ax, pen, size_of(ax), key_height=0.0)
+        # The key's lines are as wide as the last panel has drawn its own.
         key = Key(pen.handles(line_scale), key.captions)
         key.draw(figure, figure.get_figwidth(), loc="lower center")
 
     def fit_panels(key: Key) -> None:
+        """Share out the room that the key leaves, and lay each graph out in its share."""
         packing.spread(figure, axes, key.height(figure.get_figwidth()))
         for panel, ax in zip(panels, axes, strict=True):
             panel.fit(size_of(ax))

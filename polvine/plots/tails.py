@@ -47,9 +47,11 @@ class _Panel(NamedTuple):
 
 
 def tails_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
+    """One panel for each edge and group of a tail_dependence() table, in `ax` or a new figure."""
     require_columns(table, ["corner", *_NUMBERS], "plot_tails", sources="tail_dependence()")
     groups, captions = read_groups(table, by, ["corner", *_NUMBERS, "rho"], repeats_edges=True)
     panels = _panels(groups)
+    # A new figure has at least one panel for each group.
     most_panels = max(_MOST_PANELS, len(groups)) if ax is None else axes_count(ax)
     if len(panels) > most_panels:
         captions.append(f"Showing {most_panels} of {len(panels)} panels.")

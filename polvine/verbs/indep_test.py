@@ -92,7 +92,7 @@ def independence_verb(confidence: float, n_sim: int | None, adjust: Adjustment) 
         INDEP_TEST,
         table,
         memory,
-        conditioning="direct",
+        default_conditioning="direct",
         resamples=n_sim is not None,
         pairs="categories",
     )

@@ -50,7 +50,7 @@ def kendall(
         KENDALL,
         table,
         EdgeMemory(working_bytes=56),
-        conditioning="direct",
+        default_conditioning="direct",
         reads_ranks=True,
         pairs="two levels",
     )

@@ -57,7 +57,7 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -
         PSEUDO_OBS,
         _table,
         EdgeMemory(rows_an_edge=None),
-        conditioning="vine",
+        default_conditioning="vine",
         reads_ranks=True,
         dependent_rows="warned of",
     )

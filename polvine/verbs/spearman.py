@@ -69,7 +69,7 @@ def spearman(
         EDGES,
         table,
         memory,
-        conditioning="direct",
+        default_conditioning="direct",
         resamples=method != "plugin",
         pairs="two levels",
     )

@@ -3,15 +3,24 @@
 Hobæk Haff and Segers (2012), "Nonparametric estimation of pair-copula constructions with the
 empirical pair-copula". Steps, sections and equations in this package have that preprint's numbers.
 
-| in the paper                                   | here                  |
-| ---------------------------------------------- | --------------------- |
-| normalised ranks: section 3.1, equation (11)   | `ranks.py`            |
-| window counts: equations (10) and (14)         | `windows.py`          |
-| the empirical pair-copula: equation (12)       | `empirical_copula.py` |
-| Spearman's rho: section 4.1                    | `rho.py`              |
-| its sampling error: equation (23)              | `rho_influence.py`    |
-| selection: section 4.2                         | `select_vine`, below  |
-| the Cramér-von Mises statistic: section 4.3    | `cramer_von_mises.py` |
+Two estimators run through the same loop. estimator="classic" is the paper's, to the letter. The
+default departs from it twice: it takes the target's trend out before counting, and shrinks the
+counts (see `corrected.py`); and it centres the independence statistic.
+
+| in the paper                       | classic                 | default, where it differs        |
+| ---------------------------------- | ----------------------- | -------------------------------- |
+| ground-level ranks: section 3.1    | `ranks.py`              |                                  |
+| window counts: equations (10, 14)  | `classic_conditional`   | `shrunk_conditional`             |
+|                                    | in `windows.py`         | in `windows.py`                  |
+| their ranks: equation (11)         | `ranks.py`              | `kernels/corrected_passes.py`    |
+| the pair-copula: equation (12)     | `empirical_copula.py`   |                                  |
+| rho, to select by: section 4.1     | `rho.py`                |                                  |
+| rho, with its error: equation (23) | `rho_influence.py`      |                                  |
+| selection: section 4.2             | `select_vine`, below    |                                  |
+| Cramér-von Mises: section 4.3      | `cramer_von_mises.py`   | `centred.py`                     |
+
+Selection never evaluates equation (12) itself, since rho and the window counts follow from the
+ranks. Intervals and p-values are in `polvine/inference/`.
 
 The paper's *level* is a tree, and its U(k | v) is a *column*: the ranks of variable k given the
 variables v. Ranks stay whole numbers, and are divided by n + 1 only where a formula needs it.
@@ -48,7 +57,8 @@ def select_vine(
     passes = Passes(ground, schedule)
     last_level = selection.last_level(len(ground.batch.names))
 
-    # Step 1: the ground level's ranks, which `max_ranks_by_group` has put into the batch.
+    # Step 1: the ground level's ranks. `frames/ranking.py` has put them into the batch, by calling
+    # `max_ranks_by_group` on each column of the user's table.
     columns = ground_columns(ground)
 
     # Level 1 takes steps 2 to 4. Step 5 repeats them for each higher level.
@@ -69,7 +79,7 @@ def select_vine(
         yield tree
 
         # Steps 4 and 5(c): condition each selected pair's columns on each other, by equation (10)
-        # at level 1 and by (14) above it, and rank the results by (11).
+        # at level 1 and by (14) above it, in the estimator's form. Rank the results by (11).
         if level == last_level or (needed := passes_needed(tree, selection)).size == 0:
             return
         columns = passes.conditional_ranks(tree, needed)

@@ -45,6 +45,7 @@ class Corrected(Estimator):
         ranks: Ranks,
         scratch: Scratch,
     ) -> PassOutcome:
+        """One pass with ties, gaps or cells. All others go to `plain_passes`, many at a time."""
         n, fits = ranks.size, np.zeros((1, 2))
         cells = window.blocks
         if condition.depth:

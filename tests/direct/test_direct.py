@@ -50,7 +50,7 @@ def test_the_projection_is_least_squares_in_any_blocks(kept, weights, monkeypatc
         fit = projection.Projection(basis, targets, weights, workers, more[:1])
         fit.add(fit.tried(more[1:]), np.array([2, 0]))
         again = targets.copy()
-        fit.take_off(again)
+        fit.residualise(again)
         for found in (fit.residuals, again):
             np.testing.assert_allclose(found, targets - targets @ hat.T, atol=1e-3)
         np.testing.assert_allclose(fit.leverage(), hat.diagonal(), atol=1e-3)

@@ -75,20 +75,21 @@ class Chain:
     ) -> None:
         """Draw each score with a wide range anew, given the rest of its row, so many `times`.
 
-        Without a `correlation`, each sweep takes that of the scores as they stand. Evenly spread
-        uniform `draws`, one for each score, give less noise than the random ones of the default.
+        Without a `correlation`, each sweep takes that of the scores as they stand. `draws` may
+        give the uniform number that each score is drawn by, the same in every sweep. Evenly spread
+        ones add less noise than the default, which is random.
         """
         rows, columns = self.scores.shape
         blocks = [slice(start, start + _ROWS_A_TASK) for start in range(0, rows, _ROWS_A_TASK)]
         for _ in range(times):
             precision = np.linalg.inv(self.correlation() if correlation is None else correlation)
-            shares = self._generator.random((rows, columns)) if draws is None else draws
-            sweep_rows = partial(self._sweep_rows, precision, shares)
+            uniforms = self._generator.random((rows, columns)) if draws is None else draws
+            sweep_rows = partial(self._sweep_rows, precision, uniforms)
             self._workers.map(sweep_rows, blocks, _ROWS_A_TASK * columns)
 
-    def _sweep_rows(self, precision: np.ndarray, shares: Floats, rows: slice) -> None:
-        shares = np.ascontiguousarray(shares[rows])
-        gibbs_sweep(self.scores[rows], self._low[rows], self._high[rows], precision, shares)
+    def _sweep_rows(self, precision: np.ndarray, uniforms: Floats, rows: slice) -> None:
+        uniforms = np.ascontiguousarray(uniforms[rows])
+        gibbs_sweep(self.scores[rows], self._low[rows], self._high[rows], precision, uniforms)
 
 
 def untied_scores(

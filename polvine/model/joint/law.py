@@ -75,11 +75,14 @@ class Joint:
         return chain, correlation
 
     def _refitted_vine(self, first: Collection[str], workers: Workers) -> Vine:
-        """A vine of nearly the same law that can start with the `first` variables."""
+        """A vine of nearly the same law that can start with the `first` variables.
+
+        It is fitted to draws from this one.
+        """
         transport = self.transport((), workers)
         shape = len(self.vine.names), _DRAWS_FOR_A_REFIT
         scores = stream(0, "refit").standard_normal(shape, np.float32)
-        transport.apply(scores, known=0)
+        transport.apply(scores, known=0)  # Turns the noise into draws, in place.
         by_name = dict(zip(transport.names, scores, strict=True))
         columns = {name: by_name[name] for name in sorted(by_name)}
         return fitted_vine(columns, trees=None, first=first, workers=workers)

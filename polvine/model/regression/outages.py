@@ -45,12 +45,15 @@ class Outage(NamedTuple):
 def common_outages(is_gap: Flags, columns: Sequence[int]) -> list[Ints]:
     """The sets of these `columns` that many rows lack, the largest first.
 
-    `is_gap` has one column a row.
+    `is_gap` has the shape (the table's columns, its rows). The candidates are the commonest exact
+    patterns of gaps, and the clusters of columns whose gaps are correlated.
     """
     gaps = is_gap[list(columns)]
     if not (gaps.sum(axis=0) > 1).any():
         return []
-    candidates = {tuple(places.tolist()) for places in _commonest_patterns(gaps) + _sections(gaps)}
+    # A set is given by the places of its members among `columns`.
+    sets = _commonest_patterns(gaps) + _clusters_of_gaps(gaps)
+    candidates = {tuple(places.tolist()) for places in sets}
     outages = []
     for places in sorted(candidates, key=lambda places: (-len(places), places)):
         if len(places) > 1 and gaps[list(places)].all(axis=0).sum() >= _FEWEST_ROWS:
@@ -76,8 +79,8 @@ def _commonest_patterns(gaps: Flags) -> list[Ints]:
     return [sets[best] for best in np.argsort(-gaps_covered, kind="stable")[:_MOST_PATTERNS]]
 
 
-def _sections(gaps: Flags) -> list[Ints]:
-    """The sets of rows of `gaps` whose gaps fall together, whatever else is missing there."""
+def _clusters_of_gaps(gaps: Flags) -> list[Ints]:
+    """The sets of columns whose gaps fall together, whatever else is missing there."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
     sample = gaps[:, :: gaps.shape[1] // _MOST_ROWS_COMPARED + 1].astype(float)

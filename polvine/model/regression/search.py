@@ -112,7 +112,12 @@ class Search:
         return jumps
 
     def add_interactions(self, residuals: Residuals, has_index: bool) -> None:
-        """Of all pairs of columns, if there is room. Else of those that the residuals point to."""
+        """Add the products of pairs of columns to the `builder`, the strongest pairs first.
+
+        If all pairs' terms fit in the room that the rows allow, all are added. Otherwise a pair
+        must stand out in the `residuals`. The *index*, a weighted sum of the other inputs, counts
+        as one more column if the fit `has_index`.
+        """
         members = list(range(len(self._scales)))
         if has_index:
             members.append(self._index)
@@ -120,10 +125,11 @@ class Search:
             return
         interactions = self._interactions(members, residuals)
         room = min(_MOST_INTERACTION_TERMS, self._n // _ROWS_AN_INTERACTION_TERM)
-        all_fit = sum(interaction.terms for interaction in interactions) <= room
-        price = 2 * math.log(len(interactions))
+        has_room_for_all = sum(interaction.terms for interaction in interactions) <= room
+        # About the largest of so many chi-squares of one degree, if none of the pairs matters.
+        threshold = 2 * math.log(len(interactions))
         for interaction in sorted(interactions, key=lambda pair: -pair.strength):
-            if interaction.terms <= room and (all_fit or interaction.strength > price):
+            if interaction.terms <= room and (has_room_for_all or interaction.strength > threshold):
                 self._add_interaction(interaction.first, interaction.second)
                 room -= interaction.terms
 

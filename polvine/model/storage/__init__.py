@@ -4,7 +4,8 @@ Start at `files.py`. docs/model-file.md describes the file.
 
 | module         | its job                                                                 |
 | -------------- | ----------------------------------------------------------------------- |
-| `files.py`     | writes and reads the bytes, and seals them with a checksum              |
+| `files.py`     | makes and reads the bytes, and seals them with a checksum               |
+| `places.py`    | writes them whole to a path or a file object, or raises                 |
 | `format_1.py`  | the frozen records that a file holds                                    |
 | `adapter.py`   | converts between those records and the model's live classes             |
 | `cautions.py`  | finds the check of each warning, of which a file holds only the text    |

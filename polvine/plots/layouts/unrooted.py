@@ -113,6 +113,7 @@ def _majorised(points: Floats, wanted: Floats, weights: Floats, steps: int) -> F
     inverse_laplacian = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
     for _ in range(steps):
         pulls = weights * wanted / np.maximum(_distances(points), 1e-9)
+        # The Guttman transform.
         points = inverse_laplacian @ (pulls.sum(axis=1)[:, None] * points - pulls @ points)
     return points
 
