@@ -82,8 +82,9 @@ def plot_intervals(
 ) -> "lazy.figure.Figure":
     """Draw each edge's rho or tau with its interval. The arguments are as for `plot`.
 
-    Groups share their rows: in one Axes, or side by side if `ax` holds one for each. A filled
-    marker is significant.
+    Each edge has one line, with a marker for each group; or the groups stand side by side, if `ax`
+    holds one Axes for each. A marker is filled if its adjusted p-value is significant, or, in a
+    table without one, if its interval excludes 0.
 
     Examples
     --------
