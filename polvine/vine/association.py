@@ -75,7 +75,7 @@ def matrix_of(weights: Floats, cliques: Cliques, clique: int) -> Floats:
 def fill_matrix(
     matrix: Floats, columns: Sequence[Ranks], criterion: Criterion, has_gaps: bool, workers: Workers
 ) -> None:
-    """The weight of every two columns, off the diagonal.
+    """Fill `matrix`, off its diagonal, with the weight of every two columns.
 
     The columns hold whole numbers up to 2 n, in the order of their values; a gap is 0.
     """
@@ -97,7 +97,10 @@ def fill_matrix(
 
 
 def _has_irregular_column(columns: TreeColumns, cliques: Cliques) -> Flags:
-    """The kernel reads one array without gaps. Only the ground level's has mid-ranks for ties."""
+    """Which cliques have a column that `absolute_rhos` cannot read.
+
+    That kernel reads one array without gaps. Only the ground level's array has mid-ranks for ties.
+    """
     is_irregular = columns.traits.has_gaps
     if not columns.is_ground_level:
         is_irregular = is_irregular | columns.traits.is_tied
@@ -105,6 +108,7 @@ def _has_irregular_column(columns: TreeColumns, cliques: Cliques) -> Flags:
 
 
 def _fill_with_rhos(matrix: Floats, columns: Sequence[Ranks], workers: Workers) -> None:
+    """Fill `matrix` with |rho| of every two columns, which have no gaps."""
     size, n = len(columns), columns[0].size
     centred, moments = np.empty((size, n), np.int32), np.empty((size, 2))
     centring_work = n // 50
@@ -121,6 +125,7 @@ def _fill_with_rhos(matrix: Floats, columns: Sequence[Ranks], workers: Workers) 
 
 
 def _weight_on_shared_rows(criterion: Criterion, first: Ranks, second: Ranks) -> float:
+    """A pair's weight on the rows that both columns have; `_UNKNOWN` if those are too few."""
     fewest_rows = min(LEAST_OVERLAP, first.size)
     if criterion == "rho":
         rho, overlap = overlap_correlation(first, second)

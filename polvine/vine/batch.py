@@ -21,11 +21,11 @@ class Batch:
     """
 
     names: list[str]
-    #: Highest ranks within each group, one variable a row. A gap is 0.
+    #: Highest ranks within each group: shape (variables, rows of all groups). A gap is 0.
     ranks: Ranks
     #: Group g has the places from `bounds[g]` to `bounds[g + 1]`.
     bounds: Ints
-    #: One row a group, and one column a variable.
+    #: Both have shape (groups, variables).
     is_tied: Flags
     has_gaps: Flags
     #: For each row, in input order: its position in the input, and its place in its group from 1.
@@ -33,9 +33,9 @@ class Batch:
     places: Ranks
     #: The variables whose ranks only tell levels apart.
     categories: frozenset[str] = frozenset()
-    #: The ranks of the rows' times or clusters: one such column a row, or two.
+    #: The ranks of the rows' times or clusters: shape (1 or 2, rows of all groups).
     units: Ranks | None = None
-    #: Whether the first of those holds times.
+    #: Whether `units[0]` holds times.
     is_serial: bool = False
     weights: Floats | None = None
     _fingerprints: dict[int, int] = field(default_factory=dict)

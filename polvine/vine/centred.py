@@ -28,7 +28,7 @@ def _distances(rank: float, n: int) -> float:
 
 @inner
 def _centred(joint: float, by_row: float, whole: float, n: int) -> float:
-    """From the sums of products of all distances, of their row totals, and of their totals."""
+    """The statistic, from the three sums that the module's docstring names."""
     total = (n * (n * joint - 2.0 * by_row) + whole) / (4.0 * n * n * n * (n + 1.0) ** 2)
     return max(total, 0.0)
 
@@ -49,7 +49,8 @@ def _of_order(order: Ranks) -> float:
         else:
             count = count_below(counter, value)
             toggle(counter, value, 1)
-        # `count` earlier rows have smaller values, which sum to `total`.
+        # `count` earlier rows have smaller values, which sum to `total`. That gives the sum of
+        # |value - earlier value| over all earlier rows.
         to_earlier = value * (2 * count - row) - 2 * total + so_far
         so_far += value
         to_all = _distances(value, n)
@@ -70,7 +71,11 @@ def centred_statistics(orders: Ranks2D) -> Floats:
 
 @kernel
 def centred_of_edges(ranks: Ranks, spans: Ints2D, order: Ranks) -> Floats:
-    """The statistic of pairs of permutations. A row of `spans` has their two starts, and n."""
+    """The statistic of each edge whose two columns are permutations.
+
+    `spans` has shape (edges, 3): where the two columns start in `ranks`, and their n. `order` is
+    overwritten.
+    """
     statistics = np.zeros(spans.shape[0])
     for edge in range(spans.shape[0]):
         n = spans[edge, 2]
@@ -98,9 +103,9 @@ def distance_totals(doubled: Ranks) -> Floats:
 
 @kernel
 def centred_with_ties(first: Ranks, seconds: Ranks2D) -> Floats:
-    """The statistic of the sorted `first` against each row of `seconds`, on doubled mid-ranks.
+    """The statistic of the sorted `first` against each sample, on doubled mid-ranks.
 
-    The rows of `seconds` are reorderings of one column.
+    `seconds` has shape (samples, n), and its samples are reorderings of one column.
     """
     n = first.size
     totals_a, totals_b = distance_totals(first), distance_totals(seconds[0])

@@ -15,7 +15,7 @@ from polvine.vine.traits import Traits, are_plain, ground_traits
 
 
 class TreeColumns(NamedTuple):
-    """The columns that one tree may join, sorted by group. Most fields have one entry a column."""
+    """The columns that one tree may join, by group. Most fields have one entry per column."""
 
     ground: GroundLevel
     #: All their ranks; a column begins at its `start`, and is as long as its group. A gap is 0.
@@ -27,13 +27,13 @@ class TreeColumns(NamedTuple):
     node: Ints
     #: Stands for the set of variables that it is conditioned on. See `proximity.py`.
     clique: Ints
-    #: That set is the conditioning variables of its node, one node a row, and one variable more.
+    #: That set is the conditioning variables of its node (one row per node), and `last_given`.
     #: At the ground level it is empty, and `last_given` is None.
     given_by_node: Ints
     last_given: Ints | None
     #: How many conditional passes lie behind it. Pruned edges do not count.
     depth: Ints
-    #: How exact it still is, one row a column. See `kernels/accuracy.py`.
+    #: How exact it still is: shape (columns, 4). See `kernels/accuracy.py`.
     accuracy: Floats
     traits: Traits
     #: Whether every column is a plain permutation, so that nobody need look at the traits.
@@ -46,7 +46,7 @@ class TreeColumns(NamedTuple):
         return self.last_given is None
 
     def given(self, columns: Ints) -> Ints:
-        """The sorted conditioning variables of some columns, one column a row."""
+        """The sorted conditioning variables of some columns: shape (columns, tree - 1)."""
         given = self.given_by_node[self.node[columns]]
         if self.last_given is not None:
             given = np.concatenate([given, self.last_given[columns, None]], axis=1)

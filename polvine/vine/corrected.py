@@ -45,7 +45,10 @@ class Corrected(Estimator):
         ranks: Ranks,
         scratch: Scratch,
     ) -> PassOutcome:
-        """One pass with ties, gaps or cells. All others go to `plain_passes`, many at a time."""
+        """Fill in `ranks` by one pass that has ties, gaps or cells.
+
+        All other passes go to `plain_passes`, many at a time.
+        """
         n, fits = ranks.size, np.zeros((1, 2))
         cells = window.blocks
         if condition.depth:
@@ -86,7 +89,10 @@ class Corrected(Estimator):
 def plain_passes(
     source: Ranks, table: Ints, scores: Floats, destination: Ranks, scratch: Scratch
 ) -> Floats:
-    """Many passes on columns without ties or gaps, one for each row of `table`; and their fits."""
+    """Run the passes of `table` into `destination`, and return their fits: shape (passes, 2).
+
+    Their columns must have no ties or gaps.
+    """
     fits = np.empty((len(table), 2))
     run_starts = np.zeros(2, np.int64)
     words = scratch.words(scratch_words(int(table[:, ROWS].max())))

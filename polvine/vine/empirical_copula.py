@@ -36,7 +36,10 @@ def dominance_counts(first: Ranks, second: Ranks) -> Ranks:
 
 @kernel
 def copula_and_tau(first: Ranks2D, second: Ranks2D) -> tuple[Floats, Floats]:
-    """The empirical copula at each observation, and Kendall's tau-b: one sample a row."""
+    """The empirical copula at each observation, and Kendall's tau-b of each sample.
+
+    `first`, `second` and the copula have shape (samples, n).
+    """
     samples, n = first.shape
     copula, tau = np.zeros((samples, n)), np.zeros(samples)
     for sample in range(samples):
@@ -88,9 +91,10 @@ def weighted_corners(
 ) -> Floats:
     """Equation (12) with weights, such as the bootstrap's multipliers in equation (21).
 
-    For each row of `weights`: the weight of the data rows that lie at or below each point.
-    Data rows and points both come sorted by the first coordinate, and `enters[p]` rows are at or
-    below point p in it. The second coordinate is given as a level below `levels`.
+    `weights` has shape (samples, n). The result, of shape (samples, points), is the weight of the
+    data rows that lie at or below each point. Data rows and points both come sorted by the first
+    coordinate, and `enters[p]` rows are at or below point p in it. The second coordinate is given
+    as a level below `levels`.
     """
     sums = np.zeros((weights.shape[0], enters.size))
     for sample in range(weights.shape[0]):

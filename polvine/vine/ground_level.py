@@ -37,11 +37,11 @@ class GroundLevel:
         self.breaks_ties = breaks_ties and not estimator.keeps_ties
         self._bandwidth = bandwidth
         self._seed = seed
-        #: One variable a row, as in the batch.
+        #: Shape (variables, rows of all groups), as in the batch.
         self.ranks = batch.ranks
         #: What rank correlations read: the same, but doubled mid-ranks for a variable with ties.
         self.correlated = batch.ranks
-        #: One row a group, and one column a variable.
+        #: Shape (groups, variables).
         self.is_heavily_tied = np.zeros_like(batch.is_tied)
         #: By group and variable, the wide blocks of ties that no window may leave.
         self.blocks: dict[tuple[int, int], Cells] = {}
@@ -68,6 +68,7 @@ class GroundLevel:
         return draws.astype(np.int32)
 
     def _resolve_ties(self, group: int, variable: int) -> None:
+        """Store a tied column's mid-ranks and, if ties are broken, its new ranks and its blocks."""
         column = self.batch.column(group, variable)
         rows = self.batch.rows(group)
         present = column > 0 if self.batch.has_gaps[group, variable] else slice(None)

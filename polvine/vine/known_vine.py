@@ -23,6 +23,7 @@ class KnownTree(NamedTuple):
     source_side: Ints
 
     def with_columns(self, columns: TreeColumns) -> Tree:
+        """This tree on the given `columns`, repeated for each of their groups."""
         groups = columns.ground.batch.groups
         columns_a_group = columns.group.size // groups
         offsets = np.arange(groups)[:, None] * columns_a_group
@@ -41,6 +42,7 @@ class KnownTree(NamedTuple):
 
 
 def known_trees(trees: Trees) -> list[KnownTree]:
+    """Number the columns of each tree, and note which edge below gives each of them."""
     names = variables_of(trees)
     columns = [Conditional(name, frozenset()) for name in names]
     known = []
@@ -57,6 +59,10 @@ def _known_tree(
     number_of: Mapping[Conditional, int],
     columns_above: list[Conditional],
 ) -> KnownTree:
+    """One tree's `edges` as a `KnownTree`.
+
+    `number_of` numbers the columns that they read. `columns_above` are those of the next tree.
+    """
     inputs = np.array([[number_of[column] for column in edge.inputs()] for edge in edges])
     source_of = {
         column: (index, side)

@@ -35,8 +35,8 @@ class Units(NamedTuple):
     codes: Ranks
     sizes: Ints
     is_serial: bool
-    #: How much an edge's two series would raise a variance, if they were wholly independent: the
-    #: first's level or spread (rows), times the second's (columns).
+    #: How much an edge's two series would raise a variance, if they were wholly independent. The
+    #: shape is (2, 2), for the first's level or spread times the second's level or spread.
     factors: Floats | None = None
     #: The highest frequency up to which the spectra of their spreads look flat.
     cutoff: int = _MOST_PERIODS
@@ -55,7 +55,10 @@ class Units(NamedTuple):
 
 
 def units_of(ranks: Ranks, is_serial: bool) -> Units:
-    """From the ranks of the rows' times or clusters. A long series is cut into periods."""
+    """The units of rows whose times or clusters have these `ranks`.
+
+    A long series is cut into periods.
+    """
     unit_of_rank = np.cumsum(np.bincount(ranks) > 0) - 1
     if is_serial and unit_of_rank[-1] >= _MOST_PERIODS:
         unit_of_rank = unit_of_rank * _MOST_PERIODS // (unit_of_rank[-1] + 1)
@@ -64,7 +67,10 @@ def units_of(ranks: Ranks, is_serial: bool) -> Units:
 
 
 def crossed(first: Units, second: Units) -> Units:
-    """Rows depend on each other if they share a unit of either. Only the `first` may be serial."""
+    """The units of rows that depend on each other if they share a unit of `first` or `second`.
+
+    Only `first` may be serial.
+    """
     codes = first.codes.astype(np.int64)
     if first.is_serial:
         codes //= cycle_of(first)
@@ -111,7 +117,8 @@ class RankColumn(NamedTuple):
 class Residuals(NamedTuple):
     """What direct conditioning leaves of an edge's two columns."""
 
-    #: Of rank / n; None if a column has no order. And of the features, one feature a column.
+    #: The residuals of rank / n; None if a column has no order. `features` has the residuals of
+    #: each column's features: shape (n, features).
     centred: tuple[Floats, Floats] | None
     features: tuple[Floats, Floats]
     #: 1 / sqrt(1 - leverage).
@@ -138,10 +145,10 @@ class Pair(NamedTuple):
 
     @property
     def has_order(self) -> bool:
-        """Whether both columns have one, so that they have a rank correlation."""
+        """Whether both columns have an order, so that they have a rank correlation."""
         return self.residuals is None or self.residuals.centred is not None
 
     @property
     def freedom(self) -> float:
-        """Only what both columns have lost makes their products vary more."""
+        """The larger of the columns' freedoms: only what both have lost widens their products."""
         return max(self.first.freedom, self.second.freedom)

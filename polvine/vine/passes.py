@@ -102,6 +102,7 @@ class _PassesOfOneTree:
         self._cells: dict[int, Cells] = {}
 
     def tasks(self) -> list[Task]:
+        """One task for each pass that must run by itself, and a few that share the plain passes."""
         is_single = self._is_single()
         singles = is_single.nonzero()[0].tolist()
         if not singles:
@@ -114,6 +115,7 @@ class _PassesOfOneTree:
         ]
 
     def results(self) -> TreeColumns:
+        """The next tree's columns, once all the tasks have run."""
         below, target, condition = self._below, self._target, self._condition
         depth = np.where(self._is_pruned, below.depth[target], below.depth[target] + 1)
         # A target that its condition fixes leaves a constant, which is independent of everything.
@@ -159,7 +161,7 @@ class _PassesOfOneTree:
         return np.asarray(self._is_pruned | has_gaps | shapes_windows[self._condition])
 
     def _is_unsimplified(self, is_coarse: Flags) -> Flags:
-        """A heavily tied target breaks the simplifying assumption, but not within exact cells."""
+        """Which results break the simplifying assumption: heavily tied ones without flat cells."""
         in_exact_cells = [k for k, cells in self._cells.items() if cells.is_flat[1:].all()]
         if not in_exact_cells:
             return is_coarse
@@ -176,6 +178,7 @@ class _PassesOfOneTree:
         )
 
     def _run_single(self, k: int) -> None:
+        """Run pass k by itself, and store its ranks, its fit and its cells."""
         target, condition, result = int(self._target[k]), int(self._condition[k]), self._result(k)
         if self._is_pruned[k]:
             cells = hand_up(self._below, target, condition, result)

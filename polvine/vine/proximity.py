@@ -13,7 +13,7 @@ from polvine.vine.kernels.trees import clique_layout
 
 
 class Cliques(NamedTuple):
-    """One entry a clique, whose columns follow each other."""
+    """A tree's cliques, with one entry per clique. A clique's columns follow each other."""
 
     first_column: Ints
     size: Ints

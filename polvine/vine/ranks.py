@@ -52,7 +52,7 @@ def _rank_groups(
 
 @inner
 def _rank_few(keys: Words, is_taken: Words, ranks: Ranks) -> int:
-    """Rank by comparing every two keys: vector code, with no branch to mispredict.
+    """Fill in `ranks` by comparing every two keys: vector code, with no branch to mispredict.
 
     Returns the number of distinct keys, which is that of the ranks that are taken.
     """
@@ -190,7 +190,7 @@ def refine_order(major: Ranks, minor: Ranks) -> Ranks:
 
 @kernel
 def reorder_groups(values: Ranks, ranks: Ranks, bounds: Ints, spare: Ranks) -> None:
-    """Sort each segment of `values` by its `ranks`, a permutation of 1..n."""
+    """Sort each group of `values`, in place, by its `ranks`, a permutation of 1..n."""
     for group in range(bounds.size - 1):
         start, stop = np.uint64(bounds[group]), np.uint64(bounds[group + 1])
         for row in range(start, stop):

@@ -31,7 +31,10 @@ def product_sum(first: Ranks, second: Ranks) -> float:
 
 @helper
 def centre(values: Ranks, centred: Ranks) -> tuple[float, float]:
-    """Subtract a whole number next to the mean. Returns the mean left, and the sum of squares."""
+    """Write `values`, less a whole number next to their mean, into `centred`.
+
+    Returns the mean of `centred`, and its sum of squares about that mean.
+    """
     n, total = values.size, 0
     for row in range(n):
         total += np.int64(values[row])
@@ -61,9 +64,10 @@ def absolute_rhos(
     weights: Floats,
     cliques: Ints,
 ) -> None:
-    """Fill in |rho| of every pair in some `cliques`, which the four arrays of `Cliques` describe.
+    """Fill `weights` with |rho| of every pair in some `cliques`.
 
-    Column k begins at `starts[k]` in `ranks`.
+    The four arrays from `first_column` on are the fields of `Cliques`. Column k begins at
+    `starts[k]` in `ranks`.
     """
     for clique in cliques:
         size, n = sizes[clique], lengths[clique]
@@ -85,7 +89,10 @@ def centre_into(values: Ranks, column: int, centred: Ranks2D, moments: Floats2D)
 
 @kernel
 def correlate(centred: Ranks2D, moments: Floats2D, start: int, step: int, matrix: Floats2D) -> None:
-    """One thread's share of a large matrix: columns start, start + step, ... with earlier ones."""
+    """Fill in one thread's share of the `matrix` of rho.
+
+    That share pairs the columns start, start + step, ... with all earlier ones.
+    """
     for i in range(start, centred.shape[0], step):
         for j in range(i):
             matrix[i, j] = matrix[j, i] = correlation_of(centred, moments, i, j)

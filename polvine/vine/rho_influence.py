@@ -29,10 +29,11 @@ def _pearson(first: Ranks, second: Ranks, spare: Ranks) -> tuple[float, float, f
 
 @kernel
 def untied_rhos(ranks: Ranks, spans: Ints2D, freedom: Floats, scratch: Floats) -> Floats:
-    """rho, its standard error and the degrees of that, for pairs of permutations: one pair a row.
+    """rho, its standard error and that error's degrees of freedom: shape (edges, 3).
 
-    A row of `spans` has a pair's two starts in `ranks`, and its n. Without ties the two variances
-    are constants, and drop out. `scratch` holds 2 n numbers.
+    The columns are permutations. `spans` has shape (edges, 3): their two starts in `ranks`, and
+    their n. Without ties the two variances are constants, and drop out. `scratch` holds 2 n
+    numbers.
     """
     results = np.zeros((spans.shape[0], 3))
     for edge in range(spans.shape[0]):
@@ -74,10 +75,10 @@ def rho_influence(
 ) -> tuple[float, float]:
     """The correlation of two rank columns that may tie, and the sum of its squared influences.
 
-    Ranks count `unit` a row, and `tie_share` of a row for each tied one. `scratch` holds
-    (2 unit + 1) n + 2 numbers, and the influence values are left in the first n. With ties the two
-    variances are estimates too, which adds the terms in rho. Both results are NaN if a column is
-    constant.
+    A rank grows by `unit` per row below it (2 for doubled mid-ranks), and by `tie_share` of that
+    per tied row. `scratch` holds (2 unit + 1) n + 2 numbers, and the influence values are left in
+    the first n. With ties the two variances are estimates too, which adds the terms in rho. Both
+    results are NaN if a column is constant.
     """
     n = first.size
     rho, mean_a, mean_b, squares_a, squares_b = _pearson(

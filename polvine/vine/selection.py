@@ -110,7 +110,10 @@ def passes_needed(tree: Tree, selection: Selection) -> Ints:
 def _constrained_links(
     columns: TreeColumns, cliques: Cliques, weights: Floats, selection: Selection
 ) -> Ints:
-    """The two columns of each chosen pair, lower one first."""
+    """The links of the best tree of the kind that `selection` asks for.
+
+    The result has shape (links, 2): the two columns of each chosen pair, lower one first.
+    """
     first_of_two = cliques.first_column[cliques.size == 2]
     links = [np.column_stack([first_of_two, first_of_two + 1])]
     for clique in np.flatnonzero(cliques.size > 2).tolist():
@@ -121,7 +124,7 @@ def _constrained_links(
 
 
 def _span(columns: TreeColumns, members: range, weights: Floats, selection: Selection) -> Links:
-    """One clique's tree, in positions among its `members`."""
+    """One clique's tree, in positions among its `members`. A core's bonus changes `weights`."""
     names = columns.ground.batch.names
     member_names = [names[columns.variable[member]] for member in members]
     if selection.top is not None:

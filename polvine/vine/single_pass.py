@@ -1,6 +1,8 @@
 """One pass by itself: for columns with ties, gaps or cells, and for the classic estimator.
 
 Each function fills in `result`, the column `target` given the column `condition`.
+
+`passes.py` defines a pass, and `pair.py` defines `Cells`.
 """
 
 import numpy as np
@@ -23,7 +25,10 @@ def single_pass(
     scores: Floats,
     scratch: Scratch,
 ) -> PassOutcome:
-    """The estimator's pass, on the rows that both columns have. `scores` are those of all rows."""
+    """Run the estimator's pass on the rows that both columns have, and write it into `result`.
+
+    `scores` are the normal scores of 1..n, where n counts all the group's rows.
+    """
     ground = columns.ground
     rows = columns.shared_rows(target, condition)
     ranks = result
@@ -52,14 +57,17 @@ def single_pass(
 
 
 def hand_up(columns: TreeColumns, target: int, condition: int, result: Ranks) -> Cells | None:
-    """For a pruned edge: under independence the target stays as it is, on the shared rows."""
+    """Copy the target into `result`, on the shared rows, and return the target's cells.
+
+    This is a pruned edge's pass: under independence, conditioning changes nothing.
+    """
     has_condition = columns.ranks_of(condition) > 0
     np.multiply(columns.ranks_of(target), has_condition, out=result)
     return columns.cells.get(target)
 
 
 def shuffle(columns: TreeColumns, target: int, condition: int, depth: int, result: Ranks) -> None:
-    """For a target of which nothing is left: ranks in a random order."""
+    """Fill `result` with ranks in a random order, for a target that its condition fixes."""
     group, variable = int(columns.group[target]), int(columns.variable[target])
     rows = columns.shared_rows(target, condition)
     if rows is None:

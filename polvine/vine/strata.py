@@ -11,7 +11,11 @@ MIN_STRATUM_ROWS = 8
 
 
 def blocks_of(ranks: Ranks, half_window: int) -> Cells | None:
-    """Each block of ties as wide as the half-window, and each run between such blocks."""
+    """Partition a column's rows by its wide blocks of ties; None if it has none.
+
+    Each block of `half_window` rows or more is a flat cell. Each stretch between them is a cell
+    too.
+    """
     sizes = np.bincount(ranks)
     ends = np.flatnonzero(sizes >= half_window)
     if not ends.size:

@@ -9,7 +9,7 @@ from polvine.vine.ground_level import GroundLevel
 
 
 class Traits(NamedTuple):
-    """One flag a column in each field."""
+    """What is irregular about each column. Every field has one flag per column."""
 
     #: It is a data column with ties.
     is_tied: Flags
@@ -29,6 +29,7 @@ def plain_traits(columns: int) -> Traits:
 
 
 def ground_traits(ground: GroundLevel) -> Traits:
+    """The traits of the data's own columns, group by group."""
     has_blocks = np.zeros_like(ground.batch.is_tied)
     for group, variable in ground.blocks:
         has_blocks[group, variable] = True
@@ -44,7 +45,7 @@ def ground_traits(ground: GroundLevel) -> Traits:
 def inherited_traits(
     below: Traits, target: Ints, condition: Ints, is_pruned: Flags, with_cells: list[int]
 ) -> Traits:
-    """Those of each conditioned target. `with_cells` lists the results with cells."""
+    """The traits of each pass's result. `with_cells` lists the results that have cells."""
     has_cells = np.zeros(target.size, bool)
     has_cells[with_cells] = True
     return Traits(

@@ -24,7 +24,10 @@ def weighted_scores(ranks: Ranks, weights: Floats) -> Floats:
 
 
 def weighted_features(ranks: Ranks, weights: Floats) -> Floats:
-    """Each row's share, then its cosine features, averaged over its block of ties. One a row."""
+    """Each row's share, then its cosine features, averaged over its block of ties.
+
+    The result has shape (1 + FEATURES, n). `runtime/kernels/cosines.py` defines the features.
+    """
     widths = np.bincount(ranks, weights) / ranks.size
     middles = np.cumsum(widths) - widths / 2
     frequencies = np.pi * np.arange(1, FEATURES + 1)[:, None]

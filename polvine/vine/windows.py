@@ -3,10 +3,13 @@
 These are the paper's equations (10), at the ground level, and (14), above it. They differ only in
 the columns that they are given. For row t, with the target U and the condition V:
 
-    F(t) = #{s: U[s] <= U[t] and |V[s] - V[t]| <= h} / #{s: |V[s] - V[t]| <= h}
+F(t) = #{s: U[s] <= U[t] and |V[s] - V[t]| <= h} / #{s: |V[s] - V[t]| <= h}
 
 A window slides over the rows in the order of V and keeps its members in a counter, so all rows
 together cost O(n log n). A row's position in that order is its *place*.
+
+The default estimator splits the places into *runs*, which no window leaves. A run is *flat* if its
+rows agree exactly on every conditioning column. See `strata.py`.
 """
 
 import numpy as np
@@ -61,12 +64,12 @@ def shrunk_conditional(
     steps: Ranks,
     spare: Words,
 ) -> None:
-    """The default estimator's form of equations (10) and (14), with less noise.
+    """Fill `steps` with the default estimator's less noisy form of equations (10) and (14).
 
-    `members` has the rank, from 0, of the target's residual at each place. A place's probability
-    is its mid-rank among all of those, moved towards its mid-rank in its window by as much as the
-    windows differ beyond their noise. It goes into `steps`, as a whole number of steps of one over
-    a full window. No window leaves its run of places, and a flat run is one window.
+    `members` has the rank, from 0, of the target's residual at each place. A place's probability is
+    its mid-rank among all of those, moved towards its mid-rank in its window by as much as the
+    windows differ beyond their noise. It is stored as floor(probability * rows in a full window).
+    No window leaves its run of places, and a flat run is one window.
     """
     n = members.size
     counter = new_counter(n)
@@ -95,6 +98,7 @@ def shrunk_conditional(
             inverse_sizes += per_member
 
     # A share of m rows out of n has a variance of (1 / m - 1 / n) / 6, on average.
+    # Summed over all n places, the 1 / n makes the 1.
     by_chance = (inverse_sizes - 1.0) / 6.0
     weight = 0.0
     if squared_departures > 0.0:
@@ -116,7 +120,10 @@ def _window(place: int, size: int, least: int, most: int) -> tuple[int, int]:
 def _count_in_windows(
     members: Ranks, least: int, most: int, counts: Ranks, counter: Counter
 ) -> None:
-    """For each place, the smaller members in its window. The counter is empty before and after."""
+    """Fill `counts` with the number of smaller members in each place's window.
+
+    The counter is empty before and after.
+    """
     size = members.size
     low = high = 0
     for place in range(size):
@@ -140,7 +147,7 @@ def _count_in_windows(
 def _compare_in_windows(
     members: Ranks, least: int, most: int, counts: Ranks, spare: Shorts
 ) -> None:
-    """`_count_in_windows`, by comparing all rows with their neighbours, a distance at a time."""
+    """Fill `counts` as `_count_in_windows` does, by comparing rows, one distance at a time."""
     size = members.size
     short, smaller = spare[:size], spare[size : 2 * size]
     for place in range(size):

@@ -63,6 +63,7 @@ def carried_accuracy(
             carried[k, FREEDOM] = carried[k, LEFT] = 1.0
         else:
             # The share of the variance left, beside what a fit to noise would leave of n scores.
+            # A normal residual's mean absolute value, squared, is 2 / pi times its variance.
             by_chance = (
                 2.0 / math.pi * (1.0 - used) * (1.0 - 3.0 * math.sqrt(math.log(n[k])) / n[k])
             )

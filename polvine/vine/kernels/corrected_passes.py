@@ -16,7 +16,7 @@ from polvine.vine.kernels.sorting import (
 from polvine.vine.kernels.trend import standardize
 from polvine.vine.windows import shrunk_conditional
 
-#: The table of passes has one row a pass. Its first four fields say where an array starts.
+#: The table of passes has one row per pass. Its first four fields say where an array starts.
 PASS_FIELDS = 6
 TARGET, CONDITION, SCORES, RESULT, ROWS, HALF_WINDOW = range(PASS_FIELDS)
 # Beyond this many rows, buckets no longer fit in cache, and a radix sort is faster.
@@ -40,11 +40,11 @@ def corrected_passes(
     destination: Ranks,
     fits: Floats2D,
 ) -> None:
-    """For each pass in `table`: the ranks of its target given its condition, and its `fits`.
+    """Rank the target of each pass in `table` given its condition, and fill in its `fits`.
 
-    `source` holds both as permutations of 1..n. The condition gives each row its *place*. The
-    places fall into runs, each sorted by the covariate, which is the condition's normal score at
-    each place. All passes share `run_starts`, whose last entry gives way to n.
+    `source` holds both columns as permutations of 1..n. The condition gives each row its *place*.
+    The places fall into runs, each sorted by the covariate, which is the condition's normal score
+    at each place. All passes share `run_starts`, whose last entry is overwritten with n.
 
     The results go to `destination`, unless the condition fixes the target: then nothing is written,
     and the fit has no parameters.
@@ -106,7 +106,10 @@ def corrected_passes(
 
 @helper
 def _sort_residuals(residuals: Floats, items: Words, spare: Words, rest: Words) -> None:
-    """Leave the places in `spare`, whose memory the residuals share, in single-precision order."""
+    """Sort the places by their residuals, in single precision, into the low halves of `spare`.
+
+    `residuals` shares the memory of `spare`, and so is lost. `items` and `rest` are overwritten.
+    """
     n = items.size
     for place in range(n):
         bits = np.int64(np.float32(residuals[place]).view(np.int32))

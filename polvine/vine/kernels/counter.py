@@ -1,8 +1,8 @@
 """A set of distinct integers that tells, in O(log n), how many of them lie below a value.
 
-One bit stands for each integer. Above the 64-bit words sits a tree with 16 children a node, in
-which every node holds the total of its earlier siblings. A query reads one number a level and an
-update is one vector addition a level. The two lowest levels count to at most 16,384, and are kept
+One bit stands for each integer. Above the 64-bit words sits a tree with 16 children per node, in
+which every node holds the total of its earlier siblings. A query reads one number per level and an
+update is one vector addition per level. The two lowest levels count to at most 16,384, and are kept
 in 16 bits. A million integers take four levels and 160 kB, so the counter stays in cache. Indices
 are unsigned to spare Numba's test for negative ones.
 """

@@ -2,6 +2,9 @@
 
 The rows, in conditioning order, are halved again and again into a binary tree of cells, kept in
 heap order. A few sums stand for each cell, so all the choosing costs O(sqrt(n)).
+
+A *piece* is a cell in which one line with one variance fits. A *segment* is a cell in which one
+line fits, once the rows are weighted; docs/method.md calls it a stretch.
 """
 
 import numpy as np
@@ -30,7 +33,10 @@ START, COUNT, WEIGHT, T, TT, Y, TY, YY = range(8)
 
 @helper
 def cell_sums(t: Floats, y: Floats) -> Floats:
-    """The sums of every cell. Leaves narrow towards both ends, where scores lie far apart."""
+    """The table of sums, with one row per cell of the tree.
+
+    Leaves narrow towards both ends, where scores lie far apart.
+    """
     rows, leaves = t.size, 1
     while 2 * leaves < rows and leaves * leaves < LEAVES_BY_ROOT**2 * rows:
         leaves *= 2
@@ -62,7 +68,7 @@ def cell_sums(t: Floats, y: Floats) -> Floats:
 def weigh_by_spread(sums: Floats) -> Ints:
     """Find the pieces in which one line with one variance fits, and weigh each by its precision.
 
-    Returns the pieces from left to right.
+    `sums` is weighted in place. Returns the pieces from left to right.
     """
     nodes = sums.shape[0]
     rows, squares = np.zeros(nodes), np.zeros(nodes)
@@ -155,7 +161,7 @@ def _rise(t: Floats, sums: Floats, node: int, segment: int) -> float:
 
 @helper
 def _cheapest_partition(cost: Floats) -> Ints:
-    """Which cells are split in the partition of the least total cost."""
+    """Which cells are split in the partition of the least total cost. `cost` is overwritten."""
     is_split = np.zeros(cost.size, np.int64)
     for node in range(cost.size // 2 - 1, 0, -1):
         cell, left = np.uint64(node), np.uint64(2 * node)

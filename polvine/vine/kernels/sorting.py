@@ -16,7 +16,10 @@ _WORDS_A_LINE = 8
 
 @helper
 def sort_by_high_half(items: Words, spare: Words) -> None:
-    """Sort `items` into `spare` by their keys: a stable radix sort, in a time set by n alone."""
+    """Sort `items` into `spare` by their keys: a stable radix sort, in a time set by n alone.
+
+    `items` is overwritten.
+    """
     starts = np.zeros((_DIGITS, _RADIX), np.uint32)
     for item in items:
         for digit in range(_DIGITS):
@@ -39,7 +42,7 @@ def sort_by_high_half(items: Words, spare: Words) -> None:
 
 @inner
 def finish_sorting(words: Words, most_moves: int) -> bool:
-    """Sort words that are nearly in order, unless that takes too many moves."""
+    """Sort nearly ordered `words` in place. Gives up, with False, after `most_moves` moves."""
     for _ in range(2):  # Without branches, these settle every run of up to three.
         carried = words[0]
         for place in range(1, words.size):
@@ -60,9 +63,10 @@ def finish_sorting(words: Words, most_moves: int) -> bool:
 
 @inner
 def deal_residuals(residuals: Floats, buckets: Ranks, starts: Ranks) -> None:
-    """Give each standardised residual one of 2 n `buckets`, and each bucket its start.
+    """Fill `buckets` with each residual's bucket, out of 2 n, and `starts` with their starts.
 
-    A bell-shaped sample fills them evenly, which leaves `finish_sorting` next to nothing to do.
+    A standardised, bell-shaped sample fills the buckets evenly, which leaves `finish_sorting` next
+    to nothing to do.
     """
     n = residuals.size
     for row in range(n):

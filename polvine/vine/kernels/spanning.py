@@ -10,7 +10,7 @@ _IN_TREE = -1
 
 @kernel
 def span_cliques(weights: Floats, first_weight: Ints, first_node: Ints, sizes: Ints) -> Ints:
-    """The links of each clique's tree: one a row, lower node first.
+    """The links of each clique's maximum spanning tree: shape (links, 2), lower node first.
 
     A clique's nodes follow each other from its `first_node`, and its square matrix starts at its
     `first_weight`. Equal weights go to the lower node.

@@ -10,7 +10,9 @@ from polvine.runtime.jit import kernel
 def cross_labels(
     first: Ranks, first_flat: Flags, second: Ranks, second_flat: Flags, least: int
 ) -> tuple[Ranks, Flags]:
-    """A label for each pair of labels with `least` rows or more, and whether both are flat.
+    """Cross two partitions of the rows. Returns each row's new label, and which labels are flat.
+
+    Each pair of labels with `least` rows or more gets a label, which is flat if both were.
 
     All other rows, and those whose first label is 0, get 0.
     """

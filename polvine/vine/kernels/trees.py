@@ -29,7 +29,7 @@ def clique_layout(clique: Ints, group: Ints, group_sizes: Ints) -> tuple[Ints, I
 def sorted_edges(links: Ints2D, group: Ints, variable: Ints, variables: int) -> Ints:
     """Sorts `links` between columns by their group and their two variables.
 
-    The result has five rows: the group, the two variables, and the two columns.
+    The result has shape (5, links): the group, the two variables, and the two columns.
     """
     count = links.shape[0]
     keys, order = np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -82,7 +82,10 @@ def joinable_passes(first: Ints, second: Ints, node: Ints, variable: Ints) -> In
 def edge_spans(
     first: Ints, second: Ints, n: Ints, start: Ints, accuracy: Floats2D
 ) -> tuple[Ints, Floats]:
-    """Each edge's *span*: its two columns' starts, and its n. And the larger of their freedoms."""
+    """Each edge's *span*, and the larger of its two columns' freedoms.
+
+    The spans have shape (edges, 3): where the two columns start, and their n.
+    """
     spans, freedom = np.zeros((n.size, 3), np.int64), np.zeros(n.size)
     for k in range(n.size):
         spans[k, 0], spans[k, 1], spans[k, 2] = start[first[k]], start[second[k]], n[k]
@@ -92,7 +95,7 @@ def edge_spans(
 
 @inner
 def _sort_by(keys: Ints, order: Ints) -> None:
-    """Sort the indices in `order` by their `keys`.
+    """Sort the indices in `order` by their `keys`, in place.
 
     This is Shell's sort. NumPy's would add seconds to the first compilation.
     """

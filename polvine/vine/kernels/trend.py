@@ -2,6 +2,8 @@
 
 For a fixed conditioning value this is an increasing map, so the conditional distribution function
 is the same before and after. The map only keeps that function still inside a window.
+
+`knots.py` defines the cells and pieces, and their table of `sums`.
 """
 
 import numpy as np
@@ -30,7 +32,7 @@ SPREAD_FLOOR = 1e-6
 
 @helper
 def standardize(t: Floats, y: Floats, is_flat: bool) -> tuple[int, float]:
-    """Turn the scores `y` into their standardised residuals on the sorted conditioning scores `t`.
+    """Replace the scores `y` by their standardised residuals on the sorted scores `t`.
 
     Returns the parameters fitted, and the sum of the absolute residuals before scaling.
     """
@@ -68,8 +70,9 @@ def _extent(t: Floats, sums: Floats, node: int) -> tuple[int, int, float]:
 
 @helper
 def _spline_heights(t: Floats, sums: Floats, cells: Ints) -> Floats:
-    """Weighted least squares for a linear spline: tridiagonal equations in its knots' heights."""
+    """The heights at the knots of the linear spline that fits best, by weighted least squares."""
     size = cells.size
+    # The equations are tridiagonal.
     diagonal, beside, heights = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size + 1)
     for cell in range(size):
         node = cells[cell]
@@ -107,9 +110,9 @@ def _spread(y: Floats, start: int, stop: int) -> float:
 
 @inner
 def _divide_by_spread(t: Floats, y: Floats, sums: Floats, pieces: Ints) -> float:
-    """Divide by the pieces' mean absolute residuals, joined linearly between their middle rows.
+    """Divide `y`, in place, by its local spread. Returns the sum of |y| before that.
 
-    Returns the sum of the absolute residuals before that.
+    The spread is each piece's mean absolute residual, joined linearly between the middle rows.
     """
     done, last_middle, last_spread, total = 0, -1.0, 0.0, 0.0
     for piece in pieces:

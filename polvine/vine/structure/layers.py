@@ -19,7 +19,7 @@ class Layer(NamedTuple):
     group: Ints
     var1: Ints
     var2: Ints
-    #: One row an edge.
+    #: The conditioning variables: shape (edges, tree - 1).
     given: Ints
     pruned: Flags
 
@@ -74,7 +74,7 @@ class Reported(NamedTuple):
     n: Ints = _UNCOUNTED
 
     def in_order(self, values: NDArray[Any]) -> NDArray[Any]:
-        """One value or row an edge, from the order of the layers to that of the result."""
+        """Reorder `values`, one entry per edge, from the layers' order to the result's."""
         return values if self.order is None else values[self.order]
 
     def joined(self, field: str) -> Ints:

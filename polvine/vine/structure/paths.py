@@ -16,13 +16,16 @@ _NO_GAIN = 1e-12
 
 
 def maximum_path(weights: Floats) -> Links:
-    """Exact for up to `MOST_EXACT_NODES` nodes; beyond that, the best of several local optima."""
+    """The links of the heaviest path through all nodes.
+
+    It is exact for up to `MOST_EXACT_NODES` nodes; beyond that, the best of several local optima.
+    """
     order = exact_order(weights) if len(weights) <= MOST_EXACT_NODES else heuristic_order(weights)
     return list(pairwise(order))
 
 
 def exact_order(weights: Floats) -> list[int]:
-    """The Held-Karp recursion over subsets."""
+    """The nodes in the order of the heaviest path, by the Held-Karp recursion over subsets."""
     nodes = np.arange(len(weights))
     # The weight of the best path through a subset, given as bits, that ends in a given node.
     best = np.full((1 << nodes.size, nodes.size), -np.inf)
@@ -43,7 +46,10 @@ def exact_order(weights: Floats) -> list[int]:
 
 
 def heuristic_order(weights: Floats) -> list[int]:
-    """Nearest-neighbour paths, each improved by reversing and by moving segments."""
+    """The nodes in the order of a heavy path, which need not be the heaviest.
+
+    It is the best of some nearest-neighbour paths, each improved by reversing and moving segments.
+    """
     size = len(weights)
     closed = np.pad(weights, (0, 1))  # A node of weight 0 turns the path into a tour.
     count = _STARTS if size <= _MOST_NODES_FOR_ALL_STARTS else 1

@@ -29,6 +29,10 @@ def as_vine(edges: Iterable[Edge]) -> Trees:
 
 
 def _check_spanning_tree(number: int, tree: list[Edge], nodes: dict[Conditional, Hashable]) -> None:
+    """Raise unless the edges of `tree` join all nodes, without a cycle.
+
+    `nodes` maps each column that an edge may read to the node that gives that column.
+    """
     parent = {node: node for node in nodes.values()}
 
     def root(node: Hashable) -> Hashable:
