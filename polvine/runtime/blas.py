@@ -25,10 +25,11 @@ def _limiter() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Any threads may be inside at once. When the last one leaves, all is as it was.
+    """Hold BLAS to one thread inside this context.
 
-    Some libraries have one limit for the process, which only the thread that set it can lift. A
-    thread of its own sets and lifts that. Others have a limit for each thread, which each sets.
+    Any threads may be inside at once. When the last one leaves, all is as it was. Some libraries
+    have one limit for the process, which only the thread that set it can lift. A thread of its own
+    sets and lifts that. Others have a limit for each thread, which each sets.
     """
     global _holders
     with _lock:

@@ -73,6 +73,7 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Write the compiled kernel to its file, if that can be done."""
         with suppress(Exception):  # The same, or the disk is full.
             # Code that holds an address of this process is of no use to another.
             if self.cache_path is not None and not compiled.library.has_dynamic_globals:
@@ -84,6 +85,7 @@ class KernelCache:
         """Numba asks for this before it recompiles. A file cannot be out of date, so it stays."""
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
+        """The kernel's file name, with a hash of everything that changes its machine code."""
         key = (
             self._source,
             [str(argument) for argument in signature],
@@ -124,11 +126,12 @@ def _folders(setting: str) -> tuple[list[Path], Path | None]:
 
 
 def _checksum(name: str, code: bytes) -> bytes:
-    """It covers the name too, so that one kernel's file cannot stand in for another's."""
+    """The checksum of a file's code and name, so that one kernel's cannot pass for another's."""
     return hashlib.sha256(name.encode() + code).digest()
 
 
 def _write_whole(path: Path, content: bytes) -> None:
+    """Write under another name and then rename, so that no reader sees half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{secrets.token_hex(8)}.partial")
     try:

@@ -24,7 +24,10 @@ _SLOWEST = ("polvine.vine.kernels.corrected_passes", "polvine.model.joint.densit
 
 
 def kernels_by_module() -> dict[str, list[Any]]:
-    """All kernels. Those of one module share helpers, which a process compiles only once."""
+    """Import the package, and return its kernels by module, the slowest to compile first.
+
+    The kernels of one module share helpers, which a process compiles only once.
+    """
     for found in pkgutil.walk_packages(importlib.import_module("polvine").__path__, "polvine."):
         if not found.name.startswith(_WITHOUT_KERNELS):
             importlib.import_module(found.name)
@@ -37,7 +40,7 @@ def kernels_by_module() -> dict[str, list[Any]]:
 
 
 def is_on_disk(kernel: Any) -> bool:
-    """Whether the cache has a sound file of it, for this processor and these settings."""
+    """Whether the cache has a sound file of `kernel`, for this processor and these settings."""
     holds = getattr(kernel._cache, "holds", None)  # Numba's stand-in for no cache has none.
     return holds is not None and bool(holds(signature_of(kernel), kernel.targetctx))
 

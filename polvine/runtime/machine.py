@@ -12,7 +12,7 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def usable_cpus() -> int:
-    """Affinity masks, container quotas and the usual settings for a number of threads count."""
+    """The number of processors that affinity masks, container quotas and thread settings allow."""
     in_mask = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return max(min(in_mask, _cpu_quota(), *_thread_settings()), 1)
 
@@ -34,7 +34,10 @@ def memory_left() -> int:
 
 @lru_cache(maxsize=1)
 def _cpu_quota() -> int:
-    """In whole processors. Reading it takes as long as a small call, so it is read once."""
+    """The cgroups' limit on processor time, in whole processors.
+
+    Reading it takes as long as a small call, so it is read once.
+    """
     quotas = [sys.maxsize]
     for folder in _cgroup_folders("cpu"):
         # Version 2 of cgroups has one file, and version 1 has two.
@@ -49,7 +52,10 @@ def _cpu_quota() -> int:
 
 
 def _thread_settings() -> Iterator[int]:
-    """joblib, Dask and job schedulers set these, so that their workers do not crowd each other."""
+    """The limits on threads that are set in the environment.
+
+    joblib, Dask and job schedulers set these, so that their workers do not crowd each other.
+    """
     for name in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
         outermost = os.getenv(name, "").split(",")[0].strip()
         if outermost.isdecimal() and int(outermost) > 0:
@@ -81,7 +87,7 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
 
 
 def _numbers_in(file: Path) -> list[int]:
-    """Empty if the file is not mounted here, or if it says that there is no limit."""
+    """The numbers in a cgroup's file; none if it is not mounted here, or if it sets no limit."""
     try:
         numbers = [int(word) for word in file.read_text().split()]
     except (OSError, ValueError):

@@ -17,6 +17,7 @@ def signature_of(kernel: Any) -> tuple[Any, ...]:
 
 
 def _numba_type(annotation: Any, ndim: int = 1, readonly: bool = False) -> Any:
+    """The Numba type that an annotation stands for: a scalar, a tuple or a contiguous array."""
     parts = get_args(annotation)
     if get_origin(annotation) is Annotated:
         return _numba_type(parts[0], **parts[1])

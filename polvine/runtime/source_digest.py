@@ -16,7 +16,7 @@ _IMPORT = re.compile(r"\n *(?:from|import) (polvine[\w.]*)(?: import (\([^)]*\)|
 
 @cache
 def source_digest(module: str) -> str:
-    """Of a module and of all of ours that it imports, however indirectly."""
+    """The checksum of a module's source, and of all of ours that it imports, however indirectly."""
     reached = [module]
     for name in reached:
         reached += sorted(_imports_of(name).difference(reached))
@@ -25,6 +25,7 @@ def source_digest(module: str) -> str:
 
 @cache
 def _imports_of(module: str) -> set[str]:
+    """The modules of polvine that `module` imports directly, as read from its source."""
     imported = set()
     for parent, names in _IMPORT.findall(_source(module)):
         imported.add(parent)

@@ -9,7 +9,7 @@ Result = TypeVar("Result")
 
 
 class Threads(ThreadPoolExecutor):
-    """Once the main thread has ended, pools refuse all work. The caller then does it itself."""
+    """A pool whose caller does the work itself once pools refuse it: after the main thread ends."""
 
     def submit(
         self,
@@ -18,6 +18,7 @@ class Threads(ThreadPoolExecutor):
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Future[Result]:
+        """Hand `task` to the pool or, if that is refused, run it now and return a done future."""
         try:
             return super().submit(task, *args, **kwargs)
         except RuntimeError:

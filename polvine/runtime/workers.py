@@ -74,6 +74,7 @@ class Workers:
         results: list[Any] = [None] * len(queue)
 
         def drain() -> None:
+            """Take items from the queue and store their results, until it is empty."""
             try:
                 while True:
                     try:
@@ -108,7 +109,10 @@ class Workers:
     def spread(
         self, function: Callable[[Item], Result], items: Sequence[Item], uses_polars: bool = False
     ) -> Iterator[Result]:
-        """Run picklable, sizeable tasks on the caller's executor, or else on the threads."""
+        """Yield `function` of each item, in order, from the user's executor or else the threads.
+
+        The tasks must be picklable and sizeable.
+        """
         if self._executor is not None:
             for results in _on_executor(self._executor, function, items, uses_polars):
                 yield from results
@@ -144,7 +148,10 @@ class Workers:
 def _on_executor(
     executor: Executor, function: Callable[[Item], Result], items: Sequence[Item], uses_polars: bool
 ) -> Iterator[list[Result]]:
-    """It gets a few large tasks, since each one takes a copy of `function`'s data."""
+    """Run `function` on the executor, and yield its results in order, one list per task.
+
+    The executor gets a few large tasks, since each one takes a copy of `function`'s data.
+    """
     forked = forks.forked_workers(executor)
     if not (forked and uses_polars):
         return _in_order(executor, partial(_each, function), _bundles(items, EXECUTOR_TASKS))
@@ -166,6 +173,7 @@ def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Res
 def _in_order(
     executor: Executor, function: Callable[[Item], Result], items: Iterable[Item]
 ) -> Iterator[Result]:
+    """Yield `function` of each item in order, with at most `_MOST_PENDING` tasks submitted."""
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:

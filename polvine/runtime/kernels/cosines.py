@@ -38,7 +38,7 @@ def _cosines(n: int) -> Floats:
 
 @kernel
 def cosine_features(keys: Ranks) -> Floats:
-    """Each row's features, averaged over its block of ties: n rows by `FEATURES`.
+    """Each row's features, averaged over its block of ties: shape (n, FEATURES).
 
     `keys` order the rows, are equal for tied rows, and are at most 2 n.
     """
@@ -83,7 +83,7 @@ def cosine_features(keys: Ranks) -> Floats:
 
 @kernel
 def remove_tie_noise(features: Floats2D, highest: Ranks, broken: Ranks) -> None:
-    """Subtract what the random place of each row in its block of ties explains of its features.
+    """Take off `features`, in place, what each row's random place in its block of ties explains.
 
     `highest` are the data's ranks, and `broken` the same with ties broken. In each block, the
     features are regressed on the controls, which are orthogonal and have a mean square of 1/2.
@@ -110,6 +110,7 @@ def remove_tie_noise(features: Floats2D, highest: Ranks, broken: Ranks) -> None:
                 for control in range(controls):
                     for feature in range(FEATURES):
                         if is_fitted:
+                            # A control's sum of squares is half the block's size.
                             slope = 2.0 / block.size * products[control, feature]
                             features[row, feature] -= slope * cosine
                         else:

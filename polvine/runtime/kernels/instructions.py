@@ -67,6 +67,7 @@ def _lanes_type(context: Any) -> Any:
 
 @lower_builtin(add_to_later_lanes, types.Array, types.uint64, types.Integer)
 def _lanes_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit `add_to_later_lanes` as one masked vector addition."""
     counts, index, change = args
     entry = context.get_data_type(signature.args[0].dtype)
     vector = ir.VectorType(entry, LANES)
@@ -96,6 +97,7 @@ def _viewed_type(context: Any) -> Any:
 
 @lower_builtin(viewed, types.Array, types.NumberClass)
 def _viewed_code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Emit `viewed`: an array on the same memory, with its length in the narrower type."""
     kind = signature.return_type
     source = context.make_array(signature.args[0])(context, builder, args[0])
     view, number = context.make_array(kind)(context, builder), source.nitems.type

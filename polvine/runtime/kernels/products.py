@@ -1,6 +1,6 @@
 """Sums over rows, and over units of rows, above all of the products of two columns' features.
 
-Features have one data row a row. The product of the first column's feature j and the second's
+Features have shape (n, FEATURES). The product of the first column's feature j and the second's
 feature k is number j * FEATURES + k. A *unit* is a cluster or a period: `units` has each row's,
 from 0, and `sizes` each unit's number of rows.
 """
@@ -39,12 +39,12 @@ def product_moments(
 ) -> tuple[Floats, Floats, Floats]:
     """The products' sums, and two estimates of those sums' covariance for independent rows.
 
-    The *joint* one is from the products themselves, each row times its correction; it is 0 unless
-    it is wanted. The other is from each column's features *apart*, as if their spreads did not move
-    together.
+    The *joint* estimate is from the products themselves, each row times its correction; it is 0
+    unless it is wanted. The other is from each column's features *apart*, as if their spreads did
+    not move together.
     """
     n = first.shape[0]
-    # A block of rows is held with one feature a row, so that each sum runs along memory.
+    # A block of rows is held as (features, rows), so that each sum runs along memory.
     first_block = np.zeros((FEATURES, _BLOCK))
     second_block = np.zeros((FEATURES, _BLOCK))
     products = np.zeros((_PRODUCTS, _BLOCK))
@@ -150,7 +150,10 @@ def outer_products_by_unit(
 
 @kernel
 def centred_by_size(sums: Floats2D, sizes: Ints) -> Floats:
-    """Each unit's sums, less the share of the total that falls to its rows. One unit a row."""
+    """Each unit's `sums`, less the share of the total that falls to its rows.
+
+    `sums` and the result have one row per unit.
+    """
     total = np.zeros(sums.shape[1])
     rows = 0
     for unit in range(sizes.size):
@@ -199,7 +202,7 @@ def design_effect(values: Floats, units: Ranks, sizes: Ints) -> float:
 def levels_and_spreads(first: Floats, second: Floats, units: Ranks, sizes: Ints) -> Floats:
     """Two columns and their squares, each centred and of length 1, summed over each unit.
 
-    The result has one unit a row, and four columns: the two levels, and then the two spreads. Each
+    The result has shape (units, 4): the two levels, and then the two spreads. Each
     sum is divided by the root of its unit's size, which keeps white noise white.
     """
     n = units.size
