@@ -2,6 +2,9 @@
 
 The noise of a fit is harmless, since x's and y's are independent under the null; only its bias
 harms. So the basis is far larger than a good prediction would want. See docs/conditioning.md.
+
+A *hinge* is |score - knot|, and `kernels/splines.py` defines the *hats*. A column *acts*, or is
+*telling*, if the regression in `screening.py` finds that it plainly moves a target.
 """
 
 import math
@@ -49,7 +52,7 @@ def term_budget(n: int) -> int:
 
 
 class _Points(NamedTuple):
-    """Some rows, in the columns that distances are measured in. Both have one column a row."""
+    """Some rows, in the columns that distances are measured in. Both have shape (columns, rows)."""
 
     scores: Singles
     levels: Ranks
@@ -73,8 +76,8 @@ class Basis:
     curve in each ordered column, to pairs of them, to slopes within the cells, and to distances
     from some rows. A category that is not part of the cells gets dummies, beyond the budget.
 
-    `targets` has the scores of the columns to be conditioned, one a row. Where not every
-    interaction fits, they decide which do.
+    `targets` has the scores of the columns to be conditioned: shape (targets, n). Where not every
+    interaction fits, the targets decide which do.
     """
 
     def __init__(
@@ -93,7 +96,7 @@ class Basis:
         # Cells that cross every column leave nothing for terms to do.
         modelled = [] if len(crossed) == len(covariates) else self.covariates
         ordered = [column for column in modelled if column.scores is not None]
-        #: The ordered columns' scores, one a row.
+        #: The ordered columns' scores: shape (columns, n).
         self.scores: Floats = np.array([column.scores for column in ordered]).reshape(-1, n)
 
         self._with_dummies = [
@@ -124,7 +127,7 @@ class Basis:
         self.in_block = self.size - self.splines.size + self.splines.columns
 
     def _lay_out_curves(self, ordered: Sequence[Covariate], telling: int) -> int:
-        """A line and some knots for each ordered column. Returns the number of terms."""
+        """Give each ordered column a line and some knots. Returns the number of terms."""
         tenths = max(_FEWEST_TENTHS_FOR_KNOTS, min(telling, _MOST_TENTHS_FOR_KNOTS))
         knots = knots_of(ordered, self._acting, self.budget * tenths // 10)
         as_hats = [column for column, inner in enumerate(knots) if inner.size >= _KNOTS_FOR_HATS]
@@ -146,13 +149,13 @@ class Basis:
         return sum(1 + inner.size for inner in knots)
 
     def _lay_out_pairs(self, best_first: Ints, room: int) -> int:
-        """Pairs get half of the `room`, or one pair if only that fits. Returns their terms."""
+        """Give pairs half of the `room`, or one pair if only that fits. Returns the terms used."""
         fitting = room // TERMS_A_PAIR
         self._pairs = best_first[: max(fitting // 2, min(fitting, 1))].copy()
         return TERMS_A_PAIR * len(self._pairs)
 
     def _lay_out_slopes(self, ordered: Sequence[Covariate], telling: int, room: int) -> int:
-        """For trends that differ between cells, half of what fits. Returns the number of terms."""
+        """Give some columns a slope in each cell: half as many as fit. Returns the terms used."""
         self._sloped: list[int] = []
         if self.cells.levels > 1:
             smooth = [column for column in self.ranking[:telling] if ordered[column].levels > 2]
@@ -161,7 +164,7 @@ class Basis:
         return len(self._sloped) * self.cells.levels
 
     def _lay_out_distances(self, modelled: Sequence[Covariate], room: int) -> int:
-        """Distances to rows that lie far apart fill the `room`. Returns the number of terms."""
+        """Fill the `room` with distances to rows that lie far apart. Returns the terms used."""
         short_categories = [
             column for column in modelled if column.scores is None and column.levels <= FEW_LEVELS
         ]
@@ -195,7 +198,7 @@ class Basis:
         return reorder(np.arange(n, dtype=np.int32), places).astype(np.int64)
 
     def even_rows(self, count: int) -> Ints:
-        """Up to so many rows, evenly spaced in that order."""
+        """Up to so many rows, evenly spaced in `order`."""
         if not count:
             return np.zeros(0, np.int64)
         n = self.cells.codes.size
@@ -213,7 +216,7 @@ class Basis:
         return part
 
     def without_distances(self, count: int) -> "Basis":
-        """With up to so many terms fewer. The centres that were chosen last lie closest."""
+        """A copy without its last `count` distances, whose centres lie closest to the others."""
         dropped = min(count, self._centres.size)
         smaller = copy(self)
         smaller._centres = self._centres.within(slice(self._centres.size - dropped))
@@ -222,7 +225,10 @@ class Basis:
         return smaller
 
     def block(self, rows: slice, spare: int = 0) -> Floats:
-        """All terms but the `splines` at some rows, one term a row; then `spare` empty rows."""
+        """All terms but the `splines`, at some rows: shape (in_block + spare, rows).
+
+        The `spare` terms at the end are left for the caller to fill.
+        """
         scores = np.ascontiguousarray(self.scores[:, rows])
         terms = np.empty((self.in_block + spare, scores.shape[1]))
         fill_hinges(scores, self._hinge_columns, self._hinge_knots, self._pairs, terms)

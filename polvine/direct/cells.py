@@ -61,7 +61,7 @@ def _codes_and_levels(ranks: Ranks) -> tuple[Ranks, int]:
 
 
 def _with_commoner_level_as_1(codes: Ranks) -> Ranks:
-    """The ranks of two levels may follow their labels, which must not matter here.
+    """Recode two levels so that the commoner is 1, since their labels must not matter.
 
     Of two equally common levels, the first row's becomes 0.
     """
@@ -102,6 +102,7 @@ def _is_jagged(covariate: Covariate, targets: Floats) -> bool:
     codes = covariate.codes
     counts = np.bincount(codes)
     # The variance of the means' second differences, where a row has variance 1.
+    # A second difference weighs three means by 1, -2 and 1, whose squares these are.
     noise = np.convolve(1 / counts, [1, 4, 1], "valid")
     for target in targets:
         means = np.bincount(codes, target) / counts

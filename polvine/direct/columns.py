@@ -2,6 +2,8 @@
 
 These are steps 3 to 5 of docs/conditioning.md: conditional ranks, the residuals of their features,
 and what neighbours still share.
+
+`sides.py` defines an edge's sides, and `neighbours.py` the controls.
 """
 
 import math
@@ -41,7 +43,8 @@ class Residualised(NamedTuple):
 
     #: The ranks 1..n of F(x | z). A category or a heavily tied column keeps its highest ranks.
     ranks: Ranks
-    #: The residuals of `ranks` / n, which a category lacks; and of the features, one a column.
+    #: The residuals of `ranks` / n, which a category lacks; and of the features, of shape (n,
+    #: features).
     centred: Floats | None
     features: Floats
     #: The share of the column's variance that the conditioning columns leave.
@@ -64,7 +67,7 @@ def residualised(
     free: Floats,
     uses_neighbours: bool,
 ) -> tuple[list[Residualised], Floats]:
-    """The two `sides`, given the conditioning columns; and the variance of each row's residual.
+    """Take the conditioning columns out of both `sides`; also give each row's residual variance.
 
     The `projection` has been fitted to the sides' `targets`, and `free` is 1 - leverage. The
     variances are `free`, as neighbours or weights have changed it.
@@ -116,7 +119,11 @@ def residualised(
 def _conditional_ranks(
     sides: Sequence[Side], targets: Floats, basis: Basis, projection: Projection, free: Floats
 ) -> tuple[list[Ranks], dict[int, float]]:
-    """Each side's ranks; and for those that are ranked anew, the share of variance that is left."""
+    """Each side's ranks given the conditioning columns, and the shares of variance left.
+
+    Only the sides that are ranked anew have a share, under their position. The others keep their
+    ranks.
+    """
     weights = projection.weights
     even_free = free if weights is None else free_at_mean_weight(free, weights)
     ranks = [side.ranks for side in sides]
@@ -161,7 +168,7 @@ def _of_the_column(side: Side, features: Floats) -> Floats:
 def _multiply_by_root_weights(
     sides: Sequence[Side], residuals_by_side: Sequence[Floats], free: Floats, weights: Floats
 ) -> None:
-    """In place, so that each product of two residuals carries its row's whole weight."""
+    """Scale the residuals in place, so that each product of two carries its row's whole weight."""
     factors = restoring_factors(free, weights)
     for side, residuals in zip(sides, residuals_by_side, strict=True):
         power = LEFT_BY_RANKING if side.is_ranked_anew() else 1
@@ -171,11 +178,15 @@ def _multiply_by_root_weights(
 def _packed(
     side: Side, partner: Side, ranks: Ranks, residuals: Floats, share_left: float
 ) -> Residualised:
-    """`residuals` are those of the side's features, one a row."""
+    """One side's result, from the `residuals` of its features, of shape (features, n).
+
+    Against a category, the rank takes the place of the first cosine, in `residuals` too.
+    """
     if side.is_category:
         return Residualised(ranks, None, residuals.T.copy(), share_left)
     of_rank, of_cosines = residuals[0], residuals[1:]
     if partner.is_category:
         # Against many levels the rank itself finds a shift better than its first cosine does.
+        # The factor turns a rank's variance, 1 / 12, into that cosine's, 1 / pi^2.
         of_cosines[0] = of_rank * (math.sqrt(12) / math.pi)
     return Residualised(ranks, of_rank.copy(), of_cosines.T.copy(), share_left)

@@ -47,7 +47,7 @@ class TooFewRowsError(PolvineError):
 class Conditioner:
     """Conditions the edges of one group, which share what does not depend on the edge.
 
-    `ranks` has one variable a row. Warnings are added to `notes`.
+    `ranks` has shape (variables, rows of all groups). Warnings are added to `notes`.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Conditioner:
         return np.flatnonzero(self._ranks[gappy].all(axis=0))  # A gap has rank 0.
 
     def weighted_pair(self, edge: Edge, rows: Ints | None) -> Pair | None:
-        """Two ordered columns with nothing given, which need no fit; None if weights are equal."""
+        """The `Pair` of two ordered columns with nothing given; None if the weights are equal."""
         first = self._ranks_of(edge.var1, rows)
         second = self._ranks_of(edge.var2, rows)
         return self._weighted_pairs.pair(edge, rows, first, second)
@@ -143,6 +143,7 @@ class Conditioner:
         return Side(ranks, levels=levels, weights=weights)
 
     def _covariate(self, name: str, rows: Ints | None) -> Covariate:
+        """One conditioning column on some `rows`. One on all rows is kept for other edges."""
         if rows is None and name in self._covariates_on_all_rows:
             return self._covariates_on_all_rows[name]
         ranks = self._batch.column(self._group, self._variable[name])
@@ -161,6 +162,7 @@ class Conditioner:
         sides: Sequence[Side],
         results: Sequence[Residualised],
     ) -> None:
+        """Add a warning if the basis is too small, or if it leaves too little of the columns."""
         self._notes += small_basis_notes(
             edge,
             free,
@@ -179,6 +181,7 @@ class Conditioner:
     def _check_copies(
         self, edge: Edge, basis: Basis, targets: Floats, projection: Projection
     ) -> None:
+        """Add a warning if ranks lose the difference of two nearly equal conditioning columns."""
         one_of_each_side = [0, -1]
         copies = near_copies(
             basis.scores, targets[one_of_each_side], projection.residuals[one_of_each_side]
@@ -194,7 +197,7 @@ class Conditioner:
 def _basis_of(
     edge: Edge, covariates: Sequence[Covariate], targets: Floats, weights: Floats | None
 ) -> Basis:
-    """Raises if the basis leaves too few rows, or would take too long."""
+    """Build the edge's basis, or raise if it leaves too few rows or would take too long."""
     n = targets.shape[1]
     basis = Basis(covariates, targets, n if weights is None else round(effective_rows(weights)))
     terms = basis.size + basis.cells.levels

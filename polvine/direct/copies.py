@@ -22,9 +22,10 @@ _PLAIN = 3.0
 
 
 def near_copies(scores: Floats, targets: Floats, residuals: Floats) -> tuple[int, int] | None:
-    """Two rows of `scores` whose lost difference may bias a test by a standard error.
+    """Two conditioning columns whose lost difference may bias a test by a standard error.
 
-    `targets` has one series of each of the pair's columns, and `residuals` what the fit leaves.
+    They are positions in `scores`, of shape (columns, n); None if there are no such two. `targets`
+    has one series for each of the pair's columns, and `residuals` what the fit leaves of those.
     """
     n = scores.shape[1]
     correlations = np.triu(scores @ scores.T / n, 1)

@@ -35,9 +35,10 @@ Rows = Ints | slice
 
 
 def index_terms(scores: Floats, others: Floats) -> Singles:
-    """What an index is a weighted sum of, one term a row: `scores`, `others`, and some curves.
+    """The terms that an index is a weighted sum of: shape (terms, n).
 
-    The first rows of `scores` must be the most telling, since only they get curves.
+    They are `scores`, `others`, and curves of the first series in `scores`, which must therefore be
+    the most telling.
     """
     curved = scores[: min(_MOST_CURVED, scores.shape[1] // _ROWS_A_CURVED)].astype(np.float32)
     growth = np.exp(curved)
@@ -79,7 +80,7 @@ def _means_of_parts(index: Floats, target: Floats) -> tuple[Floats, Floats]:
 
 
 def boundary_near(rough: Singles, terms: Singles, step: Floats, rows: Rows) -> Singles:
-    """An index that crosses 0 where the noisy `step` goes up, from one that `rough`ly does.
+    """Refine the index `rough`, so that it crosses 0 where the noisy series `step` goes up.
 
     A straight-line fit aims a boundary to about 1 / sqrt(n), which leaves enough rows on the wrong
     side to bias a test. The rows beside the boundary aim it far better. So the step is fitted as
@@ -102,6 +103,7 @@ def boundary_near(rough: Singles, terms: Singles, step: Floats, rows: Rows) -> S
         height, moves = slopes[1], slopes[2:]
         if height <= 0:
             break
+        # The derivative of the step in a weight is height / width times its `derivatives`.
         weights[1:] += width / height * moves
         index = weights @ parts
         spread = index.std() + 1e-12
@@ -163,6 +165,6 @@ def _residual_moments(scores: Floats, targets: Floats) -> tuple[Floats, Floats]:
 
 
 def _least_squares(terms: Floats, target: Floats) -> Floats:
-    """The slope of each row of `terms`."""
+    """The slopes of `target` on the `terms`, which have shape (terms, n)."""
     gram = terms @ terms.T + _RIDGE * np.eye(len(terms))
     return np.asarray(np.linalg.solve(gram, terms @ target))

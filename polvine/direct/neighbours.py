@@ -6,6 +6,9 @@ plainly resemble each other, their mean is subtracted. On smooth data nothing is
 
 Any fit leaves the residuals of neighbours a little opposed. To tell by how much, a few series of
 pure noise, the *controls*, go through the same steps as the data.
+
+Arrays of series have shape (series, n). The *probes* are the few series in which a resemblance is
+looked for.
 """
 
 import math
@@ -45,7 +48,7 @@ _LEVEL_WEIGHT = 4.0
 # Nearness is not always mutual, so such a mean uses up this much more than one row.
 _ONE_SIDED = 0.15
 
-# In every array of series here, the controls are the last rows.
+# In every array of series here, the controls come last.
 _OF_DATA = slice(-_CONTROLS)
 _OF_CONTROLS = slice(-_CONTROLS, None)
 
@@ -53,8 +56,8 @@ _OF_CONTROLS = slice(-_CONTROLS, None)
 class _Probes:
     """The few series in which a resemblance is looked for, each scaled to length 1.
 
-    They are copies of the rows `of_x` and `of_y` of the `residuals`, and of the controls. A misfit
-    that the two columns share is twice as plain in their sum, which comes before them all.
+    They are copies of the series `of_x` and `of_y` of the `residuals`, and of the controls. A
+    misfit that the two columns share is twice as plain in their sum, which comes before them all.
     """
 
     def __init__(self, residuals: Floats, of_x: Ints, of_y: Ints) -> None:
@@ -84,7 +87,10 @@ class Neighbours:
         self._fitted = (targets - projection.residuals).round(7)
 
     def controls(self) -> Floats:
-        """The same signs in every call, laid out so that the order of the rows does not matter."""
+        """The controls: random signs, of shape (_CONTROLS, n).
+
+        They are the same in every call, and laid out so that the order of the rows does not matter.
+        """
         signs = np.empty((_CONTROLS, self._n))
         bits = stream(0, "controls").integers(0, 2, signs.shape, np.int8)
         signs[:, self._basis.order] = 2 * bits - 1
@@ -93,16 +99,20 @@ class Neighbours:
     def subtract(self, residuals: Floats, of_x: Ints, of_y: Ints, free: Floats) -> Floats:
         """Take the neighbours' means off the `residuals`, in place, wherever that is called for.
 
-        They have one series a row, and the controls' last. The series `of_x` and `of_y` speak for
-        the edge's two columns. `free` is the variance that the fit has left of each row's error.
-        Returns what is left of it then.
+        `residuals` has shape (series, n), with the controls last. The series `of_x` and `of_y`
+        speak for the edge's two columns. `free` is the variance that the fit has left of each row's
+        error. Returns that variance after the subtraction.
         """
         probes = _Probes(residuals, of_x, of_y)
         variances = self._subtract_bin_means(residuals, probes, free)
         return self._subtract_nearest(residuals, probes, variances)
 
     def _subtract_bin_means(self, residuals: Floats, probes: _Probes, variances: Floats) -> Floats:
-        """Along each column that acts, and each series of fitted values. Returns the variances."""
+        """Take bin means off the `residuals`, in place, wherever the probes show a misfit.
+
+        Bins lie along each column that acts, and each series of fitted values. The `probes` are
+        refreshed. Returns each row's variance afterwards.
+        """
         has_changed = False
         dampings = damping(probes.series)
         widest = max(_FEWEST_IN_A_BIN, int(_BIN_BY_ROOT_N * math.sqrt(self._n)))
@@ -130,7 +140,11 @@ class Neighbours:
         return variances
 
     def _subtract_nearest(self, residuals: Floats, probes: _Probes, variances: Floats) -> Floats:
-        """The mean over each row and its nearest, in all columns at once. Returns the variances."""
+        """Take the mean over each row and its nearest rows off the `residuals`, in place.
+
+        Nothing changes unless the probes resemble their neighbours. Returns each row's variance
+        afterwards.
+        """
         points, near = self._points_and_nearest()
         sizes = sums_around(np.ones((1, self._n)), points, near)[0]
         means_of_others = sums_around(probes.series, points, near)
@@ -180,7 +194,7 @@ def _binned(column: Ranks, size: int) -> Ranks:
 
 
 def _sums_by_bin(series: Floats, bins: Ranks) -> Floats:
-    """One series a row, and one bin a column."""
+    """The sum of each series in each bin: shape (series, bins)."""
     sums = np.zeros((bins.max() + 1, len(series)))
     add_by_unit(np.ascontiguousarray(series), bins, sums)
     return sums.T
@@ -189,6 +203,7 @@ def _sums_by_bin(series: Floats, bins: Ranks) -> Floats:
 def _exceeds_controls(chi_squares: Floats) -> bool:
     """Whether any probe's chi-square is plainly larger than those of the controls."""
     expected = chi_squares[_OF_CONTROLS].mean() + 1.0
+    # A chi-square's variance is twice its mean. The controls' mean adds 1 / _CONTROLS of that.
     noise = math.sqrt(2 * expected * (1 + 1 / _CONTROLS))
     return bool(chi_squares[_OF_DATA].max() > expected + _PLAIN * noise)
 
@@ -208,6 +223,7 @@ def _variances_less_a_mean(variances: Floats, totals: np.ndarray, sizes: Floats 
 
     `totals` has the sum of those rows' variances.
     """
+    # var(e - mean) = var(e) - 2 cov(e, mean) + var(mean), for independent rows.
     return np.asarray(variances * (1 - 2 / sizes) + totals / sizes**2)
 
 

@@ -3,6 +3,8 @@
 The terms are, in order: the hats of the basis's splines, its other terms, and those that a search
 has added. All but the hats are *dense*, that is, written out for a block of rows. No term is
 centred within the cells; the sums of products are corrected for that instead.
+
+To *whiten* the terms is to combine them into orthonormal ones, once they are centred.
 """
 
 from typing import NamedTuple
@@ -36,18 +38,18 @@ _MOST_SUMS = 2**22
 
 
 class Trial(NamedTuple):
-    """Some terms that might join a fit, one a row, and how they stand to the terms that it has."""
+    """Some terms that might join a fit, of shape (tried, n), and how they stand to its terms."""
 
     terms: Singles
     cell_means: Floats
-    #: Their products with the fit's terms, once those are whitened. One tried term a column.
+    #: Their products with the fit's terms, once those are whitened: shape (terms, tried).
     overlap: Floats
     #: The products with each other of what the fit leaves of them.
     gram: Floats
 
 
 class _Sums(NamedTuple):
-    """Weighted sums over all rows, with one term a row."""
+    """Each term's weighted sums over the data. Every array has one row per term."""
 
     with_terms: Floats
     in_cells: Floats
@@ -57,7 +59,7 @@ class _Sums(NamedTuple):
 class Projection:
     """The least-squares fit on a basis, which gives residuals and leverages and can take on terms.
 
-    `targets` and the `added` terms have one series a row. The `weights` have a mean of 1.
+    `targets` and the `added` terms have shape (series, n). The `weights` have a mean of 1.
     """
 
     def __init__(
@@ -81,11 +83,11 @@ class Projection:
         self._blocks = Blocks(self._n, self._cells, is_kept, workers)
         self._kept_terms = basis.block(slice(None), spare=MOST_ADDED) if is_kept else None
 
-        #: What the fit leaves of the `targets`, one a row.
+        #: What the fit leaves of the `targets`: shape (targets, n).
         self.residuals = targets.copy()
         self._take_cell_means_off(self.residuals)
         sums = self._sums_of_terms()
-        # Each term's mean in each cell, one term a row.
+        # Each term's mean in each cell: shape (terms, cells).
         self._term_means = sums.in_cells / self._cell_weights
         centred_gram = _with_ridge(sums.with_terms, self._n) - sums.in_cells @ self._term_means.T
         # W, such that W times the centred terms has orthonormal rows.
@@ -98,7 +100,7 @@ class Projection:
         return self._basis.size + len(self._added)
 
     def residualise(self, series: Floats) -> None:
-        """Replace each row of `series` by what the fit leaves of it."""
+        """Replace each of the `series`, of shape (series, n), by what the fit leaves of it."""
         self._take_cell_means_off(series)
 
         # The series are centred by now, so the terms need not be: the products are the same.
@@ -204,6 +206,7 @@ class Projection:
             return of_dense[:hats], of_dense[hats:terms], of_dense[terms:], with_residuals
 
         def sums_of(task: Task) -> Floats:
+            """The four sums over one task's rows, in one vector."""
             flat = np.zeros(of_dense_terms + terms * targets)
             hats_by_dense, dense_by_dense, cells_by_dense, with_residuals = parts_of(flat)
             for rows in task:
@@ -232,7 +235,7 @@ class Projection:
         )
 
     def _products(self, dense_terms: Floats, series: Floats, rows: slice) -> Floats:
-        """The products of all terms with each of the `series`, over some rows. One term a row."""
+        """The products of all terms with the `series`, over some rows: shape (terms, series)."""
         splines = self._basis.splines.on_rows(rows)
         products = np.zeros((splines.size + len(dense_terms), len(series)))
         of_hats, of_dense = products[: splines.size], products[splines.size :]
@@ -241,7 +244,7 @@ class Projection:
         return products
 
     def _subtract_fit(self, series: Floats, products: Floats) -> None:
-        """Take the fit off each of the `series`, given their `products` with the centred terms."""
+        """Take the fit off the `series` in place, given their `products` with the centred terms."""
         splines = self._basis.splines
         slopes = products.T @ self._whitener.T @ self._whitener
         hat_heights = slopes[:, : splines.size].copy()
@@ -257,7 +260,10 @@ class Projection:
         self._blocks.for_each(subtract_in)
 
     def _whitened_squares(self, terms: Floats) -> Floats:
-        """Each column's sum of squares, once whitened. That is triangular, which saves a third."""
+        """The sum of squares of each column of `terms`, once whitened.
+
+        The whitener is triangular, so taking it in strips saves a third of the work.
+        """
         squares = np.zeros(terms.shape[1])
         for start in range(0, len(terms), _TERMS_AT_ONCE):
             stop = start + _TERMS_AT_ONCE
@@ -266,6 +272,7 @@ class Projection:
         return squares
 
     def _dense_terms(self, rows: slice) -> Floats:
+        """All terms but the hats, at some rows: shape (dense terms, rows)."""
         in_basis = self._basis.in_block
         if self._kept_terms is None:
             terms = self._basis.block(rows, spare=len(self._added))
@@ -288,7 +295,7 @@ class Projection:
         return by_cell.take(self._cell_of_row[rows], axis=1)
 
     def _cell_sums(self, series: Floats | Singles) -> Floats:
-        """Weighted sums, with one series a row and one cell a column."""
+        """The weighted sum of each series in each cell: shape (series, cells)."""
         if self.weights is not None:
             series = series * self.weights
         if self._cells == 1:

@@ -1,4 +1,8 @@
-"""The terms that the search may try: jumps in a column or an index, and curves in an index."""
+"""The terms that the search may try: jumps in a column or an index, and curves in an index.
+
+An *index* is a combination of conditioning columns; see `indexes.py`. `kernels/cuts.py` defines the
+*contrast* at a cut.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,8 +21,8 @@ from polvine.vine.scores import mid_scores
 # These numbers were chosen on the designs of examples/studies/thresholds.py, with other draws.
 # A round tries so many of the plainest cuts.
 _CUTS_A_ROUND = 8
-# Cuts lie between bins of the scores, this many a unit for each root of n. A bin then holds at most
-# sqrt(n) / 32 rows, too few to matter on the wrong side.
+# Cuts lie between bins of the scores, this many times sqrt(n) per unit of score. A bin then holds
+# at most sqrt(n) / 32 rows, too few to matter on the wrong side.
 _BINS_BY_ROOT_N = 12.8
 # A boundary is known only roughly, so it may get ramps too. These are their widths times sqrt(n).
 _RAMP_WIDTHS = (0.5, 2.0)
@@ -101,9 +105,10 @@ class Proposer:
         return Proposals(curves, jumps=[], subsets=_first_subsets(self._basis))
 
     def round_after(self, found: Sequence[tuple[Jump, Floats]], residuals: Floats) -> Proposals:
-        """What follows up the jumps that were `found`, each with its height in each residual.
+        """The next round's proposals, which follow up the jumps that were `found`.
 
-        Either side of a jump may hold another, or have other slopes. Its boundary may be slanted.
+        Each jump comes with its height in each residual. Either side of a jump may hold another, or
+        have other slopes. Its boundary may be slanted.
         """
         proposals = Proposals(curves=[], jumps=[], subsets=[])
         for jump, heights in found:
@@ -154,9 +159,10 @@ def _normal_scores(index: Singles) -> Singles:
 
 
 def _first_subsets(basis: Basis) -> list[Flags]:
-    """The halves of the column that acts most, and the levels of the columns that have fewest.
+    """The sets of rows within which the first round looks for jumps.
 
-    A jump that goes up in some rows and down in others shows in no mean over all.
+    They are the halves of the column that acts most, and the levels of the columns that have
+    fewest. A jump that goes up in some rows and down in others shows in no mean over all.
     """
     subsets = []
     if len(basis.scores) > 1:

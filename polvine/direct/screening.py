@@ -27,12 +27,16 @@ class Screening(NamedTuple):
 
     #: Each column's chi-square, with the target that it acts on most.
     strengths: Floats
-    #: Every pair of columns, one a row, from the likeliest to interact to the least.
+    #: Every pair of columns, in shape (pairs, 2), from the likeliest to interact to the least.
     pairs: Ints
 
 
 def screened(scores: Floats, cells: Covariate, targets: Floats) -> Screening:
-    """Regress the `targets` on the `scores` within the `cells`. Both have one series a row."""
+    """Find how strongly each column acts on the `targets`, and which pairs may interact.
+
+    `scores` has shape (columns, n), and `targets` (targets, n). The regression is within the
+    `cells`.
+    """
     columns, n = scores.shape
     pairs = np.array(np.triu_indices(columns, 1)).T
     if columns < _FEWEST_COLUMNS:

@@ -4,6 +4,10 @@ A basis that is fixed beforehand cannot hold a jump, such as a pension age. What
 jump stays in both columns, and passes for dependence. So each round of the search proposes some
 terms, and keeps those that take enough off the two columns' residuals. Taking a term that only
 fits noise does no harm, since the noise of x says nothing of the noise of y.
+
+An *index* is a combination of conditioning columns; see `indexes.py`. A term's *gain* is what it
+takes off the residuals' sum of squares, and its *price* is the gain that it needs to be kept.
+`kernels/cuts.py` defines a jump's *contrast*.
 """
 
 import math
@@ -55,7 +59,7 @@ _NOTHING_NEW = 1e-7
 def adapted_fit(
     basis: Basis, targets: Floats, weights: Floats | None, workers: Workers
 ) -> Projection:
-    """The fit of each row of `targets` on the basis, and on terms that are found for them."""
+    """Fit the `targets`, of shape (targets, n), on the basis and on terms that a search finds."""
     n = targets.shape[1]
     searched = max(_FEWEST_SEARCHED, int(_SEARCHED_BY_ROOT_N * math.sqrt(n)))
     # Part of the rows would not do where most of them are needed for the means of small cells.
@@ -75,7 +79,10 @@ def adapted_fit(
 
 
 def _search(basis: Basis, rows: Rows, projection: Projection, targets: Floats) -> list[Term]:
-    """Add terms to the `projection` of some `rows`. Returns those terms, at all rows."""
+    """Search for terms, round by round, and add them to the `projection` in place.
+
+    The `projection` and the `targets` have only the `rows`. Returns the added terms, at all rows.
+    """
     n = targets.shape[1]
     free_rows = n - projection.size - basis.cells.levels
     if not len(basis.scores) or free_rows < _FEWEST_FREE_ROWS:
@@ -145,7 +152,7 @@ def _standardised_residuals(projection: Projection, free_rows: int) -> Floats:
 
 
 def _uncorrelated(residuals: Floats) -> Floats:
-    """Two plainly related series as their sum and their difference, each over its spread.
+    """Turn two plainly related series into their sum and difference, each over its spread.
 
     Otherwise the search would favour noise that the two have in common, and draw rho towards 0.
     """
@@ -155,5 +162,6 @@ def _uncorrelated(residuals: Floats) -> Floats:
     correlation = float(x @ y) / (math.sqrt(float(x @ x) * float(y @ y)) + 1e-300)
     if abs(correlation) < max(_RELATED, _RELATED_Z / math.sqrt(x.size)):
         return residuals
+    # For series of variance 1, x + y and x - y have the variances 2 + 2 r and 2 - 2 r.
     spreads = np.sqrt(2 + 2 * np.array([[correlation], [-correlation]]) + 1e-6)
     return np.asarray(np.array([x + y, x - y]) / spreads)

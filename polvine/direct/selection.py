@@ -16,12 +16,13 @@ Numbers = NDArray[np.floating]
 
 
 class Candidates(NamedTuple):
-    """How the terms that might join a fit stand to it. Each array has one candidate a row."""
+    """How the terms that might join a fit stand to it. Each array has one row per candidate."""
 
-    #: The sum of squares of what the fit leaves of each. Up to `negligible`, it has it already.
+    #: The sum of squares of what the fit leaves of each. Up to `negligible`, the candidate is in
+    #: the fit already.
     squares: Numbers
     negligible: Numbers | float
-    #: Their products with the fit's residuals, one target a column.
+    #: Their products with the fit's residuals: shape (candidates, targets).
     products: Numbers
     #: What a candidate must gain to be taken: one price for all, or one for each.
     prices: Floats | float
@@ -68,6 +69,7 @@ def _gains(candidates: Candidates) -> Numbers:
 
 
 def _best_worth_its_price(gains: Numbers, prices: Floats | float) -> int | None:
+    """The candidate whose gain exceeds its price by most; None if no gain exceeds its price."""
     if isinstance(prices, float):
         best = int(gains.argmax())
         return best if gains[best] > prices else None
@@ -77,10 +79,10 @@ def _best_worth_its_price(gains: Numbers, prices: Floats | float) -> int | None:
 
 
 def interaction_strengths(features: Numbers, residuals: Numbers, tiny: float) -> Numbers:
-    """For each two rows of `features`, the squared z-value of the residuals on their product.
+    """For every two features, the squared z-value of the residuals on their product.
 
-    The variance is White's (1980), which holds where the residuals' spread varies. `tiny` is added
-    to it, so that an exact fit gives 0.
+    `features` has shape (features, n). The variance is White's (1980), which holds where the
+    residuals' spread varies. `tiny` is added to it, so that an exact fit gives 0.
     """
     weighted = features * residuals
     sums = weighted @ features.T

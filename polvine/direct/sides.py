@@ -46,12 +46,15 @@ class Side(NamedTuple):
         return not (self.is_category or is_heavily_tied(self.ranks))
 
     def oriented(self, codes: Ranks) -> "Side":
-        """Rising with some `codes`, so that the fit is the same if the column is negated."""
+        """This side, signed to rise with `codes`, so that negating it leaves the fit the same."""
         centred = mid_ranks_doubled(self.ranks) - (self.ranks.size + 1.0)
         return self._replace(sign=-1 if centred @ codes < 0 else 1)
 
     def targets(self) -> Floats:
-        """What the fit is adapted to, one series a row: scores, or the largest levels' dummies."""
+        """The series that the fit is adapted to: shape (target_count, n).
+
+        They are the normal scores, or the dummies of a category's largest levels.
+        """
         if self.levels is not None:
             dummies = (self.ranks == self.levels[:_STEERING_LEVELS, None]).astype(float)
             return np.asarray(dummies / np.maximum(dummies.std(axis=1, keepdims=True), 1e-9))
@@ -60,7 +63,10 @@ class Side(NamedTuple):
         return self.sign * mid_scores(self.ranks)[None]
 
     def features(self, ranks: Ranks, partner: "Side") -> Floats:
-        """One a row: a category's dummies, or else the share of `ranks` and its cosines."""
+        """The series whose residuals are tested: shape (features, n).
+
+        They are a category's dummies, or else the share of `ranks` and its cosines.
+        """
         if self.levels is not None:
             return self._dummies(self.levels, partner)
         if self.weights is not None:

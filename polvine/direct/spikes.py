@@ -8,12 +8,12 @@ import numpy as np
 
 from polvine.arrays import Floats
 
-# That of a dummy with 6% ones. A continuous column's scores stay well below it.
+# The kurtosis of a dummy with 6% ones. A continuous column's scores stay well below it.
 _USUAL_KURTOSIS = 15.0
 
 
 def damping(series: Floats) -> Floats:
-    """For each row of `series`, a factor on its variance: over 1 if a few values make that up."""
+    """A factor on the variance of each of the `series`: over 1 if a few values make most of it."""
     kurtoses = np.array([_kurtosis(row) for row in series])
     factors: Floats = np.maximum(kurtoses / _USUAL_KURTOSIS, 1.0)
     return factors

@@ -1,4 +1,7 @@
-"""The curve of each conditioning column by itself: where its knots lie, and its hat functions."""
+"""The curve of each conditioning column by itself: where its knots lie, and its hat functions.
+
+`kernels/splines.py` defines the hats.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,7 +38,7 @@ class Splines(NamedTuple):
         return Splines(self.hats[rows], self.shares[rows], self.size)
 
     def written_out(self) -> Floats:
-        """Every hat at every row, one hat a row."""
+        """The value of every hat at every row: shape (hats, n)."""
         terms = np.zeros((self.size, len(self.hats)))
         rows = np.arange(len(self.hats))[:, None]
         terms[self.hats, rows] = 1.0 - self.shares.astype(float)
@@ -44,7 +47,7 @@ class Splines(NamedTuple):
 
 
 def splines_of(columns: Sequence[Covariate], knots: Sequence[Floats], n: int) -> Splines:
-    """For ordered `columns` of `n` rows: a hat at each of their inner `knots`, and at both ends."""
+    """The splines of ordered `columns`: a hat at each of their inner `knots`, and at both ends."""
     hats = np.empty((n, len(columns)), np.int32)
     shares = np.empty((n, len(columns)), np.float32)
     size = 0
@@ -63,7 +66,7 @@ def splines_of(columns: Sequence[Covariate], knots: Sequence[Floats], n: int) ->
 
 
 def knots_of(ordered: Sequence[Covariate], acting: Ints, budget: int) -> list[Floats]:
-    """Each column's inner knots. With one line a column, they fit in the `budget` of terms.
+    """Each column's inner knots. With one line per column, they fit in the `budget` of terms.
 
     The columns at the positions `acting` get more than the others.
     """
@@ -81,7 +84,7 @@ def knots_of(ordered: Sequence[Covariate], acting: Ints, budget: int) -> list[Fl
 
 
 def _inner_knots(column: Covariate, count: int) -> Floats:
-    """One at each inner level, if `count` allows. Else evenly spaced, right into the tails."""
+    """A column's inner knots: one per inner level if `count` allows, or else evenly spaced."""
     assert column.scores is not None
     if column.levels - 2 <= count:
         return np.unique(column.scores)[1:-1]

@@ -28,7 +28,7 @@ class _Centred(NamedTuple):
     """One column less its weighted mean, times the roots of the weights."""
 
     share: Floats
-    #: One feature a column.
+    #: Shape (n, features).
     features: Floats
 
 
@@ -45,7 +45,7 @@ class WeightedPairs:
         self._kept: dict[str, _Centred] = {}
 
     def pair(self, edge: Edge, rows: Ints | None, first: Ranks, second: Ranks) -> Pair | None:
-        """From the two columns' ranks on the `rows`. None if the weights there are all equal."""
+        """The edge's `Pair`, from its columns' ranks on the `rows`; None if weights are equal."""
         weighting = self._weighting_of_all_rows if rows is None else self._weighting(rows)
         if weighting is None:
             return None
@@ -71,6 +71,7 @@ class WeightedPairs:
         weights = self._batch.weights_of(self._group, rows)
         if weights is None:
             return None
+        # var(e - mean) = 1 - 2 cov(e, mean) + var(mean), for errors e of variance 1.
         variances = 1 - 2 * weights / weights.size + 1 / effective_rows(weights)
         return _Weighting(weights, 1 / np.sqrt(variances + 1e-12))
 

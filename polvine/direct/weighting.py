@@ -17,6 +17,7 @@ _MOST_ODDS = 2.0
 
 def free_at_mean_weight(free: Floats, weights: Floats) -> Floats:
     """1 - leverage, had each row the mean weight. `free` is that at its actual weight."""
+    # A row's odds of leverage, (1 - free) / free, are in proportion to its weight.
     return np.asarray(weights * free / (weights * free + 1 - free))
 
 

@@ -14,10 +14,11 @@ FEWEST_A_SIDE = 4
 
 @kernel
 def sharpest_cuts(bins: Ranks2D, residuals: Floats2D, rows: Ints) -> tuple[Floats, Floats]:
-    """For each row of `bins`: the largest contrast among some `rows`, and its cut between bins.
+    """For each binned column, the largest contrast among some `rows`, and the cut that has it.
 
     A contrast is the squared z-value of the difference between the mean residuals just below and
-    just above a cut, summed over the rows of `residuals`, which have variance 1.
+    just above a cut, summed over the targets. `bins` has shape (columns, n). `residuals` has shape
+    (targets, n), and variance 1.
     """
     targets = residuals.shape[0]
     count = targets  # A bin's sums have an entry for each target, and then one that counts rows.
@@ -59,6 +60,7 @@ def sharpest_cuts(bins: Ranks2D, residuals: Floats2D, rows: Ints) -> tuple[Float
                     difference = rows_below * (sums[high, target] - sums[cut, target])
                     difference -= rows_above * (sums[cut, target] - sums[low, target])
                     squares += difference * difference
+                # This is (difference of the means)^2 / (1 / rows_below + 1 / rows_above).
                 contrast = squares / (rows_below * rows_above * (rows_below + rows_above))
                 if contrast > best[column] and min(rows_below, rows_above) >= FEWEST_A_SIDE:
                     best[column] = contrast

@@ -23,7 +23,8 @@ _LARGEST_KEY = 2**31 - 1
 def near_points(points: Singles2D, counts: Ranks, wanted: int) -> Ranks:
     """For each point, its nearest others, until they and it have more than `wanted` rows.
 
-    `points` has one axis a row, and `counts` the rows at each. Unused places hold -1.
+    `points` has shape (axes, points), and `counts` has the number of data rows at each point. The
+    result has shape (points, wanted), with -1 in unused places.
     """
     size = points.shape[1]
     near = np.full((size, wanted), -1, np.int32)
@@ -94,7 +95,7 @@ def _search_leaf(
 ) -> None:
     """Fill in `near` for the `members` of one leaf.
 
-    `leaf` is room for their coordinates, one axis a row, and for a row of squared distances.
+    `leaf`, of shape (axes + 1, LARGEST_LEAF), is room for their coordinates and squared distances.
     """
     squares = leaf[-1]
     # A distance's bits sort as it does. With the point's place in the lowest six, so do their keys.
@@ -131,7 +132,10 @@ def _search_leaf(
 
 @kernel
 def sums_around(values: Floats2D, point_of_row: Ranks, near: Ranks2D) -> Floats:
-    """Each row's sum of `values`, which has one series a row, over its point and those `near`."""
+    """For each row, the sum of `values` over the rows at its point and at the points `near` that.
+
+    `values` and the result have shape (series, n).
+    """
     sums = np.empty(values.shape)
     # The last entry stays 0, for the unused places.
     at_point = np.zeros(len(near) + 1)

@@ -13,7 +13,10 @@ from polvine.runtime.jit import kernel
 
 @kernel
 def add_products(hats: Ranks2D, shares: Singles2D, values: Floats2D, sums: Floats2D) -> None:
-    """Add each hat's product with each row of `values` to the `sums`, one hat a row."""
+    """Add each hat's product with each series to `sums`, in place.
+
+    `values` has shape (series, n), and `sums` has shape (hats, series).
+    """
     at_row = np.empty(len(values))
     for row in range(len(hats)):
         for series in range(at_row.size):
@@ -62,7 +65,10 @@ def gram_and_sums(
 
 @kernel
 def add_fit(hats: Ranks2D, shares: Singles2D, slopes: Floats2D, fitted: Floats2D) -> None:
-    """Add to each row of `fitted` the spline whose heights are that row of `slopes`."""
+    """Add a spline to each series of `fitted`, in place.
+
+    `fitted` has shape (series, n). `slopes` has the splines' heights: shape (series, hats).
+    """
     for series in range(len(slopes)):
         heights = slopes[series]
         fit = fitted[series]

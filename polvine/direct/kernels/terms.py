@@ -1,4 +1,4 @@
-"""Evaluates the terms of direct conditioning at a block of rows, one term a row."""
+"""Evaluates the terms of direct conditioning at a block of rows, into shape (terms, rows)."""
 
 import numpy as np
 
@@ -19,7 +19,10 @@ TERMS_A_PAIR = 3
 def fill_hinges(
     scores: Floats2D, columns: Ints, knots: Floats, pairs: Ints2D, out: Floats2D
 ) -> None:
-    """|t - knot| for each knot and its column t; then a b, |a + b| and |a - b| for each pair."""
+    """Fill `out` with the hinges, and then with the terms of the `pairs` of columns.
+
+    A hinge is |t - knot|, for a knot and its column t. A pair gives a b, |a + b| and |a - b|.
+    """
     n = scores.shape[1]
     for hinge in range(knots.size):
         column = scores[columns[hinge]]
@@ -48,10 +51,11 @@ def fill_distances(
     rounding: float,
     out: Floats2D,
 ) -> None:
-    """Each row's distance to each centre. Every argument has one variable a row.
+    """Fill `out`, of shape (centres, n), with each row's distance to each centre.
 
-    Any function of the conditioning columns is as good a term as its exact value, so single
-    precision serves, and its root is several times as quick.
+    The four arrays before it have shape (variables, n) or (variables, centres). Any function of the
+    conditioning columns is as good a term as its exact value, so single precision serves, and its
+    root is several times as quick.
     """
     columns, n = points.shape
     squares = np.empty(n, np.float32)
@@ -75,10 +79,10 @@ def fill_distances(
 
 @kernel
 def fill_boxes(inputs: Floats2D, boxes: Ints2D, limits: Floats3D, out: Floats2D) -> None:
-    """An input, times the indicators that some others lie above one limit and up to another.
+    """Fill `out` with one term per box: an input, set to 0 where others lie outside their limits.
 
-    A box names that input, and then the others; -1 stands for none. `limits` has the lower and
-    the upper limit, for each box and each of those others.
+    A box names that input, and then the others; -1 stands for none. `limits` has shape (boxes,
+    others, 2): a value is inside if it is above the first limit, and up to the second.
     """
     n = inputs.shape[1]
     for box in range(len(boxes)):
