@@ -6,7 +6,7 @@ many to estimate a covariance of. So only the null's mean and variance are estim
 Scott (1984), and its *shape* is the one that two wholly independent columns would give: the weights
 of a sum of chi-squares.
 
-Features have one data row a row, and one feature a column.
+Features have shape (n, features). `covariance.py` defines units and ways.
 """
 
 import math
@@ -62,6 +62,7 @@ def from_categories(pair: Pair, residuals: Residuals) -> Evidence:
 def _law_with(moments: _NullMoments, shape: Floats) -> QuadraticLaw:
     """The law of this shape that has these moments. All its terms have the same degrees."""
     shares = shape / shape.sum()
+    # With d degrees per term, half the variance over mean^2 is sum(shares^2) / d.
     degrees = shares @ shares / moments.spread
     return QuadraticLaw(
         weights=shares * (moments.mean / degrees),
@@ -134,7 +135,7 @@ def _unit_codes(n: int, units: Units | None, products: int) -> Ranks:
 def _moments_of_sums(
     sums: Floats, units: Units | None, shape: Floats, least_mean: float
 ) -> _NullMoments:
-    """The moments from one way's `sums`, which have one unit a row and one product a column."""
+    """The moments from one way's `sums`, which have shape (units, products)."""
     if units is None or not units.is_serial:
         return _moments_of_parts(sums, shape, least_mean)
     frequencies = components(sums, units, jointly=True).values
@@ -147,7 +148,10 @@ def _moments_of_sums(
 
 
 def _moments_of_parts(parts: Floats, shape: Floats, least_mean: float) -> _NullMoments:
-    """The moments of the squared length of a sum of independent `parts`, one a row."""
+    """The moments of the squared length of a sum of independent vectors.
+
+    `parts` holds those vectors: shape (parts, products).
+    """
     count, products = parts.shape
     lengths = _squared_lengths(parts)
     mean = max(float(lengths.sum()), least_mean, 1e-100)

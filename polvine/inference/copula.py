@@ -27,7 +27,7 @@ class _Rectangles:
     """Sums of row weights over fixed rectangles [0, u] x [0, v].
 
     The rows are sorted by `first`. A rectangle is given by the highest rank of each column inside
-    it. The limits come in sets, each of which has one rectangle a point.
+    it. The limits come in sets, each of which has one rectangle per point.
     """
 
     def __init__(
@@ -49,14 +49,14 @@ class _Rectangles:
         self._limit_level = np.searchsorted(levels, all_second[by_first_limit])
 
     def sums(self, weights: Floats) -> Floats:
-        """For each row of `weights`, a row with the sums over all rectangles, set after set."""
+        """Sum `weights`, of shape (samples, n), over each rectangle: (samples, sets * points)."""
         sums = weighted_corners(
             self._rows_entered, self._row_level, self._limit_level, self._levels, weights
         )
         return sums[:, self._given_order]
 
     def counts(self) -> Floats:
-        """The rows in each rectangle: one set a row, and one point a column."""
+        """The number of data rows in each rectangle: shape (sets, points)."""
         return self.sums(np.ones((1, self._row_level.size))).reshape(self._sets, -1)
 
 
@@ -107,7 +107,7 @@ class EmpiricalCopula:
         return np.asarray(np.sqrt(np.maximum(variances + 2 * covariances, 0.0) / self._n))
 
     def multiplier_errors(self, generator: np.random.Generator, count: int) -> Floats:
-        """`count` draws of the multiplier process (21) over sqrt(n): one resampled error a row."""
+        """`count` draws of the multiplier process (21) over sqrt(n): shape (count, points)."""
         sums = self._terms.sums(centred_multipliers(generator, count, self._n))
         joint, first_margin, second_margin = np.split(sums / self._n, 3, axis=1)
         return np.asarray(joint - self.d_u * first_margin - self.d_v * second_margin)
@@ -128,7 +128,7 @@ class EmpiricalCopula:
         return Components(np.hstack(values), np.concatenate([part.degrees for part in parts]))
 
     def _influence(self, points: slice) -> Floats:
-        """Each data row's term in the expansion (16), not centred: one of the `points` a row."""
+        """Each data row's term in the expansion (16), not centred: shape (points, n)."""
         is_below_u = self._first <= self._at_u[points, None]
         is_below_v = self._second <= self._at_v[points, None]
         joint = is_below_u & is_below_v

@@ -1,8 +1,11 @@
 """The covariance of a sum over rows that depend on each other, in clusters, in time or both.
 
-Each kind gives *components*: a few rows, nearly independent, whose products add up to it. A *way*
-is one partition of the rows into units. Where rows depend on each other in two ways, `Units.ways`
-has those two, and then their *overlap*: the sets of rows that are linked in both.
+Each kind gives *components*: a few nearly independent vectors, whose outer products add up to the
+covariance. A *unit* is one cluster or period. A *way* is one partition of the rows into units.
+Where rows depend on each other in two ways, `Units.ways` has those two, and then their *overlap*:
+the sets of rows that are linked in both.
+
+`kernels/spectrum.py` defines a series' *cutoff*, and computes Bartlett's factor.
 """
 
 from collections.abc import Callable
@@ -36,7 +39,7 @@ _FEWEST_PERIODS = 3
 class Components(NamedTuple):
     """The covariance of some estimates, as a few nearly independent contributions.
 
-    `values` has one contribution a row and one estimate a column, and `values.T @ values` is the
+    `values` has shape (contributions, estimates), and `values.T @ values` is the
     covariance. `degrees` has the degrees of freedom of each estimate's variance.
     """
 
@@ -49,15 +52,16 @@ class Components(NamedTuple):
 
 
 def sums_of_each_way(sum_by_unit: Callable[[Ranks, int], Floats], units: Units) -> Floats:
-    """Sums with one unit a row, way after way, which is how `components` takes them.
+    """The sums over the units of every way, stacked as `components` takes them.
 
-    `sum_by_unit` gives one way's, from each row's unit and the number of units.
+    The result has one row per unit. `sum_by_unit` gives one way's sums, from each row's unit and
+    the number of units.
     """
     return np.concatenate([sum_by_unit(way.codes, way.sizes.size) for way in units.ways])
 
 
 def unit_sums(values: Floats, units: Units) -> Floats:
-    """`sums_of_each_way` of `values`, which has one series a row and one data row a column."""
+    """Sum `values`, of shape (series, n), over the units of each way: shape (units, series)."""
     values = np.ascontiguousarray(values, float)
 
     def sum_by_unit(codes: Ranks, count: int) -> Floats:
@@ -79,7 +83,7 @@ def two_way_variance(
 
 
 def with_spectra(first: Floats, second: Floats, units: Units) -> Units:
-    """Add to `units` what each of two series says about the variance of their product.
+    """A copy of `units`, with what each of two series says about the variance of their product.
 
     A weak, slow trend is easy to miss in the product of two series, so each series is looked at by
     itself too. A slow level gives Bartlett's factor. A slow spread lets the correlation itself
@@ -96,7 +100,10 @@ def with_spectra(first: Floats, second: Floats, units: Units) -> Units:
 
 
 def _with_two_way_inflation(first: Floats, second: Floats, units: Units) -> Units:
-    """The variance of two ways is noisier than one's, and so gets a floor even without time."""
+    """A copy of two-way `units`, with the factor on the variance for two unrelated columns.
+
+    The variance of two ways is noisier than that of one, and so gets this floor even without time.
+    """
     first_way, second_way, overlap = units.ways
     first_way = with_spectra(first, second, first_way)
     factors = np.ones((2, 2)) if first_way.factors is None else first_way.factors
@@ -129,7 +136,7 @@ def _cluster_inflation(first: Floats, second: Floats, units: Units) -> float:
 
 
 def components(sums: Floats, units: Units, jointly: bool = False) -> Components:
-    """The covariance of the totals of `sums`, which has one unit a row and one estimate a column.
+    """The covariance of the column totals of `sums`, which has shape (units, estimates).
 
     Taken `jointly`, the estimates share one cutoff and one number of degrees of freedom.
     """
@@ -191,9 +198,10 @@ def _less_faint_excess(variance: Floats, degrees: Floats, overlap_variance: Floa
 
 
 def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
-    """The jackknife, with Satterthwaite's degrees: a few large sums count as few clusters.
+    """The jackknife's components of the clusters' sums, with Satterthwaite's degrees of freedom.
 
-    `shares` is a column with each cluster's share of the rows.
+    A few large sums thus count as few clusters. `centred` has shape (clusters, estimates).
+    `shares`, of shape (clusters, 1), has each cluster's share of the rows.
     """
     clusters, estimates = centred.shape
     values = centred / (1 - shares) * np.sqrt(1 - 1 / clusters)
@@ -207,6 +215,7 @@ def _of_clusters(centred: Floats, shares: Floats, jointly: bool) -> Components:
 def satterthwaite_degrees(squares: Floats) -> Floats:
     """The degrees of freedom of each column's sum. Normal terms of one size get about one each."""
     fourth_powers = np.maximum((squares**2).sum(axis=0), 1e-300)
+    # For m standard normal terms, E[(sum of squares)^2] = m (m + 2) and E[fourth_powers] = 3 m.
     return np.asarray(3 * squares.sum(axis=0) ** 2 / fourth_powers - 2)
 
 

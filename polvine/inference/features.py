@@ -3,6 +3,9 @@
 This form of the test serves where no table of the null applies: under direct conditioning, for
 heavy ties, and for rows that depend on each other. The statistic is the sum of the squared sums of
 the 16 products, over n. Its null is a weighted chi-square, from the covariance of those sums.
+
+The cosines are the *features* of `runtime/kernels/cosines.py`. `covariance.py` defines units and
+ways.
 """
 
 import math
@@ -28,7 +31,7 @@ _MOST_REMEMBERED = 2**17
 # Dependence at other lags can double Bartlett's variance, since a cross-spectrum is no larger than
 # its two spectra. The other 2 is for the noise of those, and for series that are not linear.
 _ROOM_FOR_LAGS = 4.0
-# Products with a smaller variance a row are only rounding: nothing is left of a column.
+# Products with a smaller variance per row are only rounding: nothing is left of a column.
 _LEAST_VARIANCE = 1e-14
 # Each product's place in `Units.factors`. The first and third cosines follow a column's level, and
 # the second and fourth its spread.
@@ -108,6 +111,7 @@ def _widest_law(unrelated_law: QuadraticLaw, products: _Products, units: Units) 
 
 
 def _products(pair: Pair) -> _Products:
+    """The sums of the pair's feature products, and the covariances of those sums."""
     if pair.residuals is not None:
         first, second = pair.residuals.features
         return _products_of_features(first, second, pair.residuals.corrections, pair.units)
@@ -125,7 +129,10 @@ def _has_ties(column: RankColumn) -> bool:
 def _products_of_features(
     first: Floats, second: Floats, corrections: Floats, units: Units | None
 ) -> _Products:
-    """`corrections` scale each row's products up, for what fitting has taken from their spread."""
+    """The `_Products` of two columns' features, each of shape (n, FEATURES).
+
+    `corrections` scale each row's products up, for what fitting has taken from their spread.
+    """
     # With clusters, no law reads the joint covariance.
     wants_joint = units is None or (units.is_serial and not units.others)
     sums, joint, apart = product_moments(first, second, corrections, wants_joint)
@@ -136,7 +143,7 @@ def _products_of_features(
 
 
 def _products_of_untied(pair: Pair, correction: float, units: Units) -> _Products:
-    """A quicker way for two permutations, whose features and their covariance depend on n alone."""
+    """The `_Products` of two permutations, whose features and covariance depend on n alone."""
     if pair.n <= _MOST_REMEMBERED:
         by_rank, apart = _remembered_untied_features(pair.n)
     else:

@@ -34,7 +34,7 @@ _BIAS_SAMPLES = 48
 
 
 class Fits(NamedTuple):
-    """A family's fit to each of several samples, one sample an entry or a row."""
+    """A family's fit to each of several samples, with the samples along the first axis."""
 
     rotation: Ints
     parameters: Floats
@@ -55,7 +55,7 @@ class Outcome(NamedTuple):
 class Procedure:
     """How a sample is fitted and judged. The data and every resample go through the same one.
 
-    Samples come as two matrices of highest ranks, `first` and `second`, one sample a row.
+    Samples come as two matrices of highest ranks, `first` and `second`, of shape (samples, n).
     """
 
     family: str
@@ -64,7 +64,7 @@ class Procedure:
     by_likelihood: bool
     rotations: tuple[int, ...]
     ties: Ties | None = None
-    #: By rotation, what undoes the ties' bias in the family's line coordinates.
+    #: By rotation, what undoes the ties' bias, in the coordinates of `Family.to_line`.
     shifts: Mapping[int, Floats] = field(default_factory=dict)
 
     @property
@@ -100,7 +100,7 @@ class Procedure:
     def log_likelihood(
         self, first: Ranks, second: Ranks, rotation: int, parameters: Floats
     ) -> Floats:
-        """Of each sample, allowing for its ties."""
+        """The log-likelihood of each sample, allowing for its ties."""
         if self.ties is None:
             return self.model.log_likelihood(first - 1, second - 1, rotation, parameters)
         return self.ties.log_likelihood(self.model, first, second, rotation, parameters)
@@ -214,9 +214,10 @@ def _tie_shift(
     purpose: Purpose,
     workers: Workers,
 ) -> Floats:
-    """What ties take from the estimate, in the model whose tied samples give the `biased` one.
+    """The shift that undoes the ties' bias in the estimate `biased`, in line coordinates.
 
-    Each sample is fitted with ties and without, so the noise of the shift is in proportion to it.
+    Each round simulates from the estimate as shifted so far. Each sample is fitted with ties and
+    without, so the noise of the shift is in proportion to the shift.
     """
     family = procedure.model.family
     untied = replace(procedure, ties=None)

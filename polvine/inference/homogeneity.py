@@ -10,12 +10,13 @@ from polvine.inference.null import SMALLEST_P
 def homogeneity(rho: Floats, se: Floats, degrees: Floats, n: Floats) -> tuple[Floats, Floats]:
     """The statistic and the p-value of each edge; NaN where under two groups have a rho.
 
-    The arguments have one group a row and one edge a column, with NaN where there is no rho.
+    The arguments have shape (groups, edges), with NaN where there is no rho.
     """
     has_rho = ~np.isnan(rho + se)
     groups = has_rho.sum(axis=0)
     n = np.maximum(n, 4)
-    # A perfect correlation is taken as half a swap of neighbours less.
+    # A perfect correlation is taken as half a swap of neighbours less. One swap lowers rho by 12 /
+    # (n^3 - n).
     half_a_swap = 6 / (n**3 - n)
     inside = np.clip(rho, -1 + half_a_swap, 1 - half_a_swap)
     z = np.where(has_rho, np.arctanh(inside), 0.0)

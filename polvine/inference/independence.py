@@ -58,10 +58,10 @@ def _from_ranks(pair: Pair, kind: Statistic) -> Evidence:
 
 
 def plain_evidence(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
-    """The centred `evidence_of` many pairs of permutations, one pair a row.
+    """The centred test of many edges whose columns are permutations.
 
-    A row of `spans` has where a pair's two columns start in `ranks`, and their n. A row of the
-    result has the `statistic`, the `discounted` one, and a `p_value` of NaN.
+    `spans` has shape (edges, 3): where the two columns start in `ranks`, and their n. The result
+    has shape (edges, 3) too: the `statistic`, the `discounted` one, and a `p_value` of NaN.
     """
     largest_n = spans[:, 2].max()
     statistics = centred_of_edges(ranks, spans, scratch.words(largest_n).view(np.int32))

@@ -3,6 +3,8 @@
 Numbers in brackets are the equations of the paper (Hobæk Haff and Segers). "plugin" rests on the
 normal limits (19) and (23). "percentile" and "symmetric" are the two forms of the bootstrap
 interval (22), in section 3.3.
+
+`covariance.py` defines components and units.
 """
 
 from functools import partial
@@ -31,7 +33,7 @@ class Spread(NamedTuple):
     above: Floats
 
     def widened(self, degrees: Floats, confidence: float) -> "Spread":
-        """The standard error is itself estimated, so the normal quantile gives way to Student's."""
+        """This spread with Student's quantile for the normal one, since `se` is estimated."""
         level = 0.5 + confidence / 2
         # Student's quantile is slow, so it is taken once for each distinct number of degrees.
         if degrees.size and degrees.min() == degrees.max():
@@ -44,7 +46,7 @@ class Spread(NamedTuple):
 
 
 def error_components(influence: Floats, pair: Pair) -> Components:
-    """The covariance of correlations whose errors are the means of the rows of `influence`.
+    """The covariance of some correlations, from their `influence`, of shape (estimates, n).
 
     For rho on independent rows, this is the plug-in estimate of the variance in (23). Beyond the
     paper, it allows for the degrees of freedom of fitted trends, for weights and for units.
@@ -61,7 +63,7 @@ def error_components(influence: Floats, pair: Pair) -> Components:
 
 
 def _of_independent_rows(errors: Floats, pair: Pair) -> Components:
-    """Each data row is a component. `errors` has one estimate a row."""
+    """The components for independent rows: one per data row. `errors` has shape (estimates, n)."""
     rows_left = pair.n - 2 if pair.residuals is None else pair.n * pair.freedom - 1
     degrees = np.full(len(errors), max(rows_left, 1.0))
     if pair.weights is not None:  # A few heavy rows may carry the variance.
@@ -70,7 +72,7 @@ def _of_independent_rows(errors: Floats, pair: Pair) -> Components:
 
 
 def _at_least_as_if_unrelated(parts: Components, errors: Floats, units: Units) -> Components:
-    """`parts`, or the variance for two wholly independent series where its interval is the longer.
+    """Scale `parts` up to the variance of two unrelated series, where that lengthens the interval.
 
     That variance is nearly free of noise, and so has many degrees of freedom.
     """
@@ -98,7 +100,7 @@ def multiplier_draw(parts: Components, pair: Pair) -> Draw:
 def _multiplied(
     parts: Floats, parts_are_rows: bool, generator: np.random.Generator, count: int
 ) -> Floats:
-    """`count` sums of the `parts` times random multipliers: one resample a row."""
+    """`count` sums of the `parts` times random multipliers: shape (count, estimates)."""
     if parts_are_rows:
         multipliers = centred_multipliers(generator, count, len(parts))
     else:
@@ -108,7 +110,7 @@ def _multiplied(
 
 
 def centred_multipliers(generator: np.random.Generator, count: int, n: int) -> Floats:
-    """`count` rows of the n standard normal multipliers behind (21), each less the row's mean."""
+    """The standard normal multipliers behind (21), centred within each draw: shape (count, n)."""
     multipliers = generator.standard_normal((count, n))
     multipliers -= multipliers.mean(axis=1, keepdims=True)
     return multipliers
@@ -121,7 +123,7 @@ def normal_spread(se: Floats, confidence: float) -> Spread:
 
 
 def bootstrap_spread(errors: Floats, method: Method, confidence: float) -> Spread:
-    """The bootstrap interval (22), from resampled estimation errors, one resample a row."""
+    """The bootstrap interval (22), from resampled errors of shape (resamples, estimates)."""
     se = errors.std(axis=0, ddof=1)
     if method == "symmetric":
         return normal_spread(se, confidence)
@@ -151,6 +153,7 @@ def fisher_limits(
     # A perfect correlation has no spread to measure. It is taken as half a swap of neighbours less,
     # with the standard error that z has for normal data.
     is_perfect = np.abs(estimate) > 1 - 1e-15
+    # Swapping two neighbouring ranks lowers rho by 12 / (n^3 - n).
     half_a_swap = np.maximum(6 / (rows**3 - rows), 1e-15)
     inside = np.where(is_perfect, estimate * (1 - half_a_swap), estimate)
     reach_if_perfect = ndtri(0.5 + confidence / 2) / np.sqrt(np.maximum(rows - 3, 1))

@@ -15,7 +15,7 @@ from polvine.runtime.scratch import Scratch
 from polvine.vine.estimator import Estimator
 from polvine.vine.pair import Pair
 
-#: For each field of a measure, one number an edge. An edge with too few rows has NaN.
+#: For each field of a measure, one number per edge. An edge with too few rows has NaN.
 Numbers = dict[str, Floats]
 
 #: A rank correlation, its standard error, and the degrees of freedom of that.
@@ -30,6 +30,7 @@ class Measure(NamedTuple):
     fields: tuple[str, ...]
     of_pair: Callable[[Pair], Sequence[float] | Floats]
     #: The same for many untied edges at once, from their ranks, their spans and their freedom.
+    #: `edge_spans` in `vine/kernels/trees.py` defines a span.
     of_plain: Callable[[Ranks, Ints, Floats, Scratch], Floats] | None = None
     #: Whether a heavily tied variable needs `of_pair` above tree 1 too.
     minds_coarse: bool = False
@@ -68,12 +69,12 @@ def independence_measure(estimator: Estimator) -> Measure:
 
 
 def named_numbers(fields: Sequence[str], table: Floats) -> Numbers:
-    """From a table with one row an edge, and one column a field."""
+    """Split a `table` of shape (edges, fields) into one array per field."""
     return dict(zip(fields, np.ascontiguousarray(table.T), strict=True))
 
 
 def p_values(evidence: Numbers, n: Ints, estimator: Estimator) -> Floats:
-    """Edges without a null of their own look theirs up together, once for each n."""
+    """Each edge's p-value. Edges without a null of their own look it up in the tables."""
     discounted, p_value = evidence["discounted"], evidence["p_value"].copy()
     is_tabulated = np.isnan(p_value) & ~np.isnan(discounted)
     p_value[is_tabulated] = tabulated_p_by_size(

@@ -27,7 +27,7 @@ Statistic = Literal["centred", "classic"]
 MOST_COUNTED_ROWS = 8
 #: Close to the smallest float, so that no p-value is 0.
 SMALLEST_P = 1e-300
-#: Each takes one permutation a row: the second column's ranks, in the order of the first's.
+#: Each takes shape (samples, n): the second column's ranks, in the order of the first's.
 STATISTICS: dict[Statistic, Callable[[Ranks], Floats]] = {
     "centred": centred_statistics,
     "classic": permutation_statistics,
@@ -92,7 +92,7 @@ def draw_statistics(n: int, kind: Statistic, generator: np.random.Generator, cou
 
 @cache
 def all_orders(n: int) -> Ranks:
-    """Every permutation of 1..n, one a row."""
+    """Every permutation of 1..n: shape (n!, n)."""
     return np.array(list(permutations(range(1, n + 1))), np.int32)
 
 
@@ -102,7 +102,7 @@ def _all_statistics(n: int, kind: Statistic) -> Floats:
 
 
 def _quantiles_for(n: int, table: _Table) -> Floats:
-    """Linear in 1 / n, between the two nearest rows of the table."""
+    """The null's quantiles for n rows: linear in 1 / n, between the two nearest tabulated sizes."""
     upper = int(np.searchsorted(table.inverse_sizes, 1 / n))
     lower = upper - 1
     step = table.inverse_sizes[upper] - table.inverse_sizes[lower]
@@ -112,7 +112,10 @@ def _quantiles_for(n: int, table: _Table) -> Floats:
 
 @cache
 def _table(kind: Statistic) -> _Table:
-    """The file's header has the scores. Each other line has an n, rising, and its quantiles."""
+    """Read the table of one statistic's quantiles.
+
+    The file's header has the scores. Each other line has an n, rising, and its quantiles.
+    """
     header, *lines = files(__package__).joinpath(f"null_{kind}.csv").read_text().splitlines()
     _, *scores = header.split(",")
     rows = np.loadtxt(lines[::-1], delimiter=",")

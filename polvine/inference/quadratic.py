@@ -65,7 +65,7 @@ def law_of(covariance: Floats) -> QuadraticLaw:
 
 
 def law_of_units(sums: Floats, units: Units) -> QuadraticLaw:
-    """The law of the squared length of the total of `sums`, which has one unit a row."""
+    """The law of the squared length of the total of `sums`, of shape (units, estimates)."""
     parts = components(sums, units, jointly=True)
     law = law_of(np.einsum("cp,cq->pq", parts.values, parts.values))
     # The critical value is about the largest term's, plus the mean of the others. The noise of the

@@ -10,7 +10,7 @@ from polvine.runtime.randomness import stream
 from polvine.runtime.workers import Workers
 from polvine.vine.structure.edges import Edge
 
-#: Gives so many resamples from a generator, one a row.
+#: Gives so many resamples from a generator, along the first axis.
 Draw = Callable[[np.random.Generator, int], Floats]
 #: Together with the seed, this names a random stream.
 Purpose = tuple[int | str, ...]

@@ -56,16 +56,16 @@ def plugin_rho(pair: Pair, tie_share: float) -> tuple[float, float, float]:
 
 
 def plain_rhos(ranks: Ranks, spans: Ints, freedom: Floats, scratch: Scratch) -> Floats:
-    """`plugin_rho` of many pairs of permutations, one pair a row.
+    """`plugin_rho` of many pairs of permutations: shape (edges, 3).
 
-    A row of `spans` has where the pair's two columns start in `ranks`, and their n.
+    `spans` has shape (edges, 3): where the two columns start in `ranks`, and their n.
     """
     largest_n = spans[:, 2].max()
     return untied_rhos(ranks, spans, freedom, scratch.words(2 * largest_n).view(np.float64))
 
 
 def _influence_on_residuals(pair: Pair, residuals: Residuals) -> tuple[float, Floats]:
-    """For the correlation of what direct conditioning leaves of the two ranks."""
+    """The correlation of what direct conditioning leaves of the ranks, and each row's influence."""
     if residuals.centred is None:
         return math.nan, np.zeros(pair.n)
     first, second = residuals.centred

@@ -48,12 +48,12 @@ class Waves(NamedTuple):
 
     #: Each row's bin.
     bins: NDArray[np.uint8]
-    #: One bin a row and one wave a column, slowest first. A constant column has no waves.
+    #: Shape (bins, waves), with the slowest wave first. A constant column has no waves.
     heights: Floats
 
 
 def waves_of(ranks: Ranks) -> Waves:
-    """Cosines over equal bins of the mid-ranks; tied rows share a bin."""
+    """A conditioning column's waves: cosines over equal bins of its mid-ranks. Ties share a bin."""
     n = ranks.size
     wanted_bins = min(_MOST_BINS, max(n // _ROWS_A_BIN, 2))
     bins = (mid_ranks_doubled(ranks).astype(np.int64) - 1) * wanted_bins // (2 * n)
@@ -111,7 +111,7 @@ def _features(first: Ranks, second: Ranks) -> Floats:
     """Orthonormal influence values of E[f(U) g(V)], for the first two Legendre polynomials.
 
     Influence values, unlike the plain products, allow for the ranks having been estimated. The
-    result has one of the four features a row.
+    result has shape (4, n).
     """
     n = first.size
 

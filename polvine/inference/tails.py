@@ -35,9 +35,10 @@ class Tails(NamedTuple):
 def tails_of(
     pair: Pair, corners: Sequence[Corner], levels: Sequence[float], confidence: float
 ) -> Tails:
-    """Each probability is a binomial share: the rows in both tails, out of those in one.
+    """An edge's joint tail probabilities, with their errors and intervals.
 
-    The entries go corner by corner, and within a corner level by level.
+    Each is a binomial share: the rows in both tails, out of those in one. The entries go corner by
+    corner, and within a corner level by level.
     """
     first_ranks, second_ranks = pair.first.highest, pair.second.highest
     entries = []

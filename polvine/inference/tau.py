@@ -44,6 +44,7 @@ def _balance(first: Ranks, second: Ranks, first_unlike: Floats, second_unlike: F
     both_below = dominated_rows(first, second).astype(float)
     is_untied = min(first_unlike.min(), second_unlike.min()) == n - 1
     if is_untied:  # The ranks and one quadrant's count then fix the other three.
+        # With b = both_below, the discordant partners are first + second - 2 b, out of n - 1.
         return np.asarray(4 * both_below - 2.0 * first - 2.0 * second + n - 1)
     # Highest ranks of the reversed columns. A tied pair lies on both sides, and cancels.
     first_reversed = (2 * n - first_unlike - first).astype(np.int32)

@@ -2,6 +2,9 @@
 
 Columns are doubled mid-ranks. A column's *block sizes* count its rows at each doubled mid-rank.
 No p-value here is random, and none changes when a column's order is reversed.
+
+A column's *modes* are the eigenfunctions of its centred distances (`vine/centred.py`). Under the
+null, each pair of modes, one of each column, adds a weighted chi-square to the statistic.
 """
 
 import math
@@ -33,7 +36,7 @@ class _Modes(NamedTuple):
     shares: Floats
     #: The largest first.
     eigenvalues: Floats
-    #: One bin a row and one mode a column. Over the rows, each has mean 0 and variance 1.
+    #: Shape (bins, modes). Over the data rows, each mode has mean 0 and variance 1.
     functions: Floats
 
 
@@ -78,6 +81,7 @@ def _law_of_modes(weights: Floats, mean: float) -> QuadraticLaw:
 
 
 def _modes(column: Ranks, block_sizes: Ints) -> _Modes:
+    """The leading modes of a column, computed on a few bins of its mid-ranks."""
     n = column.size
     levels = np.flatnonzero(block_sizes)
     centred = levels - (n + 1)
@@ -156,7 +160,7 @@ def _two_by_two_p(first: Flags, second: Flags) -> float:
 
 
 def _least_chance(first_sizes: Ints, second_sizes: Ints) -> float:
-    """No table is less likely than one of the distinct orders of either column."""
+    """A floor for the p-value: the larger chance of one distinct order of either column."""
     n = first_sizes.sum()
     log_orders_within_blocks = max(
         gammaln(sizes[sizes > 1] + 1).sum() for sizes in (first_sizes, second_sizes)

@@ -39,9 +39,10 @@ class Ties:
     def log_likelihood(
         self, model: Rotated, first: Ranks, second: Ranks, rotation: int, parameters: Floats
     ) -> Floats:
-        """Of each sample, with the density averaged over a row's rectangle of ties if any is wide.
+        """Each sample's log-likelihood, allowing for its ties.
 
-        At the mid-ranks a block of zeros looks like perfect dependence in the lower tail.
+        If any block is wide, the density is averaged over each row's rectangle of ties. At the
+        mid-ranks a block of zeros looks like perfect dependence in the lower tail.
         """
         u, v = self.middles(first, second)
         if not self._has_wide_block:

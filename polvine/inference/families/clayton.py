@@ -14,6 +14,7 @@ _MINUS_LOG = 0
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
+    """The sum of Clayton's log density over each sample."""
     samples, n = u.shape
     totals = np.zeros(samples)
     terms = np.zeros(n)

@@ -1,7 +1,8 @@
 """What a family must provide. Parameters are those of pyvinecopulib.
 
-Everything works on a batch of samples, one a row. A sample is two arrays of indices into a grid
-of points, so whatever depends on the point alone is computed once, in the family's `table`.
+Everything works on a batch of samples, of shape (samples, n). A sample is two arrays of indices
+into a grid of points, so whatever depends on the point alone is computed once, in the family's
+`table`.
 """
 
 from abc import ABC, abstractmethod
@@ -30,7 +31,7 @@ def looked_up(table: Floats, column: int, u: Ranks, v: Ranks) -> tuple[Floats, F
 
 
 class Family(ABC):
-    """An unrotated family. `parameters` has one row a sample, and one column a parameter."""
+    """An unrotated family. `parameters` has shape (samples, parameters)."""
 
     name: str
     #: Its place in the default order.
@@ -42,7 +43,10 @@ class Family(ABC):
 
     @abstractmethod
     def table(self, points: Floats) -> Floats:
-        """One row for each of the sorted `points`, which lie symmetrically about 1/2."""
+        """What the family computes once per point, with one row for each of the `points`.
+
+        The points are sorted, and lie symmetrically about 1/2.
+        """
 
     @abstractmethod
     def log_likelihood(self, table: Floats, u: Ranks, v: Ranks, parameters: Floats) -> Floats:

@@ -22,6 +22,7 @@ _POINT = 0
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
+    """The sum of Frank's log density over each sample."""
     samples, n = u.shape
     totals = np.zeros(samples)
     terms = np.zeros(n)
@@ -39,6 +40,7 @@ def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2
 
 @kernel
 def _cdf(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
+    """Frank's copula at each observation: shape (samples, n)."""
     values = np.zeros(u.shape)
     for sample in range(u.shape[0]):
         theta = max(abs(parameters[sample, 0]), _WEAKEST)
@@ -68,7 +70,7 @@ class Frank(Family):
     def sample(
         self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
     ) -> tuple[Floats, Floats]:
-        """u and v, where v is drawn by inverting its distribution given u."""
+        """Draw u and v, where v is drawn by inverting its distribution given u."""
         theta = max(abs(parameters[0]), _WEAKEST)
         u, chance = generator.uniform(1e-16, 1.0, (2, *shape))
         below = np.log1p((1 - chance) * np.expm1(-theta * u))

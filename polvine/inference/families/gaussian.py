@@ -16,7 +16,7 @@ _SCORE = 1
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
-    """A sample enters only by the squares of its scores' sums and differences."""
+    """Each sample's log-likelihood, from the squares of its scores' sums and differences."""
     samples, n = u.shape
     totals = np.zeros(samples)
     for sample in range(samples):

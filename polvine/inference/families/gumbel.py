@@ -15,6 +15,7 @@ _LOG_MINUS_LOG = 1
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
+    """The sum of Gumbel's log density over each sample."""
     samples, n = u.shape
     totals = np.zeros(samples)
     terms = np.zeros(n)
@@ -55,7 +56,7 @@ class Gumbel(Family):
     def sample(
         self, generator: np.random.Generator, shape: tuple[int, int], parameters: Floats
     ) -> tuple[Floats, Floats]:
-        """log u and log v.
+        """Draw log u and log v.
 
         x^θ + y^θ is shared out uniformly between its two terms. Its θ-th root, the norm, is one
         exponential draw, or with the chance 1 / θ the sum of two.

@@ -26,6 +26,7 @@ def _log_base(x: float, y: float, theta: float) -> float:
 
 @kernel
 def _log_likelihood(table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D) -> Floats:
+    """The sum of Joe's log density over each sample."""
     samples, n = u.shape
     totals = np.zeros(samples)
     terms = np.zeros(n)

@@ -37,6 +37,7 @@ class Rotated:
         return self.family.log_likelihood(self._table, *self._turned(u, v, rotation), parameters)
 
     def cdf(self, u: Ranks, v: Ranks, rotation: int, parameters: Floats) -> Floats:
+        """The rotated copula at each observation: shape (samples, n)."""
         turned_u, turned_v = self._turned(u, v, rotation)
         values = self.family.cdf(self._table, turned_u, turned_v, parameters)
         if rotation in _REVERSES_U:

@@ -84,7 +84,10 @@ def _best_correlation(along: Floats, across: Floats, rho: float, df: float) -> f
 def _log_likelihood(
     table: Floats2D, u: Ranks2D, v: Ranks2D, parameters: Floats2D, refit: bool
 ) -> Floats:
-    """With `refit`, each correlation in `parameters` is first overwritten by the likeliest one."""
+    """The sum of Student's log density over each sample.
+
+    With `refit`, each correlation in `parameters` is first overwritten by the likeliest one.
+    """
     samples, n = u.shape
     totals = np.zeros(samples)
     along, across = np.zeros(n), np.zeros(n)
@@ -163,7 +166,10 @@ class Student(Elliptical):
     def fit(
         self, table: Floats, u: Ranks, v: Ranks, tau: Floats, by_likelihood: bool
     ) -> tuple[Floats, Floats]:
-        """The degrees of freedom always come from the likelihood: tau says nothing of them."""
+        """Each sample's correlation and degrees of freedom, and its log-likelihood.
+
+        The degrees of freedom always come from the likelihood: tau says nothing of them.
+        """
         rho = self.from_tau(tau)
 
         def objective(samples: Ints, inverse_df: Floats) -> Floats:

@@ -53,10 +53,11 @@ def weighted_tail(weights: Floats, degrees: Floats, x: float) -> float:
 
 @kernel
 def deviance(values: Floats, chances: Floats, mean: float) -> float:
-    """Twice the rate at which it gets unlikely for draws from `values` to average `mean` > 0.
+    """Twice the large-deviation rate at which draws from `values` average `mean` > 0.
 
-    The values have mean 0 and variance 1, so for a nearly normal average this is mean^2. The rate
-    is the largest `tilt * mean - log E exp(tilt * value)`, found by Newton's method in a bracket.
+    The chance of that average in n draws falls like exp(-n rate). Under the `chances`, the values
+    have mean 0 and variance 1, so for a nearly normal average this is mean^2. The rate is the
+    largest `tilt * mean - log E exp(tilt * value)`, found by Newton's method in a bracket.
     """
     largest = values.max()
     low, high = 0.0, 1e3

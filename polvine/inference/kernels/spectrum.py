@@ -1,7 +1,8 @@
 """Estimates the long-run variance of a series from its lowest frequencies.
 
-The input, `coefficients`, is the cosine transform of one series a column: one frequency a row, the
-constant first. A coefficient's square is its *power*. The frequencies up to a *cutoff* are used.
+The input, `coefficients`, is the cosine transform of some series: shape (frequencies, series), with
+the constant first. A coefficient's square is its *power*. The frequencies up to a *cutoff* are
+used.
 """
 
 import numpy as np
