@@ -14,6 +14,7 @@ os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 os.environ["NUMBA_CACHE_DIR"] = str(Path(tempfile.gettempdir()) / "polvine-test-kernels")
 # The tests choose their own numbers of threads.
 os.environ.pop("OMP_NUM_THREADS", None)
+os.environ.pop("LOKY_MAX_CPU_COUNT", None)
 
 settings.register_profile(
     "seeded",

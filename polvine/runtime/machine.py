@@ -11,10 +11,25 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
+def _thread_settings() -> Iterator[int]:
+    """The limits on threads that are set in the environment.
+
+    joblib, Dask and job schedulers set these, so that their workers do not crowd each other.
+    """
+    for name in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
+        outermost = os.getenv(name, "").split(",")[0].strip()
+        if outermost.isdecimal() and int(outermost) > 0:
+            yield int(outermost)
+
+
+# Read once, as OpenMP does. A local Dask cluster later sets one in its caller too, for its workers.
+_THREAD_LIMITS = list(_thread_settings())
+
+
 def usable_cpus() -> int:
     """The number of processors that affinity masks, container quotas and thread settings allow."""
     in_mask = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return max(min(in_mask, _cpu_quota(), *_thread_settings()), 1)
+    return max(min(in_mask, _cpu_quota(), *_THREAD_LIMITS), 1)
 
 
 def memory_left() -> int:
@@ -49,17 +64,6 @@ def _cpu_quota() -> int:
             time, period = time_and_period
             quotas.append(math.ceil(time / period))
     return min(quotas)
-
-
-def _thread_settings() -> Iterator[int]:
-    """The limits on threads that are set in the environment.
-
-    joblib, Dask and job schedulers set these, so that their workers do not crowd each other.
-    """
-    for name in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
-        outermost = os.getenv(name, "").split(",")[0].strip()
-        if outermost.isdecimal() and int(outermost) > 0:
-            yield int(outermost)
 
 
 def _memory_limits() -> Iterator[int]:

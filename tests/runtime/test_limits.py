@@ -114,7 +114,4 @@ def test_the_thread_count_follows_affinity_and_quota(line, files, expected, tmp_
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr(machine, "_cpu_quota", machine._cpu_quota.__wrapped__)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2})
-    monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
     assert machine.usable_cpus() == expected
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    assert machine.usable_cpus() == 1

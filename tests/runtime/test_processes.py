@@ -1,15 +1,16 @@
 """Calls from forked workers, late threads and joblib's workers, and calls that are interrupted."""
 
 import multiprocessing
+import os
 import sys
 
 import pytest
 from samples import run_python
 
-from polvine.runtime import forks
+from polvine.runtime import forks, machine
 from polvine.runtime.interrupts import interrupts_unwrapped
-from polvine.runtime.workers import Workers
 
+HAS_TWO_CPUS = machine.usable_cpus() > 1
 TABLE = """
 import warnings, numpy as np, polars as pl, polvine
 warnings.simplefilter("ignore")
@@ -68,14 +69,32 @@ threading.Thread(target=later).start()
     assert run_python("-c", TABLE + script).stdout.strip() == str([True] * 4)
 
 
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"])
 @pytest.mark.parametrize(
-    ("setting", "most"), [("1", 1), ("1,4", 1), ("", None), ("0", None), ("many", None)]
+    ("setting", "limits"), [("1", [1]), ("2,4", [2]), ("", []), ("0", []), ("many", [])]
 )
-def test_the_default_threads_obey_openmps_setting(setting, most, monkeypatch):
-    unlimited = Workers().threads
-    monkeypatch.setenv("OMP_NUM_THREADS", setting)
-    assert Workers().threads == (most or unlimited)
-    assert Workers(threads=3).threads == 3
+def test_a_setting_for_the_threads_is_read(name, setting, limits, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setenv(name, setting)
+    assert list(machine._thread_settings()) == limits
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("at_start", "later", "options", "starts_threads"),
+    [("1", "1", "", False), ("1", "1", "threads=2", True), ("2", "1", "", HAS_TWO_CPUS)],
+    ids=["a joblib worker", "asked for", "after a Dask cluster has started"],
+)
+def test_the_default_threads_obey_openmps_setting(at_start, later, options, starts_threads):
+    script = f"""
+import os, threading
+os.environ["OMP_NUM_THREADS"], names, start = "{later}", [], threading.Thread.start
+threading.Thread.start = lambda thread: (names.append(thread.name), start(thread))
+table.vine.indep_test({options})
+print(any(name.startswith("polvine") for name in names))
+"""
+    done = run_python("-c", TABLE + script, env=os.environ | {"OMP_NUM_THREADS": at_start})
+    assert done.stdout.strip() == str(starts_threads)
 
 
 @pytest.mark.slow
