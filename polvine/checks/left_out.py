@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from scipy.special import fdtrc
 
+from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.new_values import is_gap
 from polvine.checks.notes import Check, Note
@@ -28,7 +29,6 @@ _TEST_LEVEL = 1e-4
 # A variance below this is rounding error.
 _NO_VARIANCE = 1e-12
 _GAP_CODE = 0
-_LABELS = (pl.String, pl.Categorical, pl.Enum, pl.Boolean)
 
 
 def left_out_notes(columns: Sequence[pl.Series], named: Sequence[str]) -> list[Note]:
@@ -91,11 +91,11 @@ def _needed_columns(
 
 def _codes(column: pl.Series) -> Ints | None:
     """Each label's level, or each number's bin, from 1. None for any other column."""
-    if column.dtype in _LABELS:
+    if dtypes.has_labels(column.dtype) or dtypes.is_boolean(column.dtype):
         if column.n_unique() > _MOST_LEVELS:
             return None
         codes = column.cast(pl.String).rank("dense")
-    elif column.dtype.is_numeric():
+    elif dtypes.is_numeric(column.dtype):
         numbers = column.cast(pl.Float64).fill_nan(None)
         bins = (numbers.rank() * _BINS / max(numbers.count(), 1)).ceil()
         codes = bins.rank("dense")

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.checks.notes import Check, Note
 from polvine.checks.text_numbers import number_remedy
 from polvine.errors import ColumnsWarning, listed, quoted
@@ -86,7 +87,7 @@ def _counts_rows(name: str, column: pl.Series) -> bool:
     n = column.len()
     if n < _FEWEST_ROWS_OF_AN_INDEX or column.null_count():
         return False
-    if column.dtype.is_integer() and _INDEX_NAME.fullmatch(name.lower()):
+    if dtypes.is_integer(column.dtype) and _INDEX_NAME.fullmatch(name.lower()):
         return column.n_unique() == n  # This also holds after filtering or sorting.
     rise = column[n - 1] - column[0]
     if not n - 1 <= rise <= _LARGEST_MEAN_STEP * n:

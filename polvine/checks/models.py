@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Ints
 from polvine.checks.notes import Check, Note
 from polvine.errors import AccuracyWarning, ColumnsWarning, quoted
@@ -63,7 +64,9 @@ def unused_column_notes(columns: Iterable[pl.Series], modelled: Collection[str])
     unused = [
         column.name
         for column in columns
-        if column.name not in modelled and column.dtype != pl.Null and not column.dtype.is_numeric()
+        if column.name not in modelled
+        and not dtypes.is_null(column.dtype)
+        and not dtypes.is_numeric(column.dtype)
     ]
     if not unused:
         return []

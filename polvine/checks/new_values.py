@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Flags
 from polvine.checks.notes import Check, Note
 from polvine.errors import ExtrapolationWarning, GapsWarning, listed, quoted
@@ -35,7 +36,7 @@ class FarValues(NamedTuple):
 
 def is_gap(column: pl.Series) -> Flags:
     """Which rows are null or NaN."""
-    if column.dtype.is_float():
+    if dtypes.is_float(column.dtype):
         return column.is_nan().fill_null(True).to_numpy()
     return column.is_null().to_numpy()
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.notes import Check, Note
 from polvine.checks.serial import HARMFUL_INFLATION
@@ -60,16 +61,18 @@ def may_be_panel(times: Ints) -> bool:
 
 def candidate_names(head: pl.DataFrame, given: Collection[str]) -> list[str]:
     """The columns whose dtype and number of levels would suit units, with the likeliest first."""
-    dtypes = head.schema
+    schema = head.schema
     names = []
-    for name, dtype in dtypes.items():
-        may_name = dtype in (pl.String, pl.Categorical, pl.Binary, pl.Enum) or dtype.is_numeric()
+    for name, dtype in schema.items():
+        may_name = dtypes.has_labels(dtype) or dtypes.is_binary(dtype) or dtypes.is_numeric(dtype)
         if may_name and name not in given:
             levels = head.get_column(name).alias("").n_unique()
             if FEWEST_UNITS <= levels <= head.height / 2:
                 names.append(name)
     # Where several name the same units, text is the likeliest to be their name, and a float least.
-    return sorted(names, key=lambda name: (dtypes[name].is_float(), dtypes[name].is_numeric()))
+    return sorted(
+        names, key=lambda name: (dtypes.is_float(schema[name]), dtypes.is_numeric(schema[name]))
+    )
 
 
 def panel_notes(

@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
+from polvine import dtypes
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.checks.lags import persistence
 from polvine.checks.notes import Check, Note
@@ -272,7 +273,7 @@ def _sorting_of(table: pl.DataFrame, analysed: Collection[str]) -> _Sorting:
     is_by_value = False
     for name in table.columns:
         column = table.get_column(name).alias("").drop_nulls()
-        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Null) or column.len() < 2:
+        if dtypes.is_nested_or_object(column.dtype) or column.len() < 2:
             continue
         levels = column.n_unique()
         runs = column.rle_id()[-1] + 1
@@ -282,10 +283,12 @@ def _sorting_of(table: pl.DataFrame, analysed: Collection[str]) -> _Sorting:
             continue
 
         may_be_units = name not in analysed and levels >= ENOUGH_UNITS
-        looks_like_time = column.dtype.is_temporal() or _TIME_NAME.search(name.lower()) is not None
+        looks_like_time = (
+            dtypes.is_temporal(column.dtype) or _TIME_NAME.search(name.lower()) is not None
+        )
         if may_be_units and is_monotone and looks_like_time:
             times.append(name)
-        elif not may_be_units or column.dtype.is_float():
+        elif not may_be_units or dtypes.is_float(column.dtype):
             is_by_value = True
         elif levels < column.len():  # A mere counter of the rows tells nothing.
             clusters.append(name)
@@ -293,6 +296,6 @@ def _sorting_of(table: pl.DataFrame, analysed: Collection[str]) -> _Sorting:
 
 
 def _is_monotone(column: pl.Series) -> bool:
-    if not (column.dtype.is_numeric() or column.dtype.is_temporal()):
+    if not (dtypes.is_numeric(column.dtype) or dtypes.is_temporal(column.dtype)):
         return False
     return column.is_sorted() or column.is_sorted(descending=True)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from polvine import dtypes
+
 # So many values, evenly spaced, stand for a column of text.
 _MOST_INSPECTED = 1_000
 _MOST_NULL_VALUES_NAMED = 5
@@ -43,7 +45,7 @@ def number_remedy(name: str, column: pl.Series) -> str | None:
 
     Such as "holds 'NA'; use read_csv(null_values=['NA'])".
     """
-    if column.dtype != pl.String:  # A category of numbers is meant as one.
+    if not dtypes.is_string(column.dtype):  # A category of numbers is meant as one.
         return None
     present = column.drop_nulls()
     sample: list[str] = present.gather_every(present.len() // _MOST_INSPECTED + 1).to_list()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.checks.notes import Check, Note
 from polvine.errors import ColumnsWarning, quoted
 
@@ -16,14 +17,16 @@ UNFILLED = Check("unfilled", ColumnsWarning)
 _NEARLY_THE_SAME = 0.8
 
 
-def not_analysed_notes(dtypes: Mapping[str, pl.DataType], earlier: Sequence[Note]) -> list[Note]:
-    """For a call that names no columns, and so analyses only the numeric ones among `dtypes`.
+def not_analysed_notes(schema: Mapping[str, pl.DataType], earlier: Sequence[Note]) -> list[Note]:
+    """For a call that names no columns, and so analyses only the numeric ones of `schema`.
 
     Text that one of the `earlier` notes names is not named again.
     """
-    numeric_count = sum(dtype.is_numeric() for dtype in dtypes.values())
-    ordered = [name for name, dtype in dtypes.items() if dtype in (pl.Boolean, pl.Enum)]
-    text = [name for name, dtype in dtypes.items() if dtype in (pl.String, pl.Categorical)]
+    numeric_count = sum(dtypes.is_numeric(dtype) for dtype in schema.values())
+    ordered = [
+        name for name, dtype in schema.items() if dtypes.is_boolean(dtype) or dtypes.is_enum(dtype)
+    ]
+    text = [name for name, dtype in schema.items() if dtypes.is_category(dtype)]
     text = [name for name in text if not any(repr(name) in note.message for note in earlier)]
 
     parts = []

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.checks.text_numbers import number_remedy
 from polvine.errors import PolvineError
 from polvine.frames.codec import Codec, Values
@@ -66,7 +67,7 @@ def paired_values(name: str, column: pl.Series, needs_order: bool) -> Values:
             "it with indep_test() or network(). If its levels do have an order, cast it to "
             "pl.Enum([...]) with the levels in that order."
         )
-    if levels == 2 and column.dtype == pl.Categorical:
+    if levels == 2 and dtypes.is_categorical(column.dtype):
         # The order of two levels gives rho its sign. Labels that were numbers sort as numbers.
         numbers = column.cast(pl.String).cast(pl.Float64, strict=False)
         if count_levels(numbers.drop_nans()) == 2:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.text_numbers import number_remedy
 from polvine.errors import PolvineError
 
 #: The most that a Decimal of polars holds.
 MOST_DECIMAL_DIGITS = 38
-_FIT_IN_INT64 = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.Boolean)
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6}
 # A float64 holds 15 digits, so more decimals than these tell of no rounding.
 _MOST_DECIMALS = 12
@@ -69,8 +69,13 @@ class Codec:
         self.name = name
         # Without its name, which most methods of a Series would read as a pattern if it were "*".
         self.column = column.alias("")
-        self.dtype = column.dtype
-        self.is_category = self.dtype in (pl.String, pl.Categorical, pl.Binary)
+        dtype = column.dtype
+        self.is_category = dtypes.is_category(dtype) or dtypes.is_binary(dtype)
+
+    @property
+    def dtype(self) -> pl.DataType:
+        """It is not kept, since polars 1.33 cannot pickle the dtype of a Categorical."""
+        return self.column.dtype
 
     def encode(self, may_be_category: bool = False) -> Values:
         """The column, ready to be ranked; or an error, if its values have no order.
@@ -78,7 +83,12 @@ class Codec:
         A Float64 or Int64 column of one chunk, without nulls, is not copied.
         """
         dtype = self.dtype
-        has_order = _is_number(dtype) or dtype.is_temporal() or dtype in (pl.Enum, pl.Null)
+        has_order = (
+            dtypes.is_numeric_or_boolean(dtype)
+            or dtypes.is_temporal(dtype)
+            or dtypes.is_enum(dtype)
+            or dtypes.is_null(dtype)
+        )
         if has_order or (may_be_category and self.is_category):
             return _encoded(self.column)._replace(is_category=self.is_category)
         raise PolvineError(f"Column {self.name!r} has dtype {dtype}, {self._why_unranked()}.")
@@ -86,9 +96,9 @@ class Codec:
     @cached_property
     def sorted(self) -> pl.Series:
         """The values, without gaps."""
-        column = self.column.cast(pl.String) if self.dtype == pl.Categorical else self.column
+        column = self.column.cast(pl.String) if dtypes.is_categorical(self.dtype) else self.column
         present = _without_nans(column).drop_nulls()
-        if self.dtype == pl.Float64:  # NumPy sorts these several times as fast.
+        if dtypes.is_float64(self.dtype):  # NumPy sorts these several times as fast.
             return pl.Series(np.sort(present.to_numpy()))
         return present.sort()
 
@@ -118,7 +128,7 @@ class Codec:
     def width(self) -> int:
         """The bytes that one value takes."""
         physical = self.column.clear().to_physical().dtype
-        if physical == pl.Boolean:
+        if dtypes.is_boolean(physical):
             return 1
         ends_in_bits = re.fullmatch(r"\D+(\d+)", str(physical))  # As "Float32" does.
         return int(ends_in_bits[1]) // 8 if ends_in_bits else _BYTES_OF_TEXT
@@ -139,7 +149,7 @@ class Codec:
     def conformed(self, new: pl.Series) -> pl.Series:
         """`new` as values of this column's kind, with none of their precision lost."""
         dtype = self.sorted.dtype
-        if new.dtype != dtype and _without_nans(new).count() == 0:
+        if not dtypes.are_same(new.dtype, dtype) and _without_nans(new).count() == 0:
             return self.sorted.clear(new.len())  # An empty column is read as any dtype.
         try:
             return _as_kind_of(dtype, new)
@@ -206,17 +216,20 @@ def _key_codes(name: str, keys: pl.Series, known_keys: pl.Series) -> list[int]:
 def _as_plain_keys(keys: pl.Series) -> pl.Series:
     """An Enum is matched by its labels, whatever their order."""
     keys = keys.alias("")
-    return keys.cast(pl.String) if keys.dtype in (pl.Enum, pl.Null) else keys
+    return (
+        keys.cast(pl.String) if dtypes.is_enum(keys.dtype) or dtypes.is_null(keys.dtype) else keys
+    )
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
     """A numeric column in the same order. Times count nanoseconds, and text gives its ranks."""
-    if isinstance(column.dtype, pl.Datetime | pl.Duration):
-        unit = pl.Series([_NANOSECONDS[column.dtype.time_unit]], dtype=pl.Int128)
+    dtype = column.dtype
+    if dtypes.is_datetime(dtype) or dtypes.is_duration(dtype):
+        unit = pl.Series([_NANOSECONDS[dtype.time_unit]], dtype=pl.Int128)
         return column.to_physical().cast(pl.Int128) * unit
-    if column.dtype in (pl.String, pl.Binary):
+    if dtypes.is_string(dtype) or dtypes.is_binary(dtype):
         return column.rank("dense")
-    if column.dtype.is_numeric():
+    if dtypes.is_numeric(dtype):
         return column
     return column.to_physical().cast(pl.Int64)
 
@@ -225,24 +238,20 @@ def _as_floats(column: pl.Series) -> Floats:
     return as_numbers(column).cast(pl.Float64).to_numpy()
 
 
-def _is_number(dtype: pl.DataType) -> bool:
-    return dtype.is_numeric() or dtype == pl.Boolean
-
-
 def _without_nans(column: pl.Series) -> pl.Series:
-    return column.drop_nans() if column.dtype.is_float() else column
+    return column.drop_nans() if dtypes.is_float(column.dtype) else column
 
 
 def _encoded(column: pl.Series) -> Values:
     """Floats as float64, with NaN in the gaps; all else as int64, with 0 in the gaps."""
     dtype = column.dtype
-    if dtype.is_float() or dtype == pl.Null:
-        floats = column if dtype == pl.Float64 else column.cast(pl.Float64)
+    if dtypes.is_float(dtype) or dtypes.is_null(dtype):
+        floats = column if dtypes.is_float64(dtype) else column.cast(pl.Float64)
         array = floats.to_numpy()
         is_nan = np.isnan(array)
         return Values(array, missing=is_nan if is_nan.any() else None)
-    physical = column.cast(pl.String) if dtype == pl.Categorical else column.to_physical()
-    if physical.dtype not in _FIT_IN_INT64:  # A cast to float would tie large integers.
+    physical = column.cast(pl.String) if dtypes.is_categorical(dtype) else column.to_physical()
+    if not dtypes.fits_in_int64(physical.dtype):  # A cast to float would tie large integers.
         physical = physical.rank("dense")
     missing = column.is_null().to_numpy() if column.null_count() else None
     return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
@@ -258,23 +267,25 @@ def _is_rounded(numbers: Floats, places: int) -> bool:
 
 def _as_kind_of(dtype: pl.DataType, new: pl.Series) -> pl.Series:
     """`new` in a dtype that can be compared with `dtype`. Numbers and times keep their unit."""
-    if dtype == pl.Enum:  # The levels of a pandas category may have been numbers.
+    if dtypes.is_enum(dtype):  # The levels of a pandas category may have been numbers.
         return new.cast(pl.String).cast(dtype)
-    if new.dtype != pl.Null and _is_number(dtype) != _is_number(new.dtype):
+    if not dtypes.is_null(new.dtype) and dtypes.is_numeric_or_boolean(
+        dtype
+    ) != dtypes.is_numeric_or_boolean(new.dtype):
         raise TypeError("Only one of the two holds numbers.")
-    are_durations = new.dtype == pl.Duration and dtype == pl.Duration
-    if _is_number(new.dtype) or are_durations:
+    are_durations = dtypes.is_duration(new.dtype) and dtypes.is_duration(dtype)
+    if dtypes.is_numeric_or_boolean(new.dtype) or are_durations:
         return new
-    if isinstance(dtype, pl.Datetime):
+    if dtypes.is_datetime(dtype):
         return _on_the_clock_of(dtype, new)
     return new.cast(dtype)
 
 
 def _on_the_clock_of(dtype: pl.Datetime, new: pl.Series) -> pl.Series:
     """`new` as times. Where only one of the two has a zone, they are read as the clock shows."""
-    if new.dtype == pl.String and new.str.contains(r"^\d{4}-").all():  # As in "2020-01-31".
+    if dtypes.is_string(new.dtype) and new.str.contains(r"^\d{4}-").all():  # As in "2020-01-31".
         new = new.str.to_datetime(time_unit=dtype.time_unit)
-    if new.dtype != pl.Datetime:
+    if not dtypes.is_datetime(new.dtype):
         new = new.cast(pl.Datetime(dtype.time_unit))
     if dtype.time_zone and getattr(new.dtype, "time_zone", None):
         return new
@@ -283,13 +294,13 @@ def _on_the_clock_of(dtype: pl.Datetime, new: pl.Series) -> pl.Series:
 
 def _in_one_dtype(old: pl.Series, new: pl.Series) -> list[pl.Series]:
     """Both columns in a dtype in which they can be compared."""
-    if old.dtype == new.dtype:
+    if dtypes.are_same(old.dtype, new.dtype):
         return [old, new]
     both = [as_numbers(old), as_numbers(new)]
-    floats = [column.dtype for column in both if column.dtype.is_float()]
-    scales = [column.dtype.scale for column in both if isinstance(column.dtype, pl.Decimal)]
+    floats = [column.dtype for column in both if dtypes.is_float(column.dtype)]
+    scales = [column.dtype.scale for column in both if dtypes.is_decimal(column.dtype)]
     common: pl.DataType
-    if floats and old.dtype.is_integer():
+    if floats and dtypes.is_integer(old.dtype):
         common = pl.Float64()
     elif floats:
         common = min(floats, key=str)  # The coarser one: "Float32" sorts before "Float64".

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.checks.misread import layout_hint, text_notes
 from polvine.checks.notes import Note
 from polvine.checks.unused_columns import not_analysed_notes
@@ -49,7 +50,7 @@ def flattened(columns: Any) -> Iterator[Column]:
     """The names and expressions in lists of any depth. Anything else is refused."""
     if isinstance(columns, str | pl.Expr):
         yield columns
-    elif isinstance(columns, pl.Series) and columns.dtype == pl.String:
+    elif isinstance(columns, pl.Series) and dtypes.is_string(columns.dtype):
         yield from flattened(columns.to_list())
     elif isinstance(columns, Iterable) and not isinstance(columns, _NOT_LISTS):
         for part in columns:
@@ -143,17 +144,20 @@ def default_columns(
     frame: Frame, schema: pl.Schema, skip: Sequence[str]
 ) -> tuple[list[Chosen], list[Note]]:
     """Every numeric column outside `skip`, and notes on others that were meant to be among them."""
-    dtypes = {name: dtype for name, dtype in schema.items() if name not in skip}
-    numeric = [Chosen(name) for name, dtype in dtypes.items() if dtype.is_numeric()]
-    if len(numeric) == len(dtypes):
+    candidates = {name: dtype for name, dtype in schema.items() if name not in skip}
+    numeric = [Chosen(name) for name, dtype in candidates.items() if dtypes.is_numeric(dtype)]
+    if len(numeric) == len(candidates):
         return numeric, []
-    text_dtypes = (pl.String, pl.Categorical, pl.Null)
-    text = [Chosen(name) for name, dtype in dtypes.items() if dtype in text_dtypes]
+    text = [
+        Chosen(name)
+        for name, dtype in candidates.items()
+        if dtypes.is_category(dtype) or dtypes.is_null(dtype)
+    ]
     notes = []
     if text:
         inspected = frame.head(_ROWS_TO_INSPECT) if isinstance(frame, pl.LazyFrame) else frame
         notes = text_notes(read_columns(inspected, schema.names(), text))
-    return numeric, notes + not_analysed_notes(dtypes, earlier=notes)
+    return numeric, notes + not_analysed_notes(candidates, earlier=notes)
 
 
 def read_columns(

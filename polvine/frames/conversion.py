@@ -11,6 +11,7 @@ from typing import Any
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.errors import PolvineError, quoted
 from polvine.frames.codec import MOST_DECIMAL_DIGITS
 from polvine.frames.foreign_columns import from_arrow, from_pandas
@@ -73,9 +74,9 @@ def check_values_are_kept(table: Any, series: Mapping[str, pl.Series]) -> None:
     if isinstance(table, pl.DataFrame | pl.LazyFrame):
         return
     # Only such a column comes as UInt64 when converted for its order, and as Enum for its labels.
-    unsigned = [name for name, column in series.items() if column.dtype == pl.UInt64]
-    dtypes_as_keys = as_polars(table, only=unsigned, keys=unsigned).schema
-    if ranked := [name for name in unsigned if dtypes_as_keys.get(name) == pl.Enum]:
+    unsigned = [name for name, column in series.items() if dtypes.is_uint64(column.dtype)]
+    as_keys = as_polars(table, only=unsigned, keys=unsigned).schema
+    if ranked := [name for name in unsigned if name in as_keys and dtypes.is_enum(as_keys[name])]:
         raise PolvineError(
             f"Column {quoted(ranked)} has decimals of over {MOST_DECIMAL_DIGITS} digits, which "
             "polars cannot hold. Cast it to float64, or leave it out."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.errors import PolvineError
 from polvine.frames.codec import Codec, Values
 from polvine.frames.columns import Chosen, Frame, resolve_columns
@@ -82,7 +83,7 @@ def design_values(column: DesignColumn, series: pl.Series) -> Values:
 
 def _weights(codec: Codec) -> Values:
     """A weight of 0 is marked as missing, so that its row is left out."""
-    if not (codec.dtype.is_numeric() or codec.dtype in (pl.Boolean, pl.Null)):
+    if not (dtypes.is_numeric_or_boolean(codec.dtype) or dtypes.is_null(codec.dtype)):
         raise PolvineError(f"weights= needs numbers, and {codec.name!r} is {codec.dtype}.")
     weights = Codec(codec.name, codec.column.cast(pl.Float64)).encode().array
     present = weights[~np.isnan(weights)]

@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.errors import PolvineError, quoted
 from polvine.frames.results import INDEP_TEST, KEYS
 from polvine.vine.structure.edges import Edge
@@ -55,8 +56,9 @@ def _pruned_flags(table: pl.DataFrame) -> list[bool]:
     """An edge is not pruned if the column is absent, or null there."""
     if "pruned" not in table.columns:
         return [False] * table.height
-    if table.schema["pruned"] not in (pl.Boolean, pl.Null):
-        raise PolvineError(f"The 'pruned' column must be Boolean, not {table.schema['pruned']}.")
+    dtype = table.schema["pruned"]
+    if not (dtypes.is_boolean(dtype) or dtypes.is_null(dtype)):
+        raise PolvineError(f"The 'pruned' column must be Boolean, not {dtype}.")
     return [bool(flag) for flag in table.get_column("pruned").to_list()]
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Ints, bounds_of
 from polvine.errors import PolvineError
 
@@ -36,7 +37,7 @@ class Groups(NamedTuple):
 def split_into_groups(keys: Mapping[str, pl.Series]) -> Groups:
     """The groups of rows that agree on all `keys`. Rows keep their order, and null is a key too."""
     for name, key in keys.items():
-        if key.dtype.is_nested() or key.dtype == pl.Object:
+        if dtypes.is_nested_or_object(key.dtype):
             raise PolvineError(f"by= cannot use {name!r}, of dtype {key.dtype}. Use plain columns.")
     # Numbers as names cannot clash with "rows", or be read as patterns.
     aliases = {name: str(number) for number, name in enumerate(keys)}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.checks.misread import text_notes
 from polvine.checks.notes import Note
 from polvine.checks.unused_columns import (
@@ -27,7 +28,6 @@ from polvine.frames.options import Conditioning, check_conditioning
 
 #: A category that is drawn or predicted has a logit for each level.
 MOST_LEVELS = 1_000
-_LABEL_DTYPES = (pl.String, pl.Categorical, pl.Enum)
 # So many rows of a frame show which text is a category.
 _ROWS_TO_INSPECT = 10_000
 
@@ -54,15 +54,15 @@ class ModelColumns(NamedTuple):
         self, frame: Frame, schema: pl.Schema, skip: Sequence[str]
     ) -> tuple[list[Chosen], list[Note]]:
         """The columns of a call that names none, judged by dtype; and notes on those left out."""
-        dtypes = {name: dtype for name, dtype in schema.items() if name not in skip}
+        available = {name: dtype for name, dtype in schema.items() if name not in skip}
         notes: list[Note] = []
         if self.takes_all:
-            chosen = [Chosen(name) for name, dtype in dtypes.items() if _is_default_dtype(dtype)]
+            chosen = [Chosen(name) for name, dtype in available.items() if _is_default_dtype(dtype)]
         else:
             chosen, notes = default_columns(frame, schema, skip)
             # The model has other advice on the columns that are left out.
             notes = [note for note in notes if note.check != LEFT_OUT]
-            notes += not_modelled_notes(self._worth_naming(frame, schema.names(), dtypes))
+            notes += not_modelled_notes(self._worth_naming(frame, schema.names(), available))
 
         if self.offered is not None:
             only_in_data = [column.name for column in chosen if column.name not in self.offered]
@@ -92,7 +92,7 @@ class ModelColumns(NamedTuple):
                     misread[name] = column.clear(1)  # One null, to be reported as empty.
                 elif _number_remedy(name, column):
                     misread[name] = column
-                elif not (column.dtype in _LABEL_DTYPES and is_identifier(column)):
+                elif not (dtypes.has_labels(column.dtype) and is_identifier(column)):
                     kept.append(name)
                 continue
 
@@ -118,7 +118,7 @@ class ModelColumns(NamedTuple):
         if remedy := _number_remedy(name, column):
             return misread_number_error(name, remedy)
         only_predicts = self.are_predictors and not is_target
-        is_category = column.dtype in (pl.String, pl.Categorical)
+        is_category = dtypes.is_category(column.dtype)
         if is_category and not only_predicts and _has_too_many_levels(column):
             return PolvineError(
                 f"Column {name!r} has {count_levels(column):,} levels in "
@@ -128,25 +128,29 @@ class ModelColumns(NamedTuple):
         return None
 
     def _check_category_is_allowed(self, name: str, column: pl.Series) -> None:
-        if column.dtype in (pl.String, pl.Categorical) and not self.takes_categories:
+        if dtypes.is_category(column.dtype) and not self.takes_categories:
             raise PolvineError(
                 f"Column {name!r} is a category, which has no order and no place in a vine. "
                 "Leave out structure= and conditioning='vine', or that column."
             )
 
     def _worth_naming(
-        self, frame: Frame, names: Sequence[str], dtypes: Mapping[str, pl.DataType]
+        self, frame: Frame, names: Sequence[str], schema: Mapping[str, pl.DataType]
     ) -> list[str]:
-        """The columns among `dtypes` that are not numeric, but that the verb could model."""
-        allowed = (*_LABEL_DTYPES, pl.Boolean) if self.takes_categories else (pl.Enum, pl.Boolean)
-        candidates = [Chosen(name) for name, dtype in dtypes.items() if dtype in allowed]
+        """The columns of `schema` that are not numeric, but that the verb could model."""
+        takes_labels = dtypes.has_labels if self.takes_categories else dtypes.is_enum
+        candidates = [
+            Chosen(name)
+            for name, dtype in schema.items()
+            if takes_labels(dtype) or dtypes.is_boolean(dtype)
+        ]
         if not candidates:
             return []
         worth_naming = []
         for name, column in read_columns(frame.head(_ROWS_TO_INSPECT), names, candidates).items():
             if count_levels(column) < 2:
                 continue
-            if column.dtype in _LABEL_DTYPES and _has_too_many_levels(column):
+            if dtypes.has_labels(column.dtype) and _has_too_many_levels(column):
                 continue
             if not _number_remedy(name, column):
                 worth_naming.append(name)
@@ -164,23 +168,25 @@ def is_by_vine(conditioning: Conditioning | None, options: Mapping[str, object])
 
 def _is_default_dtype(dtype: pl.DataType) -> bool:
     """Dates are no default: new rows are mostly later than all the old ones."""
-    return dtype.is_numeric() or dtype in (*_LABEL_DTYPES, pl.Boolean, pl.Duration, pl.Time)
+    if dtypes.is_temporal(dtype):
+        return not dtypes.is_dated(dtype)
+    return dtypes.is_numeric_or_boolean(dtype) or dtypes.has_labels(dtype)
 
 
 def _lacks_order(dtype: pl.DataType) -> bool:
-    return dtype.is_nested() or dtype in (pl.Object, pl.Binary)
+    return dtypes.is_nested_or_object(dtype) or dtypes.is_binary(dtype)
 
 
 def _is_all_gaps(column: pl.Series) -> bool:
     """Whether it has rows, and each of them is null or NaN."""
     if column.count() == 0:
         return column.len() > 0
-    return column.dtype.is_float() and bool(np.isnan(column.to_numpy()).all())
+    return dtypes.is_float(column.dtype) and bool(np.isnan(column.to_numpy()).all())
 
 
 def _number_remedy(name: str, column: pl.Series) -> str | None:
     """How to mend a column of any dtype, if it holds numbers as text."""
-    return misread_number_remedy(name, column) if column.dtype == pl.String else None
+    return misread_number_remedy(name, column) if dtypes.is_string(column.dtype) else None
 
 
 def _has_too_many_levels(column: pl.Series) -> bool:

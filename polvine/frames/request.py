@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Ints
 from polvine.checks.misread import for_pandas, index_and_total_notes
 from polvine.checks.notes import Note, warn_of
@@ -154,10 +155,10 @@ class _Encoded(NamedTuple):
 def _encoded_for_model(series: Mapping[str, pl.Series], named: Sequence[str]) -> _Encoded:
     """A gap drops no row if its column is not numeric, and the user has not `named` it."""
     columns = {
-        name: Codec(name, column).encode(may_be_category=column.dtype != pl.Binary)
+        name: Codec(name, column).encode(may_be_category=not dtypes.is_binary(column.dtype))
         for name, column in series.items()
     }
-    non_numeric = frozenset(name for name in series if not series[name].dtype.is_numeric())
+    non_numeric = frozenset(name for name in series if not dtypes.is_numeric(series[name].dtype))
     return _Encoded(columns, optional=non_numeric.difference(named))
 
 
@@ -190,7 +191,7 @@ def _may_be_categories(roles: Roles, pairs: Pairs) -> set[str]:
 
 def _notes_on_default_columns(series: Mapping[str, pl.Series], chosen: list[Chosen]) -> list[Note]:
     names = [column.name for column in chosen]
-    numeric = {name: series[name] for name in names if series[name].dtype.is_numeric()}
+    numeric = {name: series[name] for name in names if dtypes.is_numeric(series[name].dtype)}
     return index_and_total_notes(numeric)
 
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from polvine import dtypes
 from polvine.arrays import Floats
 from polvine.errors import PolvineError, quoted
 from polvine.frames.edge_tables import key_columns
@@ -178,13 +179,15 @@ def _draw_line(ax: Axes, line: _Line, steps: pl.Series, look: dict[str, Any]) ->
 def _set_up_x_axis(ax: Axes, steps: pl.Series) -> Any:
     """Give the x axis ticks that suit the key's values. Returns where those values lie on it."""
     most_ticks = max(int(size_of(ax).width / _INCHES_A_TICK), 3)
-    if steps.dtype in (pl.Date, pl.Datetime):
+    if dtypes.is_dated(steps.dtype):
         locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks + 1)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         return steps.to_numpy()
-    if steps.dtype.is_numeric():
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(most_ticks, integer=steps.dtype.is_integer()))
+    if dtypes.is_numeric(steps.dtype):
+        ax.xaxis.set_major_locator(
+            ticker.MaxNLocator(most_ticks, integer=dtypes.is_integer(steps.dtype))
+        )
         ax.ticklabel_format(axis="x", useOffset=False)
         return steps.cast(pl.Float64).to_numpy()
     ticks = range(0, steps.len(), math.ceil(steps.len() / most_ticks))

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Floats, Ints
 from polvine.frames.codec import as_numbers
 from polvine.model.margins.margin import Margin
@@ -33,7 +34,7 @@ class Axis:
     def kind(self) -> Kind:
         if self.margin.codec.is_category:
             return "category"
-        if self.margin.values.dtype == pl.Enum:
+        if dtypes.is_enum(self.margin.values.dtype):
             return "ordinal"
         return "number"
 
@@ -71,7 +72,7 @@ class Axis:
         if not self._has_values_between:
             return margin.values[nearest(self.kept_positions, positions)]
         numbers = positions.clip(self.kept_positions[0], self.kept_positions[-1]) * self._unit
-        if margin.values.dtype.is_float():
+        if dtypes.is_float(margin.values.dtype):
             return margin.codec.decode(numbers)
         return self._whole_values(positions, numbers)
 
@@ -82,7 +83,7 @@ class Axis:
         """
         dtype = self.margin.values.dtype
         ends = self.margin.codec.numbers[[0, -1]]
-        if not (dtype.is_numeric() or dtype == pl.Boolean) or np.isinf(ends).any():
+        if not dtypes.is_numeric_or_boolean(dtype) or np.isinf(ends).any():
             return np.full(positions.shape, np.nan)
         origin = 0.0 if self._origin is None else float(self._origin[0])
         return (positions * self._unit + origin).clip(*ends)
@@ -94,10 +95,10 @@ class Axis:
         that totals are kept.
         """
         dtype = self.margin.values.dtype
-        if dtype.is_temporal() or self._origin is not None:
+        if dtypes.is_temporal(dtype) or self._origin is not None:
             return self.values(positions)
         means = self.means(positions)
-        if dtype.is_float() or dtype == pl.Decimal:
+        if dtypes.is_float(dtype) or dtypes.is_decimal(dtype):
             return pl.Series(means).cast(dtype)
         return pl.Series(np.floor(means + shares)).cast(dtype)
 
@@ -112,7 +113,7 @@ class Axis:
     def _positions_of_numbers(self, column: pl.Series) -> Floats:
         """An infinite value gets a finite position, a little beyond all others."""
         codec = self.margin.codec
-        if column.dtype != codec.dtype:
+        if not dtypes.are_same(column.dtype, codec.dtype):
             column = codec.conformed(column)
         positions = self._from_origin(column) / self._unit
         if not np.isinf(positions).any():
@@ -142,7 +143,8 @@ class Axis:
         margin = self.margin
         if margin.is_continuous:
             return True
-        is_plain_number = margin.values.dtype.is_float() or margin.values.dtype.is_integer()
+        dtype = margin.values.dtype
+        is_plain_number = dtypes.is_float(dtype) or dtypes.is_integer(dtype)
         return is_plain_number and margin.is_dense and margin.values.len() > FEW_VALUES
 
     @cached_property
@@ -155,9 +157,9 @@ class Axis:
     def _origin(self) -> pl.Series | None:
         """The least value, if the values are so large that floats would tie them."""
         least = as_numbers(self.margin.values[:1])
-        if least.dtype.is_float():
+        if dtypes.is_float(least.dtype):
             return None
-        decimals = least.dtype.scale if isinstance(least.dtype, pl.Decimal) else 0
+        decimals = least.dtype.scale if dtypes.is_decimal(least.dtype) else 0
         low, high = self.margin.codec.numbers[[0, -1]]
         fits_a_float = abs(low) * 10**decimals < EXACT_IN_A_FLOAT / 2
         # Counting from the least value would then leave the numbers about as large.
@@ -170,15 +172,15 @@ class Axis:
 
     def _from_origin(self, column: pl.Series) -> Floats:
         """The values less the origin, which is taken off before they become floats, if possible."""
-        numbers = column if column.dtype == pl.Float64 else as_numbers(column)
+        numbers = column if dtypes.is_float64(column.dtype) else as_numbers(column)
         origin = self._origin
         if origin is not None:
             exact = numbers.cast(origin.dtype, strict=False)
-            if not numbers.dtype.is_float() and exact.null_count() == numbers.null_count():
+            if not dtypes.is_float(numbers.dtype) and exact.null_count() == numbers.null_count():
                 numbers = exact - origin
             else:
                 numbers = numbers.cast(float) - origin.cast(float)
-        if numbers.dtype != pl.Float64:
+        if not dtypes.is_float64(numbers.dtype):
             numbers = numbers.cast(pl.Float64)
         return numbers.to_numpy()
 

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from scipy.special import betaln, gammaln, ndtr
 
+from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints, Singles
 from polvine.frames.codec import Codec, Located
 from polvine.model.margins.tails import Tail
@@ -68,7 +69,7 @@ class Margin:
     @cached_property
     def is_continuous(self) -> bool:
         """Whether it is a dense column of floats that are not all whole numbers."""
-        if not (self.is_dense and self.values.dtype.is_float()):
+        if not (self.is_dense and dtypes.is_float(self.values.dtype)):
             return False
         return bool((self.codec.numbers % 1).any())
 
@@ -206,7 +207,7 @@ def margin_of(name: str, column: pl.Series) -> Margin:
     """The margin of a column's values, without its gaps."""
     codec = Codec(name, column)
     starts, stops = codec.bounds[:-1], codec.bounds[1:]
-    has_levels = codec.is_category or column.dtype == pl.Enum
+    has_levels = codec.is_category or dtypes.is_enum(column.dtype)
     if starts.size > MOST_VALUES and not has_levels:
         kept = _values_to_keep(stops)
         starts, stops = starts[kept], stops[kept]

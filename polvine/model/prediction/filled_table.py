@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Ints
 from polvine.checks.new_values import is_gap
 from polvine.model.margins.margin import with_values_at
@@ -43,7 +44,7 @@ def filled_table(
             rows = np.concatenate([group.rows for group in groups])
             values = pl.concat([group.copies[copy] for group in groups])
             column = as_modelled[name]
-            if column.dtype == pl.Categorical and columns[name].dtype.is_numeric():
+            if dtypes.is_categorical(column.dtype) and dtypes.is_numeric(columns[name].dtype):
                 # A pandas category of numbers comes back as numbers.
                 column = columns[name].alias("")
                 values = values.cast(pl.String).cast(column.dtype)
@@ -58,15 +59,17 @@ def _in_one_dtype(column: pl.Series, fills: pl.Series) -> tuple[pl.Series, pl.Se
 
     The column keeps its dtype, unless it has no values, or that dtype cannot hold the fills.
     """
-    if column.dtype == fills.dtype:
+    if dtypes.are_same(column.dtype, fills.dtype):
         return column, fills
     if is_gap(column).all():
         return fills.clear(column.len()), fills
-    if column.dtype in (pl.String, pl.Categorical, pl.Enum):
+    if dtypes.has_labels(column.dtype):
         fills = fills.cast(pl.String)
     converted = fills.cast(column.dtype, strict=False)
     none_is_lost = converted.count() == fills.len()
     # A float may round them. Any other dtype must give them back exactly.
-    if none_is_lost and (column.dtype.is_float() or converted.cast(fills.dtype).equals(fills)):
+    if none_is_lost and (
+        dtypes.is_float(column.dtype) or converted.cast(fills.dtype).equals(fills)
+    ):
         return column, converted
     return column.cast(fills.dtype), fills

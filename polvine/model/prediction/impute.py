@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Floats
 from polvine.checks.left_out import left_out_notes
 from polvine.checks.new_values import is_gap
@@ -82,7 +83,9 @@ def impute_from_data(
     elif named or options.get("structure") is not None:
         wanted = list(request.series)
     else:
-        wanted = [name for name, column in request.series.items() if column.dtype.is_numeric()]
+        wanted = [
+            name for name, column in request.series.items() if dtypes.is_numeric(column.dtype)
+        ]
 
     table = _whole_table(data, "data") if new is None else _whole_table(new, "new")
     if len(named) > 1:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Ints
 from polvine.checks.new_values import FALSE_ALARMS, rows_without_gaps
 from polvine.errors import PolvineError
@@ -83,7 +84,7 @@ def _predicted(
     source: Source, target: str, new: Table | None, probabilities: tuple[float, ...], by_vine: bool
 ) -> pl.DataFrame:
     """One row for each row of `new`, or of the data. `probabilities` are those of the quantiles."""
-    is_category = source.columns[target].dtype in (pl.String, pl.Categorical)
+    is_category = dtypes.is_category(source.columns[target].dtype)
     if is_category and probabilities not in (QUANTILES, ()):
         raise PolvineError(
             f"The target {target!r} is a category, which has no quantiles. Leave quantiles= out; "

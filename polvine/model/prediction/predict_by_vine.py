@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
+from polvine import dtypes
 from polvine.arrays import Floats, Ints, Singles
 from polvine.errors import PolvineError
 from polvine.frames.codec import Located
@@ -68,7 +69,7 @@ def vine_predictions(
 
     call.workers.map(predict_block, range(0, rows, _ROWS_A_BLOCK), _WORK_A_ROW * _ROWS_A_BLOCK)
 
-    has_mean = margin.values.dtype.is_numeric() or margin.values.dtype == pl.Boolean
+    has_mean = dtypes.is_numeric_or_boolean(margin.values.dtype)
     if not (has_mean and margin.is_finite):
         means[:] = np.nan
     result = {"mean": pl.Series(means[distinct_of_row], nan_to_null=True)}

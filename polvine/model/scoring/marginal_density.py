@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
+from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints
 from polvine.frames.codec import Located
 from polvine.model.margins.margin import Margin
@@ -78,7 +79,7 @@ def _logs_apart_from_atoms(margin: Margin, is_atom: Flags, values: Floats) -> Fl
 
 
 def _is_rounded(margin: Margin) -> bool:
-    return not margin.values.dtype.is_float() or margin.codec.decimals is not None
+    return not dtypes.is_float(margin.values.dtype) or margin.codec.decimals is not None
 
 
 def _logs_from_spacings(numbers: Floats, ranks: Floats, n: int, values: Floats) -> Floats:

@@ -9,6 +9,7 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Floats, Ints
 from polvine.checks.draws import (
     blurred_levels_note,
@@ -87,7 +88,9 @@ def cautions_of(
 
 def _columns_without_tails(fitted: Fitted) -> list[str]:
     """The continuous columns without a tail; or all numeric ones, if no column has a tail."""
-    margins = [axis.margin for axis in fitted.columns if axis.margin.values.dtype.is_numeric()]
+    margins = [
+        axis.margin for axis in fitted.columns if dtypes.is_numeric(axis.margin.values.dtype)
+    ]
     if not any(margin.tails for margin in margins):
         return [margin.name for margin in margins]
     return [margin.name for margin in margins if margin.is_continuous and not margin.tails]

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Floats
 from polvine.model.margins.margin import Margin
 from polvine.vine.ranks import max_ranks, mid_ranks_doubled
@@ -55,7 +56,7 @@ def variance_within(shares: Floats, levels: Floats) -> float:
 
 def cut_between_sides(margin: Margin) -> float:
     """Where a column parts into a lowest atom and the rest, or into two modes. Else NaN."""
-    if not margin.values.dtype.is_numeric():
+    if not dtypes.is_numeric(margin.values.dtype):
         return np.nan
     ranks = np.linspace(0, margin.rows - 1, min(margin.rows, _RANKS_FOR_A_CUT))
     values = margin.values.cast(pl.Float64).to_numpy()[margin.stops.searchsorted(ranks, "right")]

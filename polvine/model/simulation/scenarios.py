@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Flags
 from polvine.errors import PolvineError, quoted
 from polvine.frames.columns import names_read
@@ -64,7 +65,8 @@ class Scenario(NamedTuple):
             answers = rows.select(self.where)
         except pl.exceptions.PolarsError as error:
             raise unreadable(error, "where=") from error
-        if answers.dtypes != [pl.Boolean] or answers.height not in (1, rows.height):
+        is_one_boolean = answers.width == 1 and dtypes.is_boolean(answers.to_series().dtype)
+        if not is_one_boolean or answers.height not in (1, rows.height):
             raise PolvineError(
                 f"where= must give one Boolean for each row, and {self.where} does not. Join "
                 "several conditions with &, or with pl.all_horizontal()."
@@ -114,7 +116,7 @@ def in_dtype(margin: Margin, value: pl.Series) -> pl.Series:
         )
     dtype = codec.dtype
     converted = codec.conformed(value).cast(dtype, strict=False)
-    must_be_exact = dtype.is_integer() or dtype == pl.Boolean
+    must_be_exact = dtypes.is_integer(dtype) or dtypes.is_boolean(dtype)
     if converted.null_count() or (must_be_exact and converted[0] != value[0]):
         raise PolvineError(f"fixed= gives {value[0]!r} for {codec.name!r}, which holds {dtype}.")
     return converted
@@ -130,7 +132,7 @@ def _as_series(name: str, value: Any) -> pl.Series:
         series = pl.Series(np.array([value]) if isinstance(value, np.generic) else [value])
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
         series = pl.Series([None])
-    is_single = not series.dtype.is_nested() and series.dtype not in (pl.Null, pl.Object)
+    is_single = not (dtypes.is_nested_or_object(series.dtype) or dtypes.is_null(series.dtype))
     # NaN and NaT differ from themselves.
     if not is_single or value != value:
         raise PolvineError(f"fixed= needs one value for {name!r}, not {value!r}.")

@@ -11,6 +11,7 @@ import re
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.errors import PolvineError
 from polvine.model.storage import format_1
 from polvine.model.storage.adapter import stored_from_record, stored_to_record
@@ -92,7 +93,9 @@ def opened(data: bytes) -> tuple[str, dict[str, pl.Series]]:
     require(table.height == 1 and table.columns[:2] == ["format", "layout"], "its table")
     formats, layouts, *pools = table.get_columns()
     require(isinstance(layouts[0], str) and formats.to_list() == [FORMAT], "its table")
-    require(all(pool.dtype == pl.List and not pool.null_count() for pool in pools), "its table")
+    require(
+        all(dtypes.is_list(pool.dtype) and not pool.null_count() for pool in pools), "its table"
+    )
     return layouts[0], {pool.name: pool[0] for pool in pools}
 
 

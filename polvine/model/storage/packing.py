@@ -15,6 +15,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.model.storage.format_1 import Float32s, Float64s, Int64s
 
 # A pool of arrays is named after its NumPy dtype.
@@ -108,11 +109,16 @@ class Packer:
         return [self._reserve(pool, array.size), *array.shape]
 
     def _add_series(self, series: pl.Series) -> list[str | int]:
-        if series.dtype not in self._series_dtypes:
-            self._series_dtypes.append(series.dtype)
-        pool = f"values {self._series_dtypes.index(series.dtype)}"
+        pool = f"values {self._number_of_pool(series.dtype)}"
         self._series[pool].append(series.alias(""))
         return [pool, self._reserve(pool, series.len()), series.len()]
+
+    def _number_of_pool(self, dtype: pl.DataType) -> int:
+        for number, pooled in enumerate(self._series_dtypes):
+            if dtypes.are_same(dtype, pooled):
+                return number
+        self._series_dtypes.append(dtype)
+        return len(self._series_dtypes) - 1
 
     def _reserve(self, pool: str, size: int) -> int:
         """Where so many more values start in the pool."""
@@ -179,7 +185,8 @@ def _pool_as_array(pools: Mapping[str, pl.Series], name: str) -> np.ndarray:
     if name not in pools:
         return empty
     pool = pools[name]
-    require(pool.dtype == pl.Series(empty).dtype and not pool.null_count(), f"the column {name}")
+    has_its_dtype = dtypes.are_same(pool.dtype, pl.Series(empty).dtype)
+    require(has_its_dtype and not pool.null_count(), f"the column {name}")
     # A copy, since kernels are compiled for arrays that can be written to.
     array = pool.to_numpy().copy()
     require(not np.isnan(array).any(), f"the column {name}")

@@ -8,6 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
+from polvine import dtypes
 from polvine.model.fitted import Fitted
 from polvine.model.joint.law import Joint
 from polvine.model.joint.logits import Logits
@@ -52,7 +53,7 @@ def check_stored(stored: Stored) -> None:
         for name, column in zip(stored.names, stored.empty_columns, strict=True):
             if name in group.axes:
                 dtype = group.axes[name].margin.values.dtype
-                require(dtype == column.dtype, f"the dtype of {name!r}")
+                require(dtypes.are_same(dtype, column.dtype), f"the dtype of {name!r}")
 
 
 def _check_fitted(fitted: Fitted, targets: Sequence[str]) -> None:
@@ -97,7 +98,7 @@ def _check_axis(axis: Axis) -> None:
     require(np.array_equal(np.sort(axis.order), positions), part)
 
     for tail in margin.tails:
-        require(margin.values.dtype.is_numeric() and abs(tail.sign) == 1, part)
+        require(dtypes.is_numeric(margin.values.dtype) and abs(tail.sign) == 1, part)
         require(0 <= tail.knee < tail.share < 1, part)
         require(tail.scale > 0 and abs(tail.shape) < _LARGEST_SHAPE, part)
 
