@@ -7,12 +7,15 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Floats
 from polvine.checks.copies import COPIES
 from polvine.checks.misread import ROW_INDEX, ROW_OF_TOTALS
 from polvine.checks.models import unused_column_notes
+from polvine.checks.new_values import is_gap
 from polvine.checks.notes import warn_of
 from polvine.frames.conversion import as_eager, column_names, is_pandas
+from polvine.frames.levels import number_printed_as
 from polvine.frames.ranking import MIN_ROWS
 from polvine.model.fit import stored_model
 from polvine.model.fitted import Needs
@@ -152,7 +155,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             # scikit-learn would convert it through one array, which has one dtype for all columns.
             return named.to_pandas() if self._output_container() == "pandas" else named
         if is_pandas(X):
-            return _filled_pandas_table(X, filled, self.model_.targets)
+            return _filled_pandas_table(X, table, filled, self.model_.targets)
         return filled.to_numpy(writable=True)
 
     def __sklearn_tags__(self) -> Any:
@@ -218,14 +221,17 @@ def _fitted_model(table: pl.DataFrame, target: str | None, seed: int, threads: i
     return Model(stored)
 
 
-def _filled_pandas_table(original: Any, filled: pl.DataFrame, targets: list[str]) -> Any:
-    """A copy of a pandas table, in which only the `targets` that had gaps are replaced."""
+def _filled_pandas_table(
+    original: Any, converted: pl.DataFrame, filled: pl.DataFrame, targets: list[str]
+) -> Any:
+    """A copy of a pandas table, in which only the `targets` that had gaps are replaced.
+
+    The `converted` table shows those gaps: pandas does not see a null in an Arrow dictionary.
+    """
     result = original.copy()
     for index, filled_column in enumerate(filled):
-        if filled_column.name not in targets:
-            continue
-        column = original.iloc[:, index]
-        if column.isna().any():
+        if filled_column.name in targets and is_gap(converted.to_series(index).alias("")).any():
+            column = original.iloc[:, index]
             result.isetitem(index, _filled_pandas_column(column, filled_column))
     return result
 
@@ -234,14 +240,28 @@ def _filled_pandas_column(original: Any, filled: pl.Series) -> Any:
     """A `filled` column, with the index and the dtype that the `original` has in pandas."""
     pandas = sys.modules["pandas"]
     values = filled.to_list()
-    if isinstance(original.dtype, pandas.CategoricalDtype):  # Its labels have become text.
-        label_of_text = {str(label): label for label in original.cat.categories}
-        new_labels = [text for text in dict.fromkeys(values) if text not in label_of_text]
-        original = original.cat.add_categories(new_labels)
-        values = [label_of_text.get(text, text) for text in values]
+    if isinstance(original.dtype, pandas.CategoricalDtype):
+        levels = original.cat.categories.tolist()
+        values = _as_levels(values, levels)
+        known = set(levels)
+        new_levels = [level for level in dict.fromkeys(values) if level not in known]
+        original = original.cat.add_categories(new_levels)
+    elif dtypes.has_labels(filled.dtype) and isinstance(original.dtype, pandas.ArrowDtype):
+        values = _as_levels(values, original.dropna().tolist())
     try:
         # The dtype of a column with no values says nothing.
         dtype = original.dtype if original.notna().any() else None
         return pandas.Series(values, index=original.index, dtype=dtype)
     except (TypeError, OverflowError, ValueError):  # Its dtype cannot hold the fills.
         return pandas.Series(values, index=original.index)
+
+
+def _as_levels(labels: list[Any], levels: list[Any]) -> list[Any]:
+    """The `levels` that these labels were made from. Beside numbers, a new one is a number too."""
+    level_of = {str(level): level for level in levels}
+    if any(isinstance(level, int | float) for level in level_of.values()):
+        for label in set(labels).difference(level_of):
+            number = number_printed_as(str(label))
+            if number is not None:
+                level_of[label] = number
+    return [level_of.get(label, label) for label in labels]

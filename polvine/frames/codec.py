@@ -14,6 +14,7 @@ from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.text_numbers import number_remedy
 from polvine.errors import PolvineError
+from polvine.frames.levels import Number, labels_by_number, respelt
 
 #: The most that a Decimal of polars holds.
 MOST_DECIMAL_DIGITS = 38
@@ -124,6 +125,11 @@ class Codec:
                 return places
         return None
 
+    @cached_property
+    def labels_by_number(self) -> dict[Number, str]:
+        """Empty, unless it may have been a category of numbers."""
+        return labels_by_number(self.column)
+
     @property
     def width(self) -> int:
         """The bytes that one value takes."""
@@ -146,13 +152,17 @@ class Codec:
         is_seen = equals_next & new.is_not_null().to_numpy()
         return Located(below, is_seen, _as_floats(new))
 
+    def respelt(self, new: pl.Series) -> pl.Series:
+        """If this is a category of numbers, `new` numbers get its labels: 1.0 is the level "1"."""
+        return respelt(new, self.labels_by_number)
+
     def conformed(self, new: pl.Series) -> pl.Series:
         """`new` as values of this column's kind, with none of their precision lost."""
         dtype = self.sorted.dtype
         if not dtypes.are_same(new.dtype, dtype) and _without_nans(new).count() == 0:
             return self.sorted.clear(new.len())  # An empty column is read as any dtype.
         try:
-            return _as_kind_of(dtype, new)
+            return _as_kind_of(dtype, self.respelt(new))
         except (TypeError, pl.exceptions.PolarsError):
             raise PolvineError(
                 f"Column {self.name!r} is {dtype}, and cannot take values such as "
@@ -204,7 +214,7 @@ def _coded_rows(table: pl.DataFrame, among: pl.DataFrame) -> list[tuple[int, ...
 
 def _key_codes(name: str, keys: pl.Series, known_keys: pl.Series) -> list[int]:
     """The place of each of the `keys` among the distinct `known_keys`, or a negative code."""
-    keys = _as_plain_keys(keys)
+    keys = _as_plain_keys(Codec(name, known_keys).respelt(keys.alias("")))
     known_keys = _as_plain_keys(known_keys)
     # Keys that are all null may have any dtype. One null of the known dtype stands for them all.
     located = Codec(name, known_keys).locate(keys if keys.count() else known_keys.clear(1))
@@ -267,7 +277,7 @@ def _is_rounded(numbers: Floats, places: int) -> bool:
 
 def _as_kind_of(dtype: pl.DataType, new: pl.Series) -> pl.Series:
     """`new` in a dtype that can be compared with `dtype`. Numbers and times keep their unit."""
-    if dtypes.is_enum(dtype):  # The levels of a pandas category may have been numbers.
+    if dtypes.is_enum(dtype):
         return new.cast(pl.String).cast(dtype)
     if not dtypes.is_null(new.dtype) and dtypes.is_numeric_or_boolean(
         dtype

@@ -84,11 +84,14 @@ def read_new_rows(
 
     new_groups = split_into_groups(key_columns)
     numbers_in_model = matching_rows(known_keys, new_groups.keys)
-    rows_by_group, unknown = {}, []
+    rows_by_group: dict[int, Ints] = {}
+    unknown = []
     for new_group, rows in enumerate(new_groups.row_sets()):
         number = numbers_in_model[new_group]
         if number is None:
             unknown.append(new_groups.label(new_group))
+        elif number in rows_by_group:  # Two keys can match one, as null and NaN do a gap.
+            rows_by_group[number] = np.union1d(rows_by_group[number], rows)
         else:
             rows_by_group[number] = rows
     notes += unknown_group_notes(unknown)

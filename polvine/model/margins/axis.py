@@ -105,7 +105,7 @@ class Axis:
     def _positions_of_levels(self, column: pl.Series) -> Floats:
         codec = self.margin.codec
         if self.kind == "ordinal":  # A label that the Enum lacks becomes a gap.
-            column = column.cast(pl.String).cast(codec.dtype, strict=False)
+            column = codec.respelt(column).cast(pl.String).cast(codec.dtype, strict=False)
         located = codec.locate(column)
         levels = located.below.clip(max=self.kept_positions.size - 1)
         return np.where(located.is_seen, self.kept_positions[levels], np.nan)

@@ -177,6 +177,7 @@ def _fills_of_group(wanted: list[str], filling: Filling, call: GroupCall) -> dic
         fills[name] = ColumnFills(
             rows=new.rows[0][rows[is_missing]],
             copies=[copy[column].filter(is_used) for copy in copies],
+            may_be_numbers=bool(fitted.axes[name].margin.codec.labels_by_number),
         )
     return fills
 

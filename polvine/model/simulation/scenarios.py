@@ -106,7 +106,7 @@ def checked_scenario(fixed: Mapping[str, Any] | None, where: pl.Expr | None) -> 
 def in_dtype(margin: Margin, value: pl.Series) -> pl.Series:
     """A fixed value in its column's dtype. Refuses one that the column cannot hold."""
     codec = margin.codec
-    located = codec.locate(value.cast(pl.String) if codec.is_category else value)
+    located = codec.locate(codec.respelt(value).cast(pl.String) if codec.is_category else value)
     if located.is_seen[0]:
         return margin.values.slice(located.below[0], 1)
     if codec.is_category:
