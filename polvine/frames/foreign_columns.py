@@ -8,8 +8,10 @@ Both libraries are optional, so they are imported where they are used.
 
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from polvine.frames.codec import MOST_DECIMAL_DIGITS
@@ -88,16 +90,34 @@ def _from_dictionary(column: Any, is_key: bool) -> pl.Series:
     """
     import pyarrow as pa
 
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    column = pa.chunked_array([_without_gap_levels(chunk) for chunk in chunks], column.type)
     is_ordered = column.type.ordered
     level_type = column.type.value_type
     has_text_levels = pa.types.is_string(level_type) or pa.types.is_large_string(level_type)
     if is_key and not is_ordered and not has_text_levels:
         return _arrow_to_polars(column.cast(level_type), is_key)
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
+    column = column.combine_chunks()
     labels = [str(label) for label in column.dictionary.to_pylist()]
-    levels = pl.Series(labels, dtype=pl.Enum(labels) if is_ordered else pl.Categorical)
-    return levels.gather(pl.Series(column.indices).cast(pl.Int64))
+    dtype = pl.Enum(dict.fromkeys(labels)) if is_ordered else pl.Categorical()
+    return pl.Series(labels, dtype=dtype).gather(pl.Series(column.indices).cast(pl.Int64))
+
+
+def _without_gap_levels(chunk: Any) -> Any:
+    """A dictionary may have null or NaN among its values. Their rows get a null index instead."""
+    import pyarrow as pa
+
+    values = chunk.dictionary
+    if pa.types.is_floating(values.type):
+        is_gap = np.isnan(values.to_numpy(zero_copy_only=False))
+    else:
+        is_gap = values.is_null().to_numpy(zero_copy_only=False)
+    if not is_gap.any():
+        return chunk
+    levels = pa.array(compress(values.to_pylist(), ~is_gap), values.type)
+    new_indices = pa.array(np.cumsum(~is_gap) - 1, chunk.type.index_type, mask=is_gap)
+    indices = new_indices.take(chunk.indices)
+    return pa.DictionaryArray.from_arrays(indices, levels, ordered=chunk.type.ordered)
 
 
 def _from_wide_decimals(column: Any, is_key: bool) -> pl.Series:
