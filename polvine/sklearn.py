@@ -15,6 +15,7 @@ from polvine.checks.models import unused_column_notes
 from polvine.checks.new_values import is_gap
 from polvine.checks.notes import warn_of
 from polvine.frames.conversion import as_eager, column_names, is_pandas
+from polvine.frames.foreign_columns import in_native_byte_order
 from polvine.frames.levels import number_printed_as
 from polvine.frames.ranking import MIN_ROWS
 from polvine.model.fit import stored_model
@@ -178,6 +179,8 @@ def _table_of(estimator: Any, X: Any, is_fitting: bool, fewest_columns: int = 1)
     """
     if not is_fitting:
         check_is_fitted(estimator)
+    if isinstance(X, np.ndarray):
+        X = in_native_byte_order(X)
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
     if isinstance(X, pl.LazyFrame) or _is_pyarrow(X):

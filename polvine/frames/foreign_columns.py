@@ -60,7 +60,15 @@ def _pandas_to_arrow(column: Any, is_key: bool) -> Any:
             column = column.cat.rename_categories([str(level) for level in levels])
     if hasattr(column, "sparse"):
         column = column.to_numpy()
-    return pa.array(column, from_pandas=True)
+    return pa.array(in_native_byte_order(column), from_pandas=True)
+
+
+def in_native_byte_order(values: Any) -> Any:
+    """Of a pandas column or an array. Files such as FITS and netCDF give big-endian numbers."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and not dtype.isnative:
+        return values.astype(dtype.newbyteorder("="))
+    return values
 
 
 def _arrow_to_polars(column: Any, is_key: bool) -> pl.Series:
