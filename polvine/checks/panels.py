@@ -39,19 +39,27 @@ class Candidate(NamedTuple):
     name: str
     #: For each row that is looked at, a number that sorts as its value does.
     values: Floats | Ints
+    #: Which of those rows name no unit; None if all do.
+    missing: Flags | None
     is_category: bool
 
 
+def rows_to_inspect(height: int, lacks_time: Flags | None) -> Ints:
+    """The first rows that have a time. No other rows are looked at."""
+    if lacks_time is None:
+        return np.arange(min(height, _MOST_ROWS))
+    return np.flatnonzero(~lacks_time[:_MOST_ROWS])
+
+
 def time_codes(times: Floats | Ints, group_of_row: Ints | None) -> Ints:
-    """The times of the first rows, numbered from 0. No more rows than these are looked at.
+    """The times of those rows, numbered from 0.
 
     In a call with groups, the times of each group count by themselves.
     """
-    codes = _codes(times[:_MOST_ROWS])
+    codes = _codes(times)
     if group_of_row is None:
         return codes
-    n = codes.size
-    return _codes(group_of_row[:n] * n + codes)
+    return _codes(group_of_row * codes.size + codes)
 
 
 def may_be_panel(times: Ints) -> bool:
@@ -66,7 +74,7 @@ def candidate_names(head: pl.DataFrame, given: Collection[str]) -> list[str]:
     for name, dtype in schema.items():
         may_name = dtypes.has_labels(dtype) or dtypes.is_binary(dtype) or dtypes.is_numeric(dtype)
         if may_name and name not in given:
-            levels = head.get_column(name).alias("").n_unique()
+            levels = head.get_column(name).alias("").drop_nulls().n_unique()
             if FEWEST_UNITS <= levels <= head.height / 2:
                 names.append(name)
     # Where several name the same units, text is the likeliest to be their name, and a float least.
@@ -84,13 +92,14 @@ def panel_notes(
     """A note for the first candidate whose units would make some pair's p-value too small.
 
     `times` are the `time_codes`. `tested` has the values of the columns that may be one of a pair,
-    and `gaps` the missing rows of those that have any.
+    and `gaps` the missing rows of those that have any. All are of the `rows_to_inspect`.
     """
-    n = times.size
     series: dict[str, Floats] = {}
     for candidate in candidates:
-        units = _codes(candidate.values)
-        _, filled_cells = max_ranks(units * n + times)
+        rows = slice(None) if candidate.missing is None else ~candidate.missing
+        units = _codes(candidate.values[rows])
+        n = units.size
+        _, filled_cells = max_ranks(units * times.size + times[rows])
         if filled_cells < _SHARE_ONCE_A_TIME * n:
             continue
         if not series:  # Most calls never get this far.
@@ -100,7 +109,7 @@ def panel_notes(
         is_sparse = n < _DENSE_GRID * (units.max() + 1) * (times.max() + 1)
         may_be_measurement = is_sparse and not candidate.is_category
         correlations = {
-            name: _correlation_within_units(column, units, may_be_measurement)
+            name: _correlation_within_units(column[rows], units, may_be_measurement)
             for name, column in series.items()
             if name != candidate.name
         }
@@ -128,10 +137,9 @@ def _harmed_pair(correlations: Mapping[str, float], units: Ints) -> tuple[str, s
 
 
 def _less_time_means(values: Floats | Ints, is_gap: Flags | None, times: Ints) -> Floats:
-    """The first rows' ranks less the mean of their time, with a variance of 1. A gap is 0."""
-    n = times.size
-    ranks, _ = max_ranks(values[:n])
-    row_weights = np.ones(n) if is_gap is None else np.where(is_gap[:n], 0.0, 1.0)
+    """The ranks less the mean of their time, with a variance of 1. A gap is 0."""
+    ranks, _ = max_ranks(values)
+    row_weights = np.ones(times.size) if is_gap is None else np.where(is_gap, 0.0, 1.0)
     counts = np.bincount(times, row_weights)
     means = np.bincount(times, ranks * row_weights) / np.maximum(counts, 1)
     residuals: Floats = (ranks - means[times]) * row_weights

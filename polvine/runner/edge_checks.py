@@ -62,22 +62,30 @@ def notes_on_dependent_rows(request: Request, suspects: Suspects, takes_time: bo
 def _panel_notes(request: Request) -> list[Note]:
     """Reads what the check for a panel needs, and no more of the table than that."""
     (time_column,) = request.rows.units
-    group_of_row = None if request.groups is None else request.groups.group_of_row()
-    times = panels.time_codes(time_column.array, group_of_row)
+    rows = panels.rows_to_inspect(time_column.array.size, time_column.missing)
+    if rows.size == 0:
+        return []
+    group_of_row = None if request.groups is None else request.groups.group_of_row()[rows]
+    times = panels.time_codes(time_column.array[rows], group_of_row)
     if not panels.may_be_panel(times):
         return []
 
     given = request.given or ()
-    head = _head_if_readable(request.data, times.size)
+    head = _head_if_readable(request.data, int(rows[-1]) + 1)
     candidates = []
     for name in panels.candidate_names(head, given):
-        values = Codec(name, head.get_column(name)).encode(may_be_category=True)
-        candidates.append(panels.Candidate(name, values.array, values.is_category))
+        values = Codec(name, head.get_column(name)).encode(may_be_category=True).take(rows)
+        if values.missing is None or not values.missing.all():
+            candidates.append(
+                panels.Candidate(name, values.array, values.missing, values.is_category)
+            )
     if not candidates:
         return []
 
-    columns = request.rows.columns
-    tested = {name: columns[name].array for name in request.series if name not in given}
+    columns = {
+        name: request.rows.columns[name].take(rows) for name in request.series if name not in given
+    }
+    tested = {name: values.array for name, values in columns.items()}
     return panels.panel_notes(times, candidates, tested, gaps_of(columns))
 
 
