@@ -248,7 +248,8 @@ def _filled_pandas_column(original: Any, filled: pl.Series) -> Any:
         values = _as_levels(values, levels)
         known = set(levels)
         new_levels = [level for level in dict.fromkeys(values) if level not in known]
-        original = original.cat.add_categories(new_levels)
+        if new_levels:
+            original = original.cat.add_categories(new_levels)
     elif dtypes.has_labels(filled.dtype) and isinstance(original.dtype, pandas.ArrowDtype):
         values = _as_levels(values, original.dropna().tolist())
     try:

@@ -215,7 +215,7 @@ def _coded_rows(table: pl.DataFrame, among: pl.DataFrame) -> list[tuple[int, ...
 def _key_codes(name: str, keys: pl.Series, known_keys: pl.Series) -> list[int]:
     """The place of each of the `keys` among the distinct `known_keys`, or a negative code."""
     keys = _as_plain_keys(Codec(name, known_keys).respelt(keys.alias("")))
-    known_keys = _as_plain_keys(known_keys)
+    known_keys = _as_plain_keys(known_keys.alias(""))
     # Keys that are all null may have any dtype. One null of the known dtype stands for them all.
     located = Codec(name, known_keys).locate(keys if keys.count() else known_keys.clear(1))
     unseen_codes = np.where(np.isnan(located.numbers), _NAN_KEY, _UNKNOWN_KEY)
@@ -225,10 +225,9 @@ def _key_codes(name: str, keys: pl.Series, known_keys: pl.Series) -> list[int]:
 
 def _as_plain_keys(keys: pl.Series) -> pl.Series:
     """An Enum is matched by its labels, whatever their order."""
-    keys = keys.alias("")
-    return (
-        keys.cast(pl.String) if dtypes.is_enum(keys.dtype) or dtypes.is_null(keys.dtype) else keys
-    )
+    if dtypes.is_enum(keys.dtype) or dtypes.is_null(keys.dtype):
+        return keys.cast(pl.String)
+    return keys
 
 
 def as_numbers(column: pl.Series) -> pl.Series:
@@ -279,12 +278,11 @@ def _as_kind_of(dtype: pl.DataType, new: pl.Series) -> pl.Series:
     """`new` in a dtype that can be compared with `dtype`. Numbers and times keep their unit."""
     if dtypes.is_enum(dtype):
         return new.cast(pl.String).cast(dtype)
-    if not dtypes.is_null(new.dtype) and dtypes.is_numeric_or_boolean(
-        dtype
-    ) != dtypes.is_numeric_or_boolean(new.dtype):
+    holds_numbers = dtypes.is_numeric_or_boolean(new.dtype)
+    if holds_numbers != dtypes.is_numeric_or_boolean(dtype) and not dtypes.is_null(new.dtype):
         raise TypeError("Only one of the two holds numbers.")
     are_durations = dtypes.is_duration(new.dtype) and dtypes.is_duration(dtype)
-    if dtypes.is_numeric_or_boolean(new.dtype) or are_durations:
+    if holds_numbers or are_durations:
         return new
     if dtypes.is_datetime(dtype):
         return _on_the_clock_of(dtype, new)

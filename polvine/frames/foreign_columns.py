@@ -107,7 +107,7 @@ def _from_dictionary(column: Any, is_key: bool) -> pl.Series:
         return _arrow_to_polars(column.cast(level_type), is_key)
     column = column.combine_chunks()
     labels = [str(label) for label in column.dictionary.to_pylist()]
-    dtype = pl.Enum(dict.fromkeys(labels)) if is_ordered else pl.Categorical()
+    dtype = pl.Enum(list(dict.fromkeys(labels))) if is_ordered else pl.Categorical()
     return pl.Series(labels, dtype=dtype).gather(pl.Series(column.indices).cast(pl.Int64))
 
 

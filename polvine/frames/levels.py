@@ -94,7 +94,7 @@ def _label_of_number(number: Number, label_of: Mapping[Number, str]) -> str:
 
 def _at_any_width(number: Number) -> Number:
     """A Float32 of 0.1 reaches Python as 0.10000000149011612. This gives 0.1 for it."""
-    if not isinstance(number, float) or number.is_integer() or math.isinf(number):
+    if not isinstance(number, float) or math.isinf(number) or number % 1 == 0:
         return number
     narrow = np.float32(number)
     return float(str(narrow)) if float(narrow) == number else number
