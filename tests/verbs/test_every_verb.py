@@ -10,7 +10,9 @@ from decimal import Decimal
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the thread counts are read)
 from polars.testing import assert_frame_equal
@@ -146,6 +148,123 @@ def test_a_group_gets_what_it_would_get_alone(verb):
     together, alone = call(verb, pl.concat(parts), by=["half"]), [call(verb, p) for p in parts]
     alone = pl.concat(alone).drop("row", strict=False)  # That counts the rows of the whole input.
     assert_frame_equal(together.select(alone.columns), alone, check_exact=True)
+
+
+def in_polars(dtype):
+    def spelt(table):
+        return table.with_columns(pl.col("k").cast(pl.String).cast(dtype))
+
+    return spelt
+
+
+def in_arrow(table):
+    """In two chunks, each with a dictionary of its own that holds the gaps too."""
+    labels = pa.array(table["k"].cast(pl.String).to_list(), pa.string())
+    chunks = [part.dictionary_encode("encode") for part in (labels[:7], labels[7:])]
+    return table.to_arrow().set_column(table.get_column_index("k"), "k", pa.chunked_array(chunks))
+
+
+def in_pandas(level_type):
+    def spelt(table):
+        levels = [None if level is None else level_type(level) for level in table["k"]]
+        return table.to_pandas().assign(k=pd.Categorical(levels))
+
+    return spelt
+
+
+# Each takes a table whose column k holds whole numbers, and makes a category of that.
+SPELLINGS = {
+    "text": in_polars(pl.String),
+    "Categorical": in_polars(pl.Categorical),
+    "named": in_polars(pl.Categorical(pl.Categories("site"))),
+    "named and narrow": in_polars(pl.Categorical(pl.Categories("site", "survey", pl.UInt8))),
+    "Arrow": in_arrow,
+    "pandas text": in_pandas(str),
+    "pandas integers": in_pandas(int),
+    "pandas floats": in_pandas(float),
+}
+OTHER_SPELLINGS = [name for name in SPELLINGS if name != "text"]
+MODEL_VERBS = ["predict", "impute", "simulate", "log_density", "rosenblatt", "fit"]
+# All others refuse a category outside by= and cluster=.
+TAKE_A_CATEGORY = [*MODEL_VERBS, "spearman", "kendall", "indep_test", "network", "compare"]
+with_and_without_gaps = pytest.mark.parametrize("has_gaps", [False, True])
+
+
+def with_a_category(has_gaps):
+    k = np.random.default_rng(1).integers(0, 3, 72)
+    table = factors(72, 2).select(a=pl.nth(0) + k, b=pl.nth(1) - k, k=k, half=np.arange(72) % 2)
+    gaps = range(1, 72, 7) if has_gaps else []
+    return table.with_columns(table["a"].scatter([4, 30], None), table["k"].scatter(gaps, None))
+
+
+def in_plain_text(result):
+    """With the levels as "0", "1" and "2", in whatever dtype and spelling they came."""
+    levels = pl.selectors.by_name("k", "mode", require_all=False)
+    result = result.with_columns(levels.cast(pl.String).str.strip_suffix(".0"))
+    return result.rename(lambda name: name.removesuffix(".0"))
+
+
+def with_it_in_the_data(verb, spelling, has_gaps):
+    data = SPELLINGS[spelling](with_a_category(has_gaps))
+    if verb == "predict":  # As the target. It is a predictor in new=.
+        return in_plain_text(polvine.predict(data, "k", "a", "b", threads=1))
+    if verb in (*MODEL_VERBS, "select"):
+        return in_plain_text(call(verb, data, ["k", "a", "b"], threads=1))
+    return call(verb, data, ["a", "b"], given=["k"], threads=1)
+
+
+def with_it_in_by(verb, spelling, has_gaps):
+    data = SPELLINGS[spelling](with_a_category(has_gaps))
+    if verb == "simplifying_test":
+        return in_plain_text(call(verb, data, ["a", "b", "half"], by=["k"], threads=1))
+    return in_plain_text(call(verb, data, ["a", "b"], by=["k"], threads=1))
+
+
+def with_it_in_new(verb, spelling, new_spelling, has_gaps, is_key):
+    table = with_a_category(has_gaps)
+    data, new = SPELLINGS[spelling](table), SPELLINGS[new_spelling](table.head(12))
+    names, by = (["a", "b"], ["k"]) if is_key else (["a", "b", "k"], [])
+    if verb == "fit":
+        return in_plain_text(polvine.fit(data, names, by=by, threads=1).impute(new))
+    return in_plain_text(call(verb, data, names, by=by, new=new, threads=1))
+
+
+@with_and_without_gaps
+def test_a_category_in_the_data_acts_as_text_does(verb, has_gaps):
+    if verb not in TAKE_A_CATEGORY:
+        for spelling in SPELLINGS:
+            with pytest.raises(polvine.PolvineError, match=r"'k' has dtype (String|Categorical)"):
+                with_it_in_the_data(verb, spelling, has_gaps)
+        return
+    expected = with_it_in_the_data(verb, "text", has_gaps)
+    for spelling in OTHER_SPELLINGS:
+        assert with_it_in_the_data(verb, spelling, has_gaps).equals(expected), spelling
+
+
+@with_and_without_gaps
+def test_a_category_in_by_acts_as_text_does(verb, has_gaps):
+    expected = with_it_in_by(verb, "text", has_gaps)
+    for spelling in OTHER_SPELLINGS:
+        assert with_it_in_by(verb, spelling, has_gaps).equals(expected), spelling
+
+
+@with_and_without_gaps
+@pytest.mark.parametrize("is_key", [False, True])
+def test_a_category_in_new_acts_as_text_does(verb, has_gaps, is_key):
+    if verb != "fit" and "new" not in inspect.signature(getattr(polvine, verb)).parameters:
+        pytest.skip("It takes no new rows.")
+    expected = with_it_in_new(verb, "text", "text", has_gaps, is_key)
+    for spellings in [
+        ("text", "named"),
+        ("Categorical", "Arrow"),
+        ("named", "named and narrow"),
+        ("named and narrow", "pandas text"),
+        ("Arrow", "Categorical"),
+        ("pandas text", "text"),
+        ("pandas integers", "pandas floats"),
+        ("pandas floats", "pandas integers"),
+    ]:
+        assert with_it_in_new(verb, *spellings, has_gaps, is_key).equals(expected), spellings
 
 
 def state_of_the_process():
