@@ -15,7 +15,7 @@ from polvine import PolvineError, PolvineWarning
 
 ROWS = 240
 X, NOISE = np.random.default_rng(0).normal(size=(2, ROWS))
-LEVEL = np.random.default_rng(1).integers(0, 3, ROWS)
+LEVEL = np.random.default_rng(2).integers(0, 3, ROWS)
 Y = 100 * LEVEL + X + NOISE
 SITES = np.array(["north", "east", "west"])
 
