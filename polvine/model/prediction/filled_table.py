@@ -71,18 +71,17 @@ def _in_one_dtype(
         if may_be_numbers:
             fills = respelt(fills, labels_by_number(column))
         return _as_labels(column, fills)
-    if dtypes.has_labels(fills.dtype):
+    if dtypes.has_labels(fills.dtype) and dtypes.is_numeric_or_boolean(column.dtype):
         fills = _labels_as_values(fills, like=column)
+        if dtypes.has_labels(fills.dtype):
+            return column.cast(pl.String), fills.cast(pl.String)
     if dtypes.are_same(column.dtype, fills.dtype):
         return column, fills
-    if dtypes.has_labels(fills.dtype):
-        return column.cast(pl.String), fills.cast(pl.String)
     converted = fills.cast(column.dtype, strict=False)
     none_is_lost = converted.count() == fills.len()
     # A float may round them. Any other dtype must give them back exactly.
-    if none_is_lost and (
-        dtypes.is_float(column.dtype) or converted.cast(fills.dtype).equals(fills)
-    ):
+    may_round = dtypes.is_float(column.dtype)
+    if none_is_lost and (may_round or converted.cast(fills.dtype).equals(fills)):
         return column, converted
     return column.cast(fills.dtype), fills
 
