@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints, Ranks, Words
 from polvine.checks.notes import Note
 from polvine.errors import PolvineError
@@ -272,7 +273,7 @@ def _take_in_fills(axis: Axis, source: pl.Series, filled: Floats, is_gap: Flags)
 
 def _with_tails(axis: Axis) -> Axis:
     margin = axis.margin
-    if not margin.values.dtype.is_numeric():
+    if not dtypes.is_numeric(margin.values.dtype):
         return axis
     return replace(axis, margin=replace(margin, tails=fitted_tails(margin.order_statistics)))
 

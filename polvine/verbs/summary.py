@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from polvine import dtypes
 from polvine.errors import PolvineError
 from polvine.frames.arguments import whole_number
 from polvine.frames.conversion import as_eager
@@ -49,7 +50,7 @@ class Summary(pl.DataFrame):
         """As polars does, with an apostrophe before any text that would be taken for a formula."""
         columns = []
         for column in self:
-            if column.dtype == pl.String:
+            if dtypes.is_string(column.dtype):
                 texts = [None if text is None else _kept_as_text(text) for text in column]
                 column = pl.Series(column.name, texts, pl.String)
             columns.append(column.alias(_kept_as_text(column.name)))
