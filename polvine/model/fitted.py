@@ -57,6 +57,17 @@ class Needs(NamedTuple):
     lags: int = 0
     #: Whether to compare draws with the data, which gives the model its `cautions`.
     finds_cautions: bool = False
+    #: Whether the regressions will be resampled, as they are for copies=.
+    resamples: bool = False
+
+    @property
+    def keeps_squares(self) -> bool:
+        """Whether the regressions work with matrices of all pairs of columns, however many.
+
+        A stored model holds one, and any joint law has others. A seed's resamples depend on the
+        signs that the eigenvectors of one happen to have.
+        """
+        return self.has_joint or self.resamples
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +169,7 @@ def fitted_model(
         assert observed is not None
         targets = _target_numbers(fitted, needs, new)
         kinds = [axis.kind for axis in axes]
-        system, filled = fitted_system(observed, kinds, targets, seed, workers)
+        system, filled = fitted_system(observed, kinds, targets, seed, workers, needs.keeps_squares)
         for column in np.flatnonzero(batch.has_gaps[0]).tolist():
             name = batch.names[column]
             is_gap = np.isnan(observed[column])

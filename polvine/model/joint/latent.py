@@ -89,7 +89,10 @@ class Chain:
 
     def _sweep_rows(self, precision: np.ndarray, uniforms: Floats, rows: slice) -> None:
         uniforms = np.ascontiguousarray(uniforms[rows])
-        gibbs_sweep(self.scores[rows], self._low[rows], self._high[rows], precision, uniforms)
+        places = np.arange(len(precision))
+        gibbs_sweep(
+            self.scores[rows], self._low[rows], self._high[rows], precision, places, uniforms
+        )
 
 
 def untied_scores(

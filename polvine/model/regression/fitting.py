@@ -13,6 +13,7 @@ from polvine.model.regression.equations import Equation, fitted_equation
 from polvine.model.regression.formulas import Training
 from polvine.model.regression.inputs import has_many_levels, is_wide, loadings_of
 from polvine.model.regression.outages import Outage, common_outages, lean_on_each_other, without
+from polvine.model.regression.precision import is_flat, low_rank_precision
 from polvine.model.regression.scales import Kind, Scale, on_both_scales, scale_of, scores_of
 from polvine.model.regression.system import System
 from polvine.model.storage.format_1 import MOST_VERSIONS
@@ -46,19 +47,28 @@ _COST_OF_A_FIT = 100_000
 
 
 def fitted_system(
-    values: Floats, kinds: Sequence[Kind], targets: Collection[int], seed: int, workers: Workers
+    values: Floats,
+    kinds: Sequence[Kind],
+    targets: Collection[int],
+    seed: int,
+    workers: Workers,
+    keeps_squares: bool = True,
 ) -> tuple[System, Floats]:
     """A system with an equation for each of the `targets` and each column with gaps; and a fill.
 
     `values` has one column a row, and NaN for a gap. The fill is that table with a draw in each.
     Neither the fill nor any equation depends on which other targets are asked for.
+
+    Unless it `keeps_squares`, a flat table gets no matrix of all pairs of its columns. The system
+    is then the same up to rounding, but cannot be stored, and resamples to other numbers.
     """
+    by_rows = not keeps_squares and is_flat(*values.shape)
 
     def scale_of_column(column: int) -> Scale:
         return scale_of(values[column], kinds[column])
 
     scales = tuple(workers.map(scale_of_column, range(len(kinds)), values.shape[1]))
-    system = _gaussian_system(scales, values, seed)
+    system = _gaussian_system(scales, values, seed, by_rows)
     is_gap = np.isnan(values)
     generator = stream(seed, "fill")
     if is_gap.any():
@@ -66,16 +76,13 @@ def fitted_system(
     else:
         filled, table = values, on_both_scales(scales, values)
 
-    gappy = [
-        column
-        for column, scale in enumerate(scales)
-        if is_gap[column].any() and not has_many_levels(scale)
-    ]
+    with_gaps = np.flatnonzero(is_gap.any(axis=1)).tolist()
+    gappy = [column for column in with_gaps if not has_many_levels(scales[column])]
     rounds = _rounds(len(gappy), len(scales))
     # Outages are fitted once: on a fair fill, and in time for the last round to gain by them.
     round_of_outages = max(len(rounds) - 2, 0)
     for number, is_final in enumerate(rounds):
-        training = Training(scales, table, loadings_of(table[0]), is_final)
+        training = Training(scales, table, loadings_of(table[0], by_rows), is_final)
         system = _with_equations(system, gappy, training, values, number, seed, workers)
         if number == round_of_outages:
             outages = tuple(
@@ -86,9 +93,9 @@ def fitted_system(
         for _ in range(min(len(gappy), _SWEEPS_A_ROUND)):
             system.sweep(filled, table, is_gap, generator.random(values.shape), wanted=())
 
-    other_targets = [column for column in targets if column not in gappy]
+    other_targets = sorted(set(targets).difference(gappy))
     if other_targets:
-        training = Training(scales, table, loadings_of(table[0]), is_final=True)
+        training = Training(scales, table, loadings_of(table[0], by_rows), is_final=True)
         system = _with_equations(system, other_targets, training, values, 0, seed, workers)
     return system, filled
 
@@ -194,7 +201,7 @@ def _outages_worth_fitting(system: System, is_gap: Flags, gappy: Sequence[int]) 
     return [
         columns
         for columns in outages
-        if lean_on_each_other(system.precision, columns)
+        if lean_on_each_other(system.precision_rows(columns)[:, columns])
         or any(system.scales[column].kind == "category" for column in columns)
     ]
 
@@ -221,7 +228,7 @@ def _fitted_outage(
     )
 
 
-def _gaussian_system(scales: tuple[Scale, ...], values: Floats, seed: int) -> System:
+def _gaussian_system(scales: tuple[Scale, ...], values: Floats, seed: int, by_rows: bool) -> System:
     """With no equations yet. Its law comes from drawing the gaps and taking the moments in turn."""
     sample = values[:, :: values.shape[1] // _MOST_ROWS_SAMPLED + 1]
     d, n = sample.shape
@@ -233,13 +240,16 @@ def _gaussian_system(scales: tuple[Scale, ...], values: Floats, seed: int) -> Sy
     def fitted_to(system: System, scores: Floats) -> System:
         means = scores.mean(axis=1)
         centred = scores - means[:, None]
+        if by_rows:
+            low_rank = low_rank_precision(centred, weight=(1 - min(pull, 1)) / n, ridge=pull)
+            return system._replace(means=means, low_rank=low_rank)
         covariance = (1 - min(pull, 1)) * (centred @ centred.T) / n + pull * np.eye(d)
         return system._replace(means=means, precision=np.linalg.inv(covariance))
 
     system = System(
         scales,
         means=np.zeros(d),
-        precision=np.eye(d),
+        precision=np.zeros((0, 0)),
         equations=(None,) * d,
         versions=_versions_for(values),
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from polvine.arrays import Floats2D, Singles2D
+from polvine.arrays import Floats2D, Ints, Singles2D
 from polvine.model.joint.normal import normal_cdf, score_of
 from polvine.runtime.jit import helper, kernel
 from polvine.runtime.kernels.products import dot
@@ -12,17 +12,24 @@ from polvine.runtime.kernels.products import dot
 
 @kernel
 def gibbs_sweep(
-    scores: Floats2D, low: Singles2D, high: Singles2D, precision: Floats2D, draws: Floats2D
+    scores: Floats2D,
+    low: Singles2D,
+    high: Singles2D,
+    precision: Floats2D,
+    places: Ints,
+    draws: Floats2D,
 ) -> None:
     """Draw the `scores` anew, in place, from a law with mean 0 and this `precision`.
 
     The scores, their limits and the uniform `draws` are arrays of (rows, columns). Limits of NaN
     hold a score still, and infinite ones mark a gap. A row's gaps are drawn together, so they mix
     at once.
+
+    The `precision` needs rows only for the columns that move. `places` says which row each has.
     """
     columns = scores.shape[1]
     gaps = np.zeros(columns, np.int64)
-    cholesky = np.zeros((columns, columns))
+    cholesky = np.zeros((len(precision), len(precision)))
     pulls = np.zeros(columns)
     for row in range(scores.shape[0]):
         point = scores[row]
@@ -32,8 +39,9 @@ def gibbs_sweep(
                 gaps[gap_count] = column
                 gap_count += 1
             elif not math.isnan(low[row, column]):
-                spread = 1.0 / math.sqrt(precision[column, column])
-                mean = point[column] - dot(precision[column], point) * spread * spread
+                weights = precision[places[column]]
+                spread = 1.0 / math.sqrt(weights[column])
+                mean = point[column] - dot(weights, point) * spread * spread
                 lower = (low[row, column] - mean) / spread
                 upper = (high[row, column] - mean) / spread
                 point[column] = mean + spread * _truncated(lower, upper, draws[row, column])
@@ -42,10 +50,11 @@ def gibbs_sweep(
             point[gaps[i]] = 0.0
         # With the gaps' precision as L L', solve L y = -(pull of the rest), then L' x = y + noise.
         for i in range(gap_count):
+            weights = precision[places[gaps[i]]]
             for j in range(i + 1):
-                entry = precision[gaps[i], gaps[j]] - dot(cholesky[i, :j], cholesky[j, :j])
+                entry = weights[gaps[j]] - dot(cholesky[i, :j], cholesky[j, :j])
                 cholesky[i, j] = entry / cholesky[j, j] if j < i else math.sqrt(max(entry, 1e-12))
-            pull = -dot(precision[gaps[i]], point) - dot(cholesky[i, :i], pulls[:i])
+            pull = -dot(weights, point) - dot(cholesky[i, :i], pulls[:i])
             pulls[i] = pull / cholesky[i, i]
         for i in range(gap_count - 1, -1, -1):
             draw = draws[row, gaps[i]]

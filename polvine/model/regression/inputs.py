@@ -106,9 +106,11 @@ def is_wide(columns: int) -> bool:
     return columns > MOST_COLUMNS + 1
 
 
-def loadings_of(scores: Floats) -> Floats:
+def loadings_of(scores: Floats, by_rows: bool = False) -> Floats:
     """The loadings of a wide table's factors, one factor a row. A narrow one has none."""
-    return principal_loadings(scores) if is_wide(len(scores)) else np.zeros((0, len(scores)))
+    if not is_wide(len(scores)):
+        return np.zeros((0, len(scores)))
+    return principal_loadings(scores, by_rows)
 
 
 def chosen_inputs(

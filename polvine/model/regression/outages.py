@@ -96,9 +96,8 @@ def _clusters_of_gaps(gaps: Flags) -> list[Ints]:
     return sections
 
 
-def lean_on_each_other(precision: Floats, columns: Ints) -> bool:
-    """Whether, under this Gaussian law, draws of the `columns` in turn stay near their start."""
-    given_the_rest = precision[np.ix_(columns, columns)]
+def lean_on_each_other(given_the_rest: Floats) -> bool:
+    """Whether draws in turn stay near their start, under a Gaussian law with this precision."""
     roots = np.sqrt(given_the_rest.diagonal())
     smallest = np.linalg.eigvalsh(given_the_rest / np.outer(roots, roots))[0]
     return bool(1 - smallest > _QUICKLY_FORGOTTEN)

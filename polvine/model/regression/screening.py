@@ -33,15 +33,22 @@ _MUCH_LESS = 0.8
 _ROWS_A_LINE = 1.05
 
 
-def principal_loadings(scores: Floats) -> Floats:
-    """The weights of a table's leading components, one a row, each scaled to variance 1."""
+def principal_loadings(scores: Floats, by_rows: bool) -> Floats:
+    """The weights of a table's leading components, one a row, each scaled to variance 1.
+
+    `by_rows`, they come from the products of pairs of rows, and are the same but for their signs.
+    """
     n = scores.shape[1]
     sample = scores[:, :: n // _MOST_ROWS_FOR_FACTORS + 1]
     centred = sample - sample.mean(axis=1, keepdims=True)
-    variances, vectors = np.linalg.eigh(centred @ centred.T / centred.shape[1])
+    products = centred.T @ centred if by_rows else centred @ centred.T
+    products /= centred.shape[1]
+    variances, vectors = np.linalg.eigh(products)
     count = min(_MOST_FACTORS, n // _ROWS_A_FACTOR, int((variances > 1e-6).sum()))
     leading_vectors = vectors[:, ::-1][:, :count]
     leading_variances = variances[::-1][:count]
+    if by_rows:
+        leading_vectors = centred @ leading_vectors / np.sqrt(centred.shape[1] * leading_variances)
     return np.ascontiguousarray((leading_vectors / np.sqrt(leading_variances)).T)
 
 

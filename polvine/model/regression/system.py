@@ -16,6 +16,7 @@ from polvine.model.regression.equations import Equation, Mixture
 from polvine.model.regression.gibbs import gibbs_sweep
 from polvine.model.regression.inputs import has_many_levels
 from polvine.model.regression.outages import Outage, split_gaps
+from polvine.model.regression.precision import LowRankPrecision
 from polvine.model.regression.scales import Scale, on_both_scales, scores_of
 from polvine.model.storage.format_1 import (
     MOST_COLUMNS_IF_NARROW,
@@ -54,6 +55,14 @@ class System(NamedTuple):
     #: How many draws of a row's other gaps are mixed in a prediction.
     versions: int
     outages: tuple[Outage, ...] = ()
+    #: If there is one, it stands for the `precision`, which is then empty. It cannot be stored.
+    low_rank: LowRankPrecision | None = None
+
+    def precision_rows(self, columns: Ints) -> Floats:
+        """The row of the Gaussian law's precision for each of these `columns`."""
+        if self.low_rank is None:
+            return self.precision[columns]
+        return self.low_rank.rows(columns)
 
     def equation(self, column: int) -> Equation:
         """That of a column which is known to have one."""
@@ -171,7 +180,10 @@ class System(NamedTuple):
         centred = np.where(is_gap, 0.0, scores - self.means[:, None]).T.copy()
         # Infinite limits mark a gap, and limits of NaN a known score.
         high = np.where(is_gap.T, np.inf, np.nan).astype(np.float32, order="C")
-        gibbs_sweep(centred, -high, high, self.precision, np.ascontiguousarray(shares.T))
+        has_gaps = is_gap.any(axis=1)
+        precision = self.precision_rows(np.flatnonzero(has_gaps))
+        places = has_gaps.cumsum() - 1
+        gibbs_sweep(centred, -high, high, precision, places, np.ascontiguousarray(shares.T))
         return np.asarray(centred.T + self.means[:, None])
 
     def sweep(
