@@ -11,7 +11,7 @@ from polvine.model.regression.atoms import atoms_of_a_number
 from polvine.model.regression.curves import Curves, fitted_curves
 from polvine.model.regression.fitter import Fitter
 from polvine.model.regression.formulas import Formula, Training
-from polvine.model.regression.inputs import Inputs
+from polvine.model.regression.inputs import Inputs, loadings_without
 from polvine.model.regression.mixtures import mixture_quantiles
 from polvine.model.regression.scales import Scale, nearest
 from polvine.model.storage.format_1 import SHARES
@@ -142,6 +142,8 @@ def fitted_equation(
     all_are_atoms: bool = False,
 ) -> Equation:
     """The target's equation, from the rows where its `values` are not NaN."""
+    # In a wide table the loadings are most of an equation, so its regressions share one copy.
+    training = training._replace(loadings=loadings_without(training.loadings, target))
     rows = np.flatnonzero(~np.isnan(values))
     distinct, places, counts = np.unique(values[rows], return_inverse=True, return_counts=True)
     if all_are_atoms or training.scales[target].kind != "number":

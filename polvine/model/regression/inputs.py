@@ -71,8 +71,9 @@ class Inputs(NamedTuple):
     @property
     def columns_read(self) -> Ints:
         """The table's columns that count."""
-        _, in_factors = self.loadings.nonzero()
-        return np.unique(np.r_[self.columns, self.straight, self.pooled, in_factors])
+        is_read = np.asarray(self.loadings.any(axis=0))
+        is_read[np.concatenate([self.columns, self.straight, self.pooled])] = True
+        return np.flatnonzero(is_read)
 
     def at(self, scales: Sequence[Scale], table: Floats) -> Floats:
         """The inputs, one a row, at the rows of a `table` on both scales."""
@@ -113,20 +114,28 @@ def loadings_of(scores: Floats, by_rows: bool = False) -> Floats:
     return principal_loadings(scores, by_rows)
 
 
+def loadings_without(loadings: Floats, target: int) -> Floats:
+    """With no weight on the `target`. They are copied only if they have some."""
+    if not loadings[:, target].any():
+        return loadings
+    loadings = loadings.copy()
+    loadings[:, target] = 0.0
+    return loadings
+
+
 def chosen_inputs(
     scales: Sequence[Scale], table: Floats, target: int, response: Floats, loadings: Floats
 ) -> Inputs:
     """The columns to read. Effects of levels, and the index, are still to be fitted."""
     varies = table[1].min(axis=1) < table[1].max(axis=1)
-    others = [column for column in range(len(scales)) if column != target and varies[column]]
+    varies[target] = False
+    others = np.flatnonzero(varies).tolist()
     pooled = [column for column in others if has_many_levels(scales[column])]
     # Levels with an order get a curve as well as their effects.
-    columns = [
-        column for column in others if column not in pooled or scales[column].kind == "ordinal"
-    ]
+    only_pooled = {column for column in pooled if scales[column].kind != "ordinal"}
+    columns = [column for column in others if column not in only_pooled]
     if len(columns) > MOST_COLUMNS:
-        loadings = loadings.copy()
-        loadings[:, target] = 0.0
+        loadings = loadings_without(loadings, target)
         columns, straight = screened(scales, table, columns, response, loadings @ table[0])
     else:
         loadings = np.zeros((0, len(scales)))

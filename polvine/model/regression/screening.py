@@ -33,6 +33,11 @@ _MUCH_LESS = 0.8
 _ROWS_A_LINE = 1.05
 
 
+def most_factors(rows: int) -> int:
+    """How many factors a wide table of so many `rows` may have."""
+    return min(_MOST_FACTORS, rows // _ROWS_A_FACTOR)
+
+
 def principal_loadings(scores: Floats, by_rows: bool) -> Floats:
     """The weights of a table's leading components, one a row, each scaled to variance 1.
 
@@ -44,7 +49,7 @@ def principal_loadings(scores: Floats, by_rows: bool) -> Floats:
     products = centred.T @ centred if by_rows else centred @ centred.T
     products /= centred.shape[1]
     variances, vectors = np.linalg.eigh(products)
-    count = min(_MOST_FACTORS, n // _ROWS_A_FACTOR, int((variances > 1e-6).sum()))
+    count = min(most_factors(n), int((variances > 1e-6).sum()))
     leading_vectors = vectors[:, ::-1][:, :count]
     leading_variances = variances[::-1][:count]
     if by_rows:

@@ -29,6 +29,9 @@ from polvine.runtime.randomness import RowRandom, even_shares, stream
 
 # A single draw has no others to average with, so it goes further from its Gaussian start.
 _SWEEPS_FOR_A_DRAW = 6
+# The versions of so many values are made at a time, but those of no fewer rows than these.
+_VALUES_AT_A_TIME = 2**22
+_FEWEST_ROWS_AT_A_TIME = 16
 
 
 class _Gaps(NamedTuple):
@@ -115,20 +118,26 @@ class System(NamedTuple):
                 tangled.append(gaps._replace(in_row=is_tangled))
         if tangled:
             del table  # The versions need its memory.
-            yield from self._tangled_mixtures(tangled, values, wanted, keys, seed)
+            rows = np.flatnonzero(np.any([gaps.in_row for gaps in tangled], axis=0))
+            step = max(_VALUES_AT_A_TIME // (len(values) * self.versions), _FEWEST_ROWS_AT_A_TIME)
+            for start in range(0, rows.size, step):
+                some_rows = rows[start : start + step]
+                yield from self._tangled_mixtures(tangled, some_rows, values, wanted, keys, seed)
 
     def _tangled_mixtures(
         self,
         tangled: Sequence[_Gaps],
+        rows: Ints,
         values: Floats,
         wanted: Collection[int],
         keys: Words,
         seed: int,
     ) -> Iterator[tuple[int, Ints, Mixture]]:
-        rows = np.flatnonzero(np.any([gaps.in_row for gaps in tangled], axis=0))
         table, weights = self._versions_of(values[:, rows], wanted, keys[rows], seed)
         for gaps in tangled:
             is_served = gaps.in_row[rows]
+            if not is_served.any():
+                continue
             versions = table.compress(is_served.repeat(self.versions), axis=2)
             mixture = gaps.equation.mixture(self.scales, versions, weights[is_served])
             yield gaps.column, rows[is_served], mixture
@@ -209,7 +218,7 @@ class System(NamedTuple):
                 yield _Gaps(column, in_turn, is_covered)
         for column in np.flatnonzero(is_uncovered.any(axis=1)).tolist():
             equation = self.equations[column]
-            keeps_its_start = column not in wanted and has_many_levels(self.scales[column])
+            keeps_its_start = has_many_levels(self.scales[column]) and column not in wanted
             if equation is not None and not keeps_its_start:
                 yield _Gaps(column, equation, is_uncovered[column])
 
@@ -249,7 +258,8 @@ def _widen(shares: Floats, is_gap: Flags, versions: int) -> Floats:
     """
     gaps_by_row = is_gap.sum(axis=0)
     log_weights = np.zeros(shares.shape[1])
-    for column_shares, rows in zip(shares, is_gap, strict=True):
+    for column in np.flatnonzero(is_gap.any(axis=1)):
+        column_shares, rows = shares[column], is_gap[column]
         # The weights of several gaps multiply, so each is widened less.
         factors = 1 + VERSION_WIDENING / (gaps_by_row[rows] - 1).clip(1) ** 2
         scores = ndtri(column_shares[rows])
