@@ -1,6 +1,6 @@
 """Carries out fit(): it fits each group's model, and keeps them all."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -60,7 +60,7 @@ def stored_model(
     )
     source.notes = [note for note in source.notes if note.check not in silenced]
     source.warn()
-    return _gathered(source, dict(models), target_names)
+    return _gathered(source, dict(models), set(target_names))
 
 
 def _check_has_no_expressions(request: Request) -> None:
@@ -79,7 +79,7 @@ def _chosen_targets(columns: Mapping[str, pl.Series], targets: Columns) -> tuple
     selectors = list(flattened(targets))
     # To polars, text that starts with ^ or * is a pattern.
     plain_names = [text for text in selectors if isinstance(text, str) and text[:1] not in "^*"]
-    strangers = [name for name in plain_names if name not in names]
+    strangers = [name for name in plain_names if name not in columns]
     if strangers:
         raise PolvineError(
             f"targets= names {quoted(strangers)}, which is not among the model's columns: "
@@ -96,13 +96,15 @@ def _memory_of_models(request: Request, targets: int) -> MemoryCost:
     columns = len(request.series)
     groups = request.bounds.size - 1
     edges = columns * columns / 2
+    if request.vines is not None:
+        edges = max(sum(map(len, vine.trees)) for vine in request.vines.vines)
     values_a_column = min(request.rows.input_rows.size, groups * MOST_VALUES)
     size = groups * (edges * _BYTES_AN_EDGE + targets * _BYTES_AN_EQUATION)
     size += _BYTES_A_KEPT_VALUE * columns * values_a_column
     return MemoryCost(size, f"the models of {groups:,} groups", "Use fewer groups or columns.")
 
 
-def _gathered(source: FromData, models: Mapping[int, Fitted], targets: Sequence[str]) -> Stored:
+def _gathered(source: FromData, models: Mapping[int, Fitted], targets: Collection[str]) -> Stored:
     """The `models` of the groups that did not fail, which are keyed by their numbers, as one."""
     keys = pl.DataFrame() if source.keys is None else source.keys[list(models)]
     # A column with too few values in every group is in no model.

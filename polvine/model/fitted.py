@@ -310,7 +310,8 @@ def _columns_for_vine(fitted: Fitted, by_logits: Sequence[str], keeps_constants:
 
 def _by_name(table: Floats, names: Sequence[str], wanted: Sequence[str]) -> dict[str, Floats]:
     """The `wanted` columns of a (columns, rows) table, whose columns have these `names`."""
-    return {name: table[names.index(name)] for name in wanted}
+    columns = dict(zip(names, table, strict=True))
+    return {name: columns[name] for name in wanted}
 
 
 def _with_earlier_rows(

@@ -27,7 +27,9 @@ from polvine.frames.ranking import MIN_ROWS, Rows
 from polvine.frames.request import Request
 from polvine.model.fitted import Fitted, Needs, fitted_model
 from polvine.model.new_rows import NewRows, read_new_rows
+from polvine.model.regression.inputs import is_wide
 from polvine.model.simulation.cautions import cautions_of
+from polvine.model.squares import memory_of_squares
 from polvine.model.stored import Stored
 from polvine.runner.groups import Analysis, Work, failure_notes, run_groups
 from polvine.runner.jobs import Job
@@ -133,7 +135,8 @@ class FromData(Source):
         request = self._request
         if new is None:
             return _rows_of_the_data(request, names)
-        chosen = [column for column in request.chosen if column.name in names]
+        wanted = set(names)
+        chosen = [column for column in request.chosen if column.name in wanted]
         self.notes += _expression_notes(request, chosen)
         return read_new_rows(new, chosen, request.keys, self.keys, self.notes)
 
@@ -146,13 +149,19 @@ class FromData(Source):
         failed_groups: str,
     ) -> list[tuple[int, Result]]:
         request = self._request
+        to_fill = self._columns_to_fill(needs, new)
+        names_to_fill = () if to_fill is None else tuple(to_fill.series)
 
         def memory(jobs: Sequence[Job], threads: int) -> list[MemoryCost]:
+            if is_wide(len(request.series)):
+                check_memory(memory_of_squares(request, needs, to_fill, jobs))
             return [cost, _memory_of_a_fit(request, needs, jobs, threads)]
 
         def analysis_of(job: Job) -> Analysis[Result]:
             key, new_rows = self._key_and_rows(job.groups[0], new)
-            return partial(_fit_and_use, needs, use, self.options.seed, key, new_rows)
+            return partial(
+                _fit_and_use, needs, use, self.options.seed, key, new_rows, names_to_fill
+            )
 
         # A model gives values back, so each group's rows carry the columns beside their ranks.
         check_values_are_kept(request.data, request.series)
@@ -164,6 +173,16 @@ class FromData(Source):
         work = Work(analysis_of, memory, fills_threads=True, failed_groups=failed_groups)
         parts = run_groups(request, WHOLE_VINE, work)
         return sorted(((int(group), result) for (group,), result in parts), key=itemgetter(0))
+
+    def _columns_to_fill(self, needs: Needs, new: NewRows | None) -> NewRows | None:
+        """The new rows, in those columns whose gaps the regressions will have to fill."""
+        if new is None or needs.targets is None:
+            return None
+        if self.options.missing == "pairwise":
+            return new
+        # A row that lacks a number is null. Elsewhere, an unknown level counts as a gap.
+        others = [name for name in new.series if not self.columns[name].dtype.is_numeric()]
+        return new._replace(series={name: new.series[name] for name in others})
 
 
 class FromStore(Source):
@@ -276,6 +295,8 @@ def _memory_of_a_fit(
         bytes_a_value = _BYTES_A_VALUE_FOR_REGRESSIONS + _BYTES_A_VALUE_AND_REGRESSION * at_a_time
         size += rows * variables * bytes_a_value
     cause = f"a fit to {rows:,} rows and {variables:,} columns"
+    if not needs.has_joint:
+        return MemoryCost(size, cause, "Use fewer rows or columns.")
     return MemoryCost(size, cause, "Use fewer columns, or a structure= of fewer trees.")
 
 
@@ -285,6 +306,7 @@ def _fit_and_use(
     seed: int,
     key: pl.DataFrame,
     new: NewRows,
+    to_fill: Sequence[str],
     batch: Batch,
     rows: Rows,
     plan: Plan,
@@ -302,8 +324,9 @@ def _fit_and_use(
     }
     # A model takes no cluster=, so its only units are times.
     times = rows.units[0].array if rows.units else None
+    new_columns = {name: new.series[name] for name in to_fill}
     with one_blas_thread():
-        fitted = fitted_model(batch, columns, times, new.series, trees, needs, seed, workers)
+        fitted = fitted_model(batch, columns, times, new_columns, trees, needs, seed, workers)
         if needs.finds_cautions:
             cautions = cautions_of(fitted, batch, columns, times, needs.extrapolate, workers)
             fitted = replace(fitted, cautions=cautions)
