@@ -12,7 +12,7 @@ import polars as pl
 import pyvinecopulib as pv
 import rcopula
 from matplotlib.figure import Figure
-from model_timings import models, predictions
+from model_timings import models, predictions, wide
 from studies.harness import Settings, main, markdown
 from studies.real_tables import real_table
 from timing import (
@@ -170,8 +170,8 @@ def pipelines(settings: Settings) -> str:
             lambda peer=peer: CIT(values, peer)(0, 1, range(2, 7)),
             rounds,
         )
-    wide = frame(three_factors(3_000 // scale, 10 if settings.quick else 25))
-    network = partial(polvine.network, wide, threads=THREADS)
+    many_columns = frame(three_factors(3_000 // scale, 10 if settings.quick else 25))
+    network = partial(polvine.network, many_columns, threads=THREADS)
     rows.append(["`network()`, 3,000 x 25", shown(once(network)), "", ""])
 
     long = frame(three_factors(100_000 // scale, 7))
@@ -326,5 +326,6 @@ if __name__ == "__main__":
         "tests": tests,
         "scaling": scaling,
         "size": size,
+        "wide": wide,
     }
     main(__doc__, "performance.md", tables | {"start-up": start_up})

@@ -10,12 +10,35 @@ import pyvinecopulib as pv
 from pyvinecopulib.sklearn import VineRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
 from studies.harness import Settings, markdown
-from timing import THREADS, frame, once, peer_selection, shown, three_factors, timed, versus
+from timing import (
+    THREADS,
+    frame,
+    in_fresh_process,
+    once,
+    peer_selection,
+    shown,
+    three_factors,
+    timed,
+    versus,
+)
 
 import polvine
 
 LEVELS = (0.05, 0.5, 0.95)
 HEADER = ["work", "polvine", "peer", "peer's time"]
+WITHIN_4_GIB = """
+import resource, warnings
+resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32))
+warnings.simplefilter("ignore", polvine.PolvineWarning)
+gappy = data.with_columns(pl.when(rng.random(n) > 0.1).then(name) for name in "123")
+
+def is_refused(call, table):
+    try:
+        call(table)
+    except polvine.PolvineError:
+        return True
+    return False
+"""
 
 
 def rain(days: int, gauges: int, gaps: float = 0.0) -> pl.DataFrame:
@@ -91,3 +114,22 @@ def models(settings: Settings) -> str:
         }
         rows += [[work, shown(timed(task, rounds=9)[0]), "", ""] for work, task in alone.items()]
     return markdown(HEADER, rows)
+
+
+def wide(settings: Settings) -> str:
+    calls = {
+        "`predict`": ("data", f"table.vine.predict('0', threads={THREADS})"),
+        "`impute`, with gaps in 3 columns": ("gappy", f"table.vine.impute(threads={THREADS})"),
+        "`fit`": ("data", f"table.vine.fit(threads={THREADS})"),
+    }
+    rows = []
+    for work, (table, call) in calls.items():
+        # A call on a few columns loads the kernels.
+        before = f"{WITHIN_4_GIB}call = lambda table: {call}\ncall({table}[:, :30])\n"
+        for d in (40,) if settings.quick else (300, 3_000, 30_000):
+            seconds, is_refused, peak = in_fresh_process(
+                100, d, f"is_refused(call, {table})", after="print(int(result))", before=before
+            )
+            outcome = "refused" if is_refused else "a result"
+            rows.append([work, f"100 x {d:,}", outcome, shown(seconds), f"{peak:,.0f} MiB"])
+    return markdown(["work", "data", "outcome", "time", "peak of the process"], rows)

@@ -31,7 +31,6 @@ rng = np.random.default_rng(0)
 loadings, factors = rng.normal(size=(d, 3)), rng.normal(size=(3, n))
 data = pl.DataFrame({str(k): row @ factors + rng.normal(size=n) for k, row in enumerate(loadings)})
 del factors
-start = time.perf_counter()
 """
 
 
@@ -74,8 +73,9 @@ def versus(ours: float, theirs: float) -> str:
     return f"{shown(theirs)} ({ratio:,.{1 if ratio < 100 else 0}f}x)"
 
 
-def in_fresh_process(n: int, d: int, call: str, after: str = "") -> list[float]:
+def in_fresh_process(n: int, d: int, call: str, after: str = "", before: str = "") -> list[float]:
     """The seconds of a `call` on `data`, whatever `after` prints, and the peak memory in MiB."""
-    script = f"{_DATA}result = {call}\nprint(time.perf_counter() - start)\n{after}{_PEAK}"
+    timing = f"start = time.perf_counter()\nresult = {call}\nprint(time.perf_counter() - start)\n"
+    script = f"{_DATA}{before}{timing}{after}{_PEAK}"
     output = subprocess.check_output([sys.executable, "-c", script, str(n), str(d)])
     return list(map(float, output.split()))

@@ -58,6 +58,8 @@ CALLS = [
     (500_000, 5, "fit()"),
     (5_000, 8, "simulate(many, where=pl.col('v0') > 1)"),
     (5_000, 4, "simulate(many, time=rows)"),
+    (100, 10_000, "predict('v0')"),
+    (100, 2_000, "impute(copies=2)"),
 ]
 
 
