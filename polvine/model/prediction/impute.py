@@ -133,7 +133,7 @@ def _imputed(
     if filling.by_vine:
         needs = Needs(keeps_all_in_vine=True)
     else:
-        needs = Needs(targets=tuple(wanted), has_joint=False)
+        needs = Needs(targets=tuple(wanted), has_joint=False, resamples=filling.copies is not None)
     cost = _memory_of_fills(table, new_rows, filling.copies or 1)
     fill_group = partial(_fills_of_group, wanted, filling)
     parts = source.run(needs, fill_group, cost, new_rows, failed_groups="keep their gaps")
