@@ -33,7 +33,7 @@ _GAP_CODE = 0
 
 def left_out_notes(columns: Sequence[pl.Series], named: Sequence[str]) -> list[Note]:
     """For the first of the `named` columns whose fills need some of the other `columns`."""
-    if all(column.name in named for column in columns):
+    if {column.name for column in columns}.issubset(named):
         return []
     step = columns[0].len() // _MOST_ROWS + 1
     sample = {column.name: column.alias("")[::step] for column in columns}

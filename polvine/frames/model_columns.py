@@ -65,10 +65,11 @@ class ModelColumns(NamedTuple):
             notes += not_modelled_notes(self._worth_naming(frame, schema.names(), available))
 
         if self.offered is not None:
-            only_in_data = [column.name for column in chosen if column.name not in self.offered]
+            offered = set(self.offered)
+            only_in_data = [column.name for column in chosen if column.name not in offered]
             only_in_new = [name for name in self.offered if name not in schema]
             notes += misspelt_notes(only_in_data, only_in_new)
-            chosen = [column for column in chosen if column.name in self.offered]
+            chosen = [column for column in chosen if column.name in offered]
         return chosen, notes
 
     def usable(
@@ -83,6 +84,7 @@ class ModelColumns(NamedTuple):
         An unusable column is left out if it was taken by default, and refused if the user has
         `named` it. A lenient verb refuses it only if it is one of its `targets`.
         """
+        named = set(named)
         kept = []
         misread = {}
         unfilled = []
