@@ -37,7 +37,7 @@ class FarValues(NamedTuple):
 def is_gap(column: pl.Series) -> Flags:
     """Which rows are null or NaN."""
     if dtypes.is_float(column.dtype):
-        return column.is_nan().fill_null(True).to_numpy()
+        return np.asarray(np.isnan(column.to_numpy()))  # There, a null is NaN too.
     return column.is_null().to_numpy()
 
 

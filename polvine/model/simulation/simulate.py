@@ -139,7 +139,9 @@ def _memory_cost(
     """That of the whole result, and of drawing one group."""
     result_columns = [*source.columns.values(), *keys]
     least_width = _BYTES_A_SHARE if is_uniform else 0
-    widths = [max(Codec("", column).width, least_width) for column in result_columns]
+    one_of_each_dtype = {column.dtype: column for column in result_columns}
+    width_of = {dtype: Codec("", column).width for dtype, column in one_of_each_dtype.items()}
+    widths = [max(width_of[column.dtype], least_width) for column in result_columns]
     bytes_a_row = _OVERHEAD * sum(widths)
     if keys.width:
         bytes_a_row += _BYTES_AN_INDEX
