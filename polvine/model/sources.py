@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from polvine import dtypes
 from polvine.checks.copies import copy_notes
 from polvine.checks.models import few_rows_notes, too_few_values_note, whole_column_notes
 from polvine.checks.notes import Note, warn_of
@@ -181,7 +182,7 @@ class FromData(Source):
         if self.options.missing == "pairwise":
             return new
         # A row that lacks a number is null. Elsewhere, an unknown level counts as a gap.
-        others = [name for name in new.series if not self.columns[name].dtype.is_numeric()]
+        others = [name for name in new.series if not dtypes.is_numeric(self.columns[name].dtype)]
         return new._replace(series={name: new.series[name] for name in others})
 
 
