@@ -13,6 +13,7 @@ from polvine import PolvineError, PolvineWarning
 from polvine.sklearn import Imputer, Regressor
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("estimator", [Regressor(), Imputer()], ids=repr)
 def test_scikit_learns_checks_of_an_estimator(estimator):

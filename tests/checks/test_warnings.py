@@ -126,6 +126,7 @@ def test_autoregressions_are_warned_of_even_beside_a_sorted_column(n, phi):
         data.vine.select()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [80, 1_000, 20_000])
 @pytest.mark.parametrize("noise_sd", [1.0, 0.1])
 def test_a_frame_that_is_merely_sorted_is_not(n, noise_sd):

@@ -33,6 +33,7 @@ def by_site(n=1_000, levels=50, seed=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [4_096, 0])
 @pytest.mark.parametrize("weights", [None, np.linspace(0.1, 1.9, 500)])
 def test_the_projection_is_least_squares_in_any_blocks(kept, weights, monkeypatch):
@@ -61,6 +62,7 @@ def terms_of(basis):
     return np.vstack([basis.splines.written_out(), basis.block(slice(None))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "k"),
     [
@@ -76,6 +78,7 @@ def test_the_level_holds_where_a_vine_fails(response, k):
     assert_rate(((table["ci_low"] < 0) & (table["ci_high"] > 0)).to_numpy(), 0.95)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["code", "site"])
 def test_the_level_holds_given_fifty_sites(column):
     data = pl.concat(by_site(seed=seed).with_columns(sample=seed) for seed in range(120))
@@ -235,6 +238,7 @@ def test_the_basis_holds_a_fold_along_either_diagonal(sign):
     np.testing.assert_allclose(design @ np.linalg.lstsq(design, fold)[0], fold, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_interval_allows_for_what_the_fit_takes_of_each_cluster():
     """Conditioning columns that are nearly constant in a cluster fit much of its mean away."""
     rng, samples = np.random.default_rng(0), 200

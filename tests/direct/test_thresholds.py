@@ -19,6 +19,7 @@ def excess(mean, z, rng):
     return (found["rho"] - stats.spearmanr(*errors).statistic) / found["se"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [10_000, 30_000])
 @pytest.mark.parametrize(
     "mean",
@@ -80,6 +81,7 @@ def test_dependence_is_found_beside_a_jump_whatever_its_sign_and_the_order_of_ro
     assert_frame_equal(shuffled, found)
 
 
+@pytest.mark.slow
 def test_rare_events_that_coincide_are_not_fitted_away():
     rng, n = np.random.default_rng(0), 100_000
     x, (a, b) = rng.random(n) < 0.02, rng.normal(size=(2, n))

@@ -132,6 +132,7 @@ def warns_of_the_range(data, new):
     return [message for message in messages if "outside the observed" in message]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["standard_normal", "lognormal", "standard_cauchy", "random"])
 def test_an_ordinary_holdout_is_not_warned_of(law):
     draw = getattr(np.random.default_rng(0), law)

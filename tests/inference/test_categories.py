@@ -43,6 +43,7 @@ def test_a_shift_is_found_about_as_kruskal_and_wallis_find_it():
     assert np.log(found) == pytest.approx(np.log(expected), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"time": "t"}, {"cluster": "t"}])
 @pytest.mark.parametrize("other", ["b", "y", "flag"])
 def test_the_level_holds_given_what_the_chances_follow(other, options):
@@ -55,6 +56,7 @@ def test_the_level_holds_given_what_the_chances_follow(other, options):
     assert_rate(given.to_numpy(), 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("argument", ["time", "cluster"])
 def test_levels_that_last_need_their_argument(argument):
     rng = np.random.default_rng(0)

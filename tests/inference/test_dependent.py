@@ -49,6 +49,7 @@ def test_the_long_run_variance_is_that_of_an_autoregression():
     assert variances.mean() / 5_000 == pytest.approx(1 / 0.3**2, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [[], ["v02"], ["v02", "v03"]])
 @pytest.mark.parametrize("kind", ["time", "cluster", "zeros"])
 def test_size_and_coverage_hold(kind, given):

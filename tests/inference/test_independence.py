@@ -83,6 +83,7 @@ def test_tiny_samples_have_exact_p_values(estimator, literal):
         assert found == pytest.approx(np.mean(statistics >= statistic - 1e-12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [9, 13, 30, 85, 400, 1_500])
 @pytest.mark.parametrize("kind", STATISTICS)
 def test_the_table_agrees_with_fresh_simulation(n, kind):
@@ -94,6 +95,7 @@ def test_the_table_agrees_with_fresh_simulation(n, kind):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STATISTICS)
 def test_the_far_tail_agrees_with_importance_sampling(kind):
     n, draws, rng = 300, 20_000, np.random.default_rng(0)
@@ -155,6 +157,7 @@ def test_adjustment_on_a_selected_vine_counts_every_pair_compared():
     assert data.vine.indep_test(structure=data.vine.select()).equals(table)
 
 
+@pytest.mark.slow
 def test_noise_seldom_survives_adjustment():
     tables = [noise(500, 10, seed).vine.indep_test() for seed in range(300)]
     smallest = pl.concat(table.select(pl.col("p_adjusted", "p_value").min()) for table in tables)

@@ -152,6 +152,7 @@ def test_an_empty_window_gives_null():
     assert (row["copula"], row["d_u"], row["se"], row["ci_low"]) == (0, None, None, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_lengths_are_the_papers(method):
     copulas = [bicop("gaussian", 1 / k) for k in (2, 3, 4)]

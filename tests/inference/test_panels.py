@@ -40,6 +40,7 @@ def test_the_variance_of_two_clusters_is_that_of_statsmodels():
     assert found.standard_deviations.item() ** 2 == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("options", WAYS)
 @pytest.mark.parametrize("kind", ["numbers", "text"])

@@ -59,6 +59,7 @@ def test_the_standard_error_is_the_jackknifes():
     assert se == pytest.approx(np.std(rhos) * np.sqrt(299), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"cluster": "t"}, {"time": "t"}])
 @pytest.mark.parametrize("given", [[], ["a", "b"]])
 def test_a_sample_that_favours_one_corner_is_put_right(given, options):
@@ -69,6 +70,7 @@ def test_a_sample_that_favours_one_corner_is_put_right(given, options):
     assert_rate(found["p_value"].to_numpy() < 0.05, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [[], ["a", "b"]])
 def test_categories_are_weighted_too(given):
     data = surveyed(60).with_columns(

@@ -193,6 +193,7 @@ def test_draws_keep_dtypes_values_and_the_dependence_within_ties():
     assert chances.dtypes == [pl.Float64, *[pl.Boolean] * 3]
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("digits", [None, 0])
 def test_same_data_same_answer(digits):
@@ -323,6 +324,7 @@ def test_a_selector_that_finds_less_in_the_new_rows():
         data.vine.log_density(pl.selectors.float() * 2, new=data.cast({"v02": pl.Int64}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conditioning", ["direct", "vine"])
 def test_predictions_from_few_rows_allow_for_the_error_of_the_fit(conditioning):
     rng, covered = np.random.default_rng(0), []

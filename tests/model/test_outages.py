@@ -21,6 +21,7 @@ def test_common_outages_are_the_frequent_sets_of_several_columns():
     assert [outage.tolist() for outage in found] == [[0, 1, 11], [0, 11], [1, 9]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_other_gaps", [False, True])
 def test_columns_that_go_missing_together_follow_the_rest_of_the_row(rng, has_other_gaps):
     x, n = rng.uniform(-2, 2, 4_000), 4_000
@@ -36,6 +37,7 @@ def test_columns_that_go_missing_together_follow_the_rest_of_the_row(rng, has_ot
     assert (fills["a"] - fills["c"]).std() == pytest.approx(0.3 * 2**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sections", [5, 9])
 def test_each_of_many_sections_follows_its_own_cause(rng, sections):
     causes, columns = rng.normal(size=(sections, 1_000)), {}
@@ -50,6 +52,7 @@ def test_each_of_many_sections_follows_its_own_cause(rng, sections):
         assert np.sqrt(np.mean(errors**2)) < 0.35
 
 
+@pytest.mark.slow
 def test_empty_rows_get_the_columns_mean_on_any_seed(rng):
     rain = np.maximum(rng.normal(size=(4_000, 1)) + 0.3 * rng.normal(size=(4_000, 3)), 0) ** 2
     rain[:600] = np.nan

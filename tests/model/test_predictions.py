@@ -181,6 +181,7 @@ def test_means_keep_the_total_that_medians_lose(rng, dtype):
     assert mean.sum() == pytest.approx(counts[:3_000].sum(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_pooled_copies_cover(rng):
     covered = []
     for _ in range(150):

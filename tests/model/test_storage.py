@@ -52,6 +52,7 @@ def model(table):
     return table.vine.fit(pl.all(), extrapolate=True, missing="pairwise")
 
 
+@pytest.mark.slow
 def test_a_fresh_process_gives_exactly_the_same(model, table, tmp_path):
     model.write_parquet(tmp_path / "model.parquet")
     assert pl.read_parquet(tmp_path / "model.parquet")["format"].item() == 1
@@ -96,6 +97,7 @@ def test_a_row_does_not_depend_on_its_batch(model, table):
         assert_frame_equal(alone, use(table).head(8), check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", [None, "g"])
 def test_the_model_agrees_with_the_verbs(by):
     data = factors(600, 3).with_columns(
@@ -175,6 +177,7 @@ def leaves(node):
             yield from leaves(node[key])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_forged_file_is_refused_or_harmless(table):
     """With a fresh checksum. Bounds checks are on, so a kernel that overruns raises IndexError."""

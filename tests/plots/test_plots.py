@@ -54,6 +54,7 @@ def crosses(first, second):
     return all(side(a, b[0]) * side(a, b[1]) < -1e-9 for a, b in ((first, second), (second, first)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", "RCD")
 @pytest.mark.parametrize("d", [2, 3, 15, 30])
 @pytest.mark.parametrize("prefix", ["", "a rather long name for a station "])
@@ -100,6 +101,7 @@ def test_lines_join_the_labels_that_the_table_names_in_its_widths_and_colours():
     assert (np.diff(np.array(sorted(widths))[:, 1]) > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [
@@ -170,6 +172,7 @@ def test_station_labels_keep_off_their_links(turn):
     assert not any(link.intersects_bbox(box, filled=False) for link in links for box in boxes)
 
 
+@pytest.mark.slow
 def test_a_panel_for_each_group():
     data = grouped(("b", "a"))
     edges = data.vine.select(by="g")
@@ -236,6 +239,7 @@ def test_bad_plots(call, message):
         call(factors().vine.select())
 
 
+@pytest.mark.slow
 def test_plotting_never_touches_pyplot():
     script = """
 import sys, polvine
@@ -312,6 +316,7 @@ def test_a_block_of_zeros_is_explained():
     assert rain.vine.plot_pairs(kind="contour").axes[0].get_xlim()[0] < -3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [None, "constrained"])
 @pytest.mark.parametrize(
     "draw",
@@ -337,6 +342,7 @@ def test_the_legend_follows_a_change_of_size():
         assert_inside(figure)
 
 
+@pytest.mark.slow
 def test_show_hands_the_figure_to_pyplot():
     script = """
 import matplotlib.pyplot as plt, polvine
@@ -347,6 +353,7 @@ figure.show()
     assert run_python("-c", script, env=os.environ | {"MPLBACKEND": "agg"}).stdout.strip() == "True"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [3, 10, 25])
 def test_a_matrix_keeps_its_names_and_its_scale_inside_the_figure(columns):
     figure = factors(d=columns).vine.network(given=[]).vine.plot_matrix()
@@ -374,6 +381,7 @@ def test_independent_columns_make_a_network_without_lines():
     assert "0 of 15 pairs" in " ".join(texts(figure))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["new figure", "column", "map"])
 @pytest.mark.parametrize("links", [0, 1])
 @pytest.mark.parametrize("columns", [2, 3, 8, 9, 16])
@@ -389,6 +397,7 @@ def test_a_network_shows_its_unconnected_columns(columns, links, where):
     assert_labels_apart(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", [0, 1])
 def test_a_large_network_needs_no_lines_either(links):
     (ax,) = network_with(170, links).vine.plot_network().axes

@@ -47,6 +47,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "prefix"), [(3, ""), (12, "the daily change of "), (60, "")])
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_text_is_under_6_points_and_what_is_left_out_is_said(kind, d, prefix):
@@ -217,6 +218,7 @@ def test_a_label_among_close_stations_points_to_its_own():
     assert all(found[name].arrow_patch is not None for name in names[2:4])
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize(
     "plot", ["plot", "map", "intervals", "network", "matrix", "series", "tails", "pairs"]

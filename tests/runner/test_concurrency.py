@@ -100,6 +100,7 @@ def test_warnings_and_errors_come_back_from_dask(client):
         data.vine.select(by="g", executor=client)
 
 
+@pytest.mark.slow
 def test_standard_executors():
     expected = VERBS["gof_test"](grouped(), by="g")
     for executor in (
@@ -134,6 +135,7 @@ def test_the_progress_bar_obeys(progress, capsys):
     assert ("100%" in capsys.readouterr().err) == bool(progress)
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache(tmp_path):
     package = tmp_path / "polvine"
     shutil.copytree(
@@ -155,6 +157,7 @@ print(polvine.__file__, pl.DataFrame({"a": [1, 3, 2], "b": [4, 6, 9]}).vine.sele
     assert not list(tmp_path.rglob("*.kernel"))
 
 
+@pytest.mark.slow
 def test_importing_is_light_and_a_second_run_compiles_nothing():
     script = """
 import sys, polars as pl, polvine

@@ -124,6 +124,7 @@ def test_bad_groupings(call, message):
         call(grouped())
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("threads", [1, 2])
 def test_thousands_of_groups_equal_each_group_alone(threads):

@@ -49,6 +49,7 @@ def test_any_number_of_trees_may_be_asked_for():
     assert len(factors(d=3).vine.plot_pairs(trees=10**12).axes) == 3
 
 
+@pytest.mark.slow
 @on_linux
 def test_under_a_cap_on_the_address_space():
     script = """

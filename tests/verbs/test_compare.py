@@ -18,6 +18,7 @@ def periods(correlations, sizes, seed=0):
     return pl.concat(parts)
 
 
+@pytest.mark.slow
 def test_compare_holds_its_level_and_finds_a_change():
     tests = [periods([0.5] * 3, [60, 150, 400], seed).vine.compare(by="g") for seed in range(300)]
     assert_rate(pl.concat(tests)["p_value"].to_numpy() < 0.05, 0.05)

@@ -106,6 +106,7 @@ def test_the_namespace_only_delegates(name):
         assert getattr(source.vine, name)(**QUICK.get(name, {})).equals(data.pipe(VERBS[name]))
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("estimator", ["corrected", "classic"])
 @pytest.mark.parametrize("digits", [None, 0])
@@ -180,6 +181,7 @@ def test_a_bad_argument_is_named(name, option, value):
         getattr(polvine, name)(factors(), **{option: value})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::polvine.PolvineWarning")
 @pytest.mark.parametrize("estimator", ["corrected", "classic"])
 @pytest.mark.parametrize("shape", [(3, 2), (3, 4), (4, 3), (5, 5), (10, 30)])

@@ -88,6 +88,7 @@ SAME_ORDER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", SAME_ORDER)
 def test_only_the_order_of_a_columns_values_matters(verb, dtype):
     levels = SAME_ORDER[dtype]
@@ -118,6 +119,7 @@ def test_the_order_of_rows_and_columns_does_not_matter(verb):
     assert_frame_equal(result, expected, check_exact=True, check_column_order=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [["", "*", "^a.*$"], ["given", "n", "tree"], ["$x$", "é", "日本"]]
 )
@@ -134,6 +136,7 @@ def test_any_names_serve(verb, names):
             assert column.equals(wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["", "^h.*$"])
 def test_any_name_serves_as_a_key(verb, key):
     data = pl.DataFrame(codes().to_dict() | {key: np.arange(ROWS) // 120})
@@ -141,6 +144,7 @@ def test_any_name_serves_as_a_key(verb, key):
     assert call(verb, data, by=[key]).rows() == expected.rows()
 
 
+@pytest.mark.slow
 def test_a_group_gets_what_it_would_get_alone(verb):
     if verb == "compare":
         pytest.skip("Its groups are what it compares.")
@@ -282,6 +286,7 @@ def state_of_the_process():
     }
 
 
+@pytest.mark.slow
 def test_the_process_is_left_as_it_was(verb):
     """On rows enough for threads, from the main thread and from several others at once."""
     data = factors(2_500, 6).with_columns(half=pl.int_range(2_500) % 2)

@@ -81,6 +81,7 @@ def test_inversion_of_tau():
     assert table["rotation"].to_list() == [0, 0, 90, 270, 0, 270]
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("fit", ["mpl", "itau"])
 @pytest.mark.parametrize(
@@ -106,6 +107,7 @@ def test_extremes_stay_finite(data, fit):
     assert table["par2"].drop_nulls().is_between(2, 50).all()
 
 
+@pytest.mark.slow
 def test_the_right_family_holds_its_level_above_tree_1_and_a_wrong_one_does_not():
     options = {"given": "v01", "families": ["gumbel", "frank"], "n_boot": 39}
     samples = (dvine_sample([bicop("gumbel", 1.8)] * 2, 400, seed) for seed in range(120))
@@ -114,6 +116,7 @@ def test_the_right_family_holds_its_level_above_tree_1_and_a_wrong_one_does_not(
     assert (table.filter(family="frank")["p_value"] <= 0.1).mean() > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "coarsen", [(pl.all() * 6).floor(), pl.all().clip(0.4)], ids=["levels", "zeros"]
 )
@@ -135,6 +138,7 @@ def test_an_edges_p_value_does_not_depend_on_the_other_families():
     assert both.filter(family="gaussian").equals(data.vine.gof_test(families="gaussian", n_boot=99))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_run_that_would_take_hours():
     script = """
@@ -155,6 +159,7 @@ data.vine.gof_test(families="frank", n_boot=10**7, progress=True)
             child.kill()
 
 
+@pytest.mark.slow
 def test_one_seed_gives_other_samples_other_resamples():
     # With one resample, p is 1/2 or 1 with equal chances, unless that resample is always the same.
     samples = (sample(bicop("frank", 3), 100, seed) for seed in range(1_000))
@@ -162,6 +167,7 @@ def test_one_seed_gives_other_samples_other_resamples():
     assert_rate(np.array(p_values) == 1, 0.5)
 
 
+@pytest.mark.slow
 def test_a_block_of_zeros_is_not_mistaken_for_a_lower_tail():
     table = sample(bicop("gumbel", 2), 2_000).select(pl.all().clip(0.4)).vine.gof_test(n_boot=1)
     assert table.sort("aic").select("family", "rotation").row(0) == ("gumbel", 0)

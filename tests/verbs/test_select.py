@@ -15,6 +15,7 @@ from polvine.vine import corrected
 from polvine.vine.structure.paths import exact_order, heuristic_order
 
 
+@pytest.mark.slow
 @ignore_warnings
 @given(
     st.integers(2, 14), st.integers(0, 10**6), st.sampled_from("RCD"), st.sampled_from([None, 0])

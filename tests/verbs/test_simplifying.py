@@ -6,6 +6,7 @@ from samples import assert_rate, bicop, dvine_sample, factors
 import polvine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "parameters"),
     [("gaussian", [0.9, 0.5]), ("gumbel", [1.5] * 3)],

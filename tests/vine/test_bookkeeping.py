@@ -63,6 +63,7 @@ def test_bartletts_factor_is_summed_over_octaves():
         assert factors[j, k] == pytest.approx(299 * total)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [2**21 - 1, 2**21])
 def test_the_statistic_on_either_side_of_its_packed_sums(n):
     noise = np.random.default_rng(0).normal(size=n)

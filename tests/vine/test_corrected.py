@@ -103,6 +103,7 @@ def test_the_seed_breaks_ties_above_tree_1_alone():
     assert first["rho"][2] != second["rho"][2]
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize(
     ("shape", "driver"),

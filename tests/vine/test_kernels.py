@@ -213,6 +213,7 @@ def test_a_wide_correlation_matrix_is_split_into_tasks():
     np.testing.assert_allclose(matrix + np.eye(150), np.abs(np.corrcoef(columns)), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_kernels_mean_the_same_without_the_compiler():
     script = """
 import numpy as np, polars as pl, polvine
