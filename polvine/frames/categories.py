@@ -9,17 +9,17 @@ from polvine.frames.codec import Codec, Values
 
 #: Up to so many levels, text is a category whatever it looks like: ages in bands, say.
 FEW_LEVELS = 20
-# With fewer rows a level on average, most levels say nothing.
+# With fewer rows per level on average, most levels say nothing.
 _ROWS_A_LEVEL = 3
 
 
 def count_levels(column: pl.Series) -> int:
-    """Null is no level."""
+    """The number of distinct values, not counting null."""
     return column.drop_nulls().n_unique()
 
 
 def is_identifier(column: pl.Series) -> bool:
-    """Whether it has so many levels for its rows that it names them rather than sorts them."""
+    """Whether the column has so many levels that it names its rows rather than groups them."""
     levels = count_levels(column)
     return levels > 2 and levels * _ROWS_A_LEVEL > column.count()
 
@@ -48,7 +48,7 @@ def misread_number_error(name: str, remedy: str) -> PolvineError:
 
 
 def paired_values(name: str, column: pl.Series, needs_order: bool) -> Values:
-    """A category as one of a pair, ready to be ranked.
+    """Check a category that is one of a tested pair, and encode it for ranking.
 
     A verb that `needs_order` takes only two levels.
     """

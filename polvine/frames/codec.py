@@ -1,6 +1,8 @@
 """Translates between a column's values and their order.
 
 Ranking needs the way in. The model also needs to place new values among the old, and the way back.
+
+A *gap* is a null or NaN.
 """
 
 import re
@@ -75,7 +77,7 @@ class Codec:
 
     @property
     def dtype(self) -> pl.DataType:
-        """It is not kept, since polars 1.33 cannot pickle the dtype of a Categorical."""
+        """The column's dtype. It is not stored: polars 1.33 cannot pickle a Categorical's."""
         return self.column.dtype
 
     def encode(self, may_be_category: bool = False) -> Values:
@@ -127,7 +129,7 @@ class Codec:
 
     @cached_property
     def labels_by_number(self) -> dict[Number, str]:
-        """Empty, unless it may have been a category of numbers."""
+        """Each level's label by its number, if this may be a category of numbers; else empty."""
         return labels_by_number(self.column)
 
     @property
@@ -205,7 +207,7 @@ def matching_rows(known: pl.DataFrame, wanted: pl.DataFrame) -> list[int | None]
 
 
 def _coded_rows(table: pl.DataFrame, among: pl.DataFrame) -> list[tuple[int, ...]]:
-    """Each row of `table`, as the places of its values `among` those of another's columns."""
+    """Each row of `table` as a tuple of `_key_codes`, one per column of `among`."""
     codes = [
         _key_codes(name, table.get_column(name), among.get_column(name)) for name in among.columns
     ]
@@ -252,7 +254,10 @@ def _without_nans(column: pl.Series) -> pl.Series:
 
 
 def _encoded(column: pl.Series) -> Values:
-    """Floats as float64, with NaN in the gaps; all else as int64, with 0 in the gaps."""
+    """The column as numbers that sort as its values do.
+
+    Floats become float64, with NaN in the gaps; all else becomes int64, with 0 in the gaps.
+    """
     dtype = column.dtype
     if dtypes.is_float(dtype) or dtypes.is_null(dtype):
         floats = column if dtypes.is_float64(dtype) else column.cast(pl.Float64)
@@ -267,7 +272,10 @@ def _encoded(column: pl.Series) -> Values:
 
 
 def _is_rounded(numbers: Floats, places: int) -> bool:
-    """To the last bit or two: a division by 100, or having been a Float32, leaves that much."""
+    """Whether the numbers have at most so many decimal `places`, up to the last bit or two.
+
+    A division by 100, or having been a Float32, leaves that much error.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         fits_float32 = (numbers.astype(np.float32) == numbers).all()
         precision = np.float32 if fits_float32 else np.float64

@@ -42,7 +42,7 @@ class Chosen(NamedTuple):
 
     @property
     def name_in_frame(self) -> str:
-        """Of a plain column."""
+        """What the frame calls this column, which must be a plain one."""
         return self.name if self.source is None else self.source
 
 
@@ -167,7 +167,7 @@ def read_columns(
     keys: Sequence[Chosen] = (),
     skip: Sequence[str] = (),
 ) -> dict[str, pl.Series]:
-    """The `keys` and the `chosen` columns, whose expressions are evaluated within each group.
+    """Read the `keys` and the `chosen` columns. Expressions are evaluated within each group.
 
     The Series come without their names: most of their methods read "^a$" or "*" as a pattern.
     """
@@ -198,6 +198,7 @@ def read_columns(
 def _read_in_one_query(
     frame: Frame, names: Sequence[str], chosen: Sequence[Chosen], keys: Sequence[Chosen]
 ) -> dict[str, pl.Series]:
+    """Read the `keys` and the `chosen` columns with one select, evaluating by group."""
     positions = {name: position for position, name in enumerate(names)}
 
     def as_expression(column: Chosen) -> pl.Expr:
@@ -219,7 +220,7 @@ def _read_in_one_query(
 
 
 def _one_for_each_expression(columns: Sequence[Chosen]) -> Iterable[Chosen]:
-    """An expression with several outputs is listed once for each of them, but must run once."""
+    """The columns, with only one kept per expression, so that each expression runs once."""
     distinct: dict[str | int, Chosen] = {}
     for column in columns:
         identity = column.name if column.expression is None else id(column.expression)
@@ -228,7 +229,7 @@ def _one_for_each_expression(columns: Sequence[Chosen]) -> Iterable[Chosen]:
 
 
 def _must_run_alone(expression: pl.Expr, keys: Sequence[Chosen], skip: Sequence[str]) -> bool:
-    """Whether it needs a frame without the skipped columns, or one frame for each group."""
+    """Whether the expression needs a frame without the skipped columns, or one per group."""
     if skip and _has_several_outputs(expression):
         return True
     return bool(keys) and _has_window(expression)
@@ -249,7 +250,10 @@ def _run_alone(
 def _evaluated_by_group(
     expression: pl.Expr, keys: Mapping[str, pl.Series], table: pl.DataFrame
 ) -> pl.DataFrame:
-    """The `keys` are passed as values, since they may have been hidden from the table."""
+    """Evaluate the expression within each group, and give its outputs in the table's order.
+
+    The `keys` are passed as values, since they may have been hidden from the table.
+    """
     if not keys or table.height == 0:
         return table.select(expression)
     if not _has_window(expression):
@@ -276,11 +280,11 @@ def _applied_without(
 
 
 def _has_several_outputs(expression: pl.Expr) -> bool:
-    """Whether it may have, as a selector does."""
+    """Whether the expression may give several columns, as a selector does."""
     return expression.meta.has_multiple_outputs()
 
 
 def _has_window(expression: pl.Expr) -> bool:
-    """Judged by its text. A false alarm is only slower."""
+    """Whether the expression's text shows a window. A false alarm only costs time."""
     text = str(expression)
     return ".over(" in text or ".rolling(" in text

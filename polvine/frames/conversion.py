@@ -56,13 +56,13 @@ def as_eager(table: Table, argument: str) -> pl.DataFrame:
 
 
 def first_rows(table: Any, count: int) -> pl.DataFrame:
-    """With all the columns. Only those rows are converted."""
+    """The first `count` rows of any table, as a polars frame. Only those are converted."""
     head = table.head(count) if hasattr(table, "head") else table.slice(0, count)
     return as_eager(head, "data")
 
 
 def column_names(table: Any, argument: str) -> list[str]:
-    """Nothing is converted or collected."""
+    """The names of any table's columns, found without converting or collecting it."""
     if not isinstance(table, pl.DataFrame | pl.LazyFrame):
         return _foreign_names(table, argument)
     with explaining_read_errors(argument):

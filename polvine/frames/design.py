@@ -23,7 +23,7 @@ class DesignColumn(NamedTuple):
 
     @property
     def not_analysed(self) -> list[str]:
-        """Its name; for weights also what they are made from, as in `1 / pl.col("chance")`."""
+        """The column's name, and for weights also their inputs, as in `1 / pl.col("chance")`."""
         if self.argument == "weights" and self.chosen.expression is not None:
             return [self.name, *self.chosen.expression.meta.root_names()]
         return [self.name]
@@ -32,7 +32,7 @@ class DesignColumn(NamedTuple):
 def design_columns(
     frame: Frame, names: Sequence[str], asked: Mapping[DesignArgument, Sequence[Column]]
 ) -> list[DesignColumn]:
-    """The columns of those of the three arguments that the call has `asked` for."""
+    """Resolve time=, cluster= and weights= to columns, and check how many each one has."""
     design: list[DesignColumn] = []
     for argument, selections in asked.items():
         columns = []
@@ -60,7 +60,10 @@ def _renamed(column: Chosen, name: str) -> Chosen:
 
 
 def _check_units_differ(design: Sequence[DesignColumn]) -> None:
-    """Two expressions may share a name and still differ, so only plain columns are compared."""
+    """Refuse a column that time= and cluster= name twice.
+
+    Two expressions may share a name and still differ, so only plain columns are compared.
+    """
     units = [column for column in design if column.argument != "weights"]
     plain = [column.name for column in units if column.chosen.source]
     if len(set(plain)) < len(plain):
@@ -82,7 +85,7 @@ def design_values(column: DesignColumn, series: pl.Series) -> Values:
 
 
 def _weights(codec: Codec) -> Values:
-    """A weight of 0 is marked as missing, so that its row is left out."""
+    """Check and encode the weights. A 0 is marked as missing, so that its row is left out."""
     if not (dtypes.is_numeric_or_boolean(codec.dtype) or dtypes.is_null(codec.dtype)):
         raise PolvineError(f"weights= needs numbers, and {codec.name!r} is {codec.dtype}.")
     weights = Codec(codec.name, codec.column.cast(pl.Float64)).encode().array

@@ -53,7 +53,7 @@ def read_edges(table: pl.DataFrame) -> list[Edge]:
 
 
 def _pruned_flags(table: pl.DataFrame) -> list[bool]:
-    """An edge is not pruned if the column is absent, or null there."""
+    """Whether each edge is pruned. An absent `pruned` column, or a null, means no."""
     if "pruned" not in table.columns:
         return [False] * table.height
     dtype = table.schema["pruned"]
@@ -65,7 +65,7 @@ def _pruned_flags(table: pl.DataFrame) -> list[bool]:
 def _checked_edge(
     tree: Any, var1: Any, var2: Any, given: list[Any] | None, is_pruned: bool
 ) -> Edge:
-    """The edge in one row of the table."""
+    """Make an edge from one row of the table, and refuse bad names or a wrong tree."""
     if tree == 1 and given == [""]:  # What splitting an empty text gives.
         given = []
     conditioning = tuple(given or ())

@@ -38,14 +38,17 @@ def _conversion_errors() -> tuple[type[BaseException], ...]:
 
 
 def _as_text(objects: Iterable[Any]) -> pl.Series:
-    """As text, such objects are named in a warning or refused, like any other text."""
+    """The objects as text, which is later warned of or refused like any other text."""
     # Only NaN differs from itself.
     texts = [None if value is None or value != value else str(value) for value in objects]
     return pl.Series(texts, dtype=pl.String)
 
 
 def _pandas_to_arrow(column: Any, is_key: bool) -> Any:
-    """Intervals become ordered labels. So do periods as keys; other periods become times."""
+    """Convert a pandas column to an Arrow array.
+
+    Intervals become ordered labels. So do periods as keys; other periods become times.
+    """
     import pandas as pd
     import pyarrow as pa
 
@@ -64,7 +67,7 @@ def _pandas_to_arrow(column: Any, is_key: bool) -> Any:
 
 
 def in_native_byte_order(values: Any) -> Any:
-    """Of a pandas column or an array. Files such as FITS and netCDF give big-endian numbers."""
+    """A pandas column or an array in native byte order. FITS and netCDF give big-endian."""
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and not dtype.isnative:
         return values.astype(dtype.newbyteorder("="))
@@ -72,6 +75,7 @@ def in_native_byte_order(values: Any) -> Any:
 
 
 def _arrow_to_polars(column: Any, is_key: bool) -> pl.Series:
+    """Convert an Arrow column to a Series, mending the types that polars mishandles."""
     import pyarrow as pa
 
     arrow_type = column.type
@@ -92,7 +96,7 @@ def _is_offset(zone: str | None) -> bool:
 
 
 def _from_dictionary(column: Any, is_key: bool) -> pl.Series:
-    """An Enum if it is ordered, or else a Categorical.
+    """Convert an Arrow dictionary column to an Enum if it is ordered, else to a Categorical.
 
     polars itself would forget the order, and would take levels that are numbers as numbers.
     """
@@ -112,7 +116,7 @@ def _from_dictionary(column: Any, is_key: bool) -> pl.Series:
 
 
 def _without_gap_levels(chunk: Any) -> Any:
-    """A dictionary may have null or NaN among its values. Their rows get a null index instead."""
+    """The dictionary chunk without null or NaN levels. Their rows get a null index instead."""
     import pyarrow as pa
 
     values = chunk.dictionary
@@ -129,7 +133,7 @@ def _without_gap_levels(chunk: Any) -> Any:
 
 
 def _from_wide_decimals(column: Any, is_key: bool) -> pl.Series:
-    """A Decimal, if the values fit in one. Otherwise an Enum for a key, or else their ranks."""
+    """Convert 256-bit decimals: to a Decimal if they fit, else to an Enum (a key) or ranks."""
     import pyarrow as pa
     import pyarrow.compute as pc
 

@@ -39,7 +39,10 @@ def check_analysed_gaps(
 
 
 def check_design_gaps(column: DesignColumn, values: Values, missing: Missing) -> list[Note]:
-    """Likewise for a time, cluster or weight. A row without it is dropped even if "pairwise"."""
+    """Refuse the gaps in a time, cluster or weight, or give a note on the rows they cost.
+
+    Such rows are dropped even with missing="pairwise".
+    """
     gaps = gaps_of({column.name: values})
     if not gaps:
         return []

@@ -14,7 +14,7 @@ from polvine.errors import PolvineError
 class Groups(NamedTuple):
     """The groups of a table, sorted by key. Group g has `rows[bounds[g] : bounds[g + 1]]`."""
 
-    #: One row a group, and one column for each of by=.
+    #: One row per group, and one column per column of by=.
     keys: pl.DataFrame
     #: Positions in the table.
     rows: Ints

@@ -35,7 +35,7 @@ def labels_by_number(column: pl.Series) -> dict[Number, str]:
 
 
 def number_printed_as(label: str) -> Number | None:
-    """None unless Python prints a number just so: "01" and "1.10" are text."""
+    """The number that Python prints exactly as `label`, or None: "01" and "1.10" are text."""
     if label in _BOOLEANS:
         return _BOOLEANS[label]
     for number_type in (int, float):
@@ -82,6 +82,7 @@ def _labels_of(column: pl.Series) -> list[str]:
 
 
 def _label_of_number(number: Number, label_of: Mapping[Number, str]) -> str:
+    """The label of the level with this number, or the label that such a level would have."""
     label = label_of.get(_at_any_width(number))
     if label is not None:
         return label

@@ -169,7 +169,7 @@ def is_by_vine(conditioning: Conditioning | None, options: Mapping[str, object])
 
 
 def _is_default_dtype(dtype: pl.DataType) -> bool:
-    """Dates are no default: new rows are mostly later than all the old ones."""
+    """Whether the model takes this dtype by default. Not dates: new rows are mostly later."""
     if dtypes.is_temporal(dtype):
         return not dtypes.is_dated(dtype)
     return dtypes.is_numeric_or_boolean(dtype) or dtypes.has_labels(dtype)

@@ -169,7 +169,7 @@ def _check_weights(options: Options) -> None:
 
 
 def _check_suits_classic(options: Options) -> None:
-    """The paper's estimator is for independent rows of equal weight, and climbs a vine."""
+    """Refuse what the paper's estimator cannot take: a sampling design, or direct conditioning."""
     for name in DESIGN_ARGUMENTS:
         if getattr(options, name) is not None:
             raise PolvineError(

@@ -1,4 +1,7 @@
-"""Ranks the columns of some groups, after dropping their incomplete rows."""
+"""Ranks the columns of some groups, after dropping their incomplete rows.
+
+A *gap* is a null or NaN. A *unit* is one time of time=, or one cluster of cluster=.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -73,12 +76,12 @@ class Rows(NamedTuple):
         )
 
     def where(self, is_kept: Flags) -> "Rows":
-        """`is_kept` has a flag for each row. Every group stays, even if it is left empty."""
+        """Keep the rows that `is_kept` flags. Every group stays, even if it is left empty."""
         rows = np.flatnonzero(is_kept)
         return self.take(rows, self.groups, np.searchsorted(rows, self.bounds))
 
     def without(self, is_failed: Flags) -> "Rows":
-        """`is_failed` has a flag for each group."""
+        """Drop the groups that `is_failed` flags, with their rows."""
         is_kept = ~is_failed
         sizes = np.diff(self.bounds)
         rows = np.flatnonzero(np.repeat(is_kept, sizes))
@@ -95,13 +98,13 @@ class _Ranked(NamedTuple):
 
     #: Of the variables, sorted.
     names: list[str]
-    #: One row a column of the data. A gap is 0.
+    #: Shape (columns, data rows). A gap is 0.
     ranks: Ranks
     is_category: Flags
     #: The number of rows in each group.
     sizes: Ints
-    #: These three have one row a group, and one entry for each row of `ranks`. The first two count
-    #: the distinct values, and the rows that are no gaps.
+    #: These three have the shape (groups, columns). The first two count the distinct values, and
+    #: the data rows that are no gaps.
     distinct: Ints
     present: Ints
     has_gaps: Flags
@@ -152,6 +155,7 @@ def _complete_rows(rows: Rows, is_pairwise: bool) -> Rows:
 
 
 def _rank_columns(rows: Rows, sizes: Ints, workers: Workers) -> _Ranked:
+    """Rank each variable, and then each column of the design, within each group."""
     names = sorted(rows.columns)
     columns = [rows.columns[name] for name in names] + rows.design
     ranks = np.empty((len(columns), rows.bounds[-1]), np.int32)
@@ -221,7 +225,7 @@ def _sort_rows(rows: Rows, ranked: _Ranked, workers: Workers) -> Ranks:
 
 
 def _as_batch(rows: Rows, ranked: _Ranked, places: Ranks) -> Batch:
-    """For ranks that have been moved to their `places`."""
+    """Build the Batch from ranks that `_sort_rows` has already moved to their `places`."""
     variables = slice(len(ranked.names))
     units = None
     is_serial = False
@@ -276,6 +280,7 @@ def _few_rows_reason(group: Rows, complete: int) -> str:
 
 
 def _groups_with_constants(all_rows: Rows, ranked: _Ranked) -> dict[int, str]:
+    """The reason for each group in which a variable, other than a category, is constant."""
     # Where gaps are allowed, a group may lack a column altogether, and still has its other edges.
     is_lacking = ranked.has_gaps & (ranked.present < LEAST_OVERLAP)
     is_constant = (ranked.distinct == 1) & ~ranked.is_category & ~is_lacking
@@ -301,7 +306,10 @@ def _groups_with_few_units(rows: Rows, ranked: _Ranked) -> dict[int, str]:
 
 
 def _few_units_reason(units: tuple[Values, ...], counts: Ints) -> str:
-    """`counts` has the number of distinct values in each of the `units`, in one group."""
+    """Say that a group has too few times or clusters, and what to do about it.
+
+    `counts` has the number of distinct values in each of the `units`, in that group.
+    """
     is_time = not units[counts.argmin()].is_category
     argument = "time" if is_time else "cluster"
     kind = "distinct times" if is_time else "clusters"

@@ -57,7 +57,7 @@ class Request:
 
     @property
     def bounds(self) -> Ints:
-        """Those of the groups. A call without by= has one."""
+        """The bounds of the groups' rows. A call without by= is one group."""
         return self.rows.bounds if self.groups is None else self.groups.bounds
 
     def warn(self) -> None:
@@ -85,6 +85,7 @@ def read_request(
     `conditioning` is the verb's default; if that comes to "direct", categories may stand in given=.
     The columns in `also` are analysed whether or not the user has chosen them. A verb of
     the `model` has other defaults, and takes categories and constants.
+    For a verb on edges, `model` is None.
     """
     options = checked_options(arguments)
     notes: list[Note] = []
@@ -134,7 +135,7 @@ def _without_unusable_columns(
     targets: Sequence[str],
     notes: list[Note],
 ) -> Roles:
-    """Only their values show which of the chosen columns the model can take."""
+    """The roles without the columns whose values the model cannot take. Adds to `notes`."""
     series = {column.name: table[column.name] for column in roles.chosen}
     usable = set(model.usable(series, named, targets, notes))
     roles = roles._replace(chosen=[column for column in roles.chosen if column.name in usable])
@@ -153,7 +154,10 @@ class _Encoded(NamedTuple):
 
 
 def _encoded_for_model(series: Mapping[str, pl.Series], named: Sequence[str]) -> _Encoded:
-    """A gap drops no row if its column is not numeric, and the user has not `named` it."""
+    """Encode the columns for a verb of the model.
+
+    A gap drops no row if its column is not numeric, and the user has not `named` it.
+    """
     columns = {
         name: Codec(name, column).encode(may_be_category=not dtypes.is_binary(column.dtype))
         for name, column in series.items()
@@ -165,7 +169,7 @@ def _encoded_for_model(series: Mapping[str, pl.Series], named: Sequence[str]) ->
 def _encoded_for_edges(
     series: Mapping[str, pl.Series], roles: Roles, pairs: Pairs, is_direct: bool
 ) -> _Encoded:
-    """Only direct conditioning takes categories."""
+    """Encode the columns for a verb on edges. Only direct conditioning takes categories."""
     may_be_categories = _may_be_categories(roles, pairs) if is_direct else set()
     columns = {
         name: Codec(name, column).encode(may_be_category=name in may_be_categories)

@@ -68,7 +68,9 @@ class ResultRows(NamedTuple):
 def build_table(
     schema: Schema, edges: Reported, repeat: int | Ints = 1, /, **columns: Any
 ) -> ResultRows:
-    """A table with the columns of `schema`, and `repeat` rows an edge: one number, or one for each.
+    """Build a table with the columns of `schema`, and `repeat` rows per edge.
+
+    `repeat` is one number for all edges, or one per edge.
 
     `columns` have a value for each row, and NaN in them becomes null. The schema's other columns
     describe the edges, and are taken from those.
@@ -95,7 +97,7 @@ def build_table(
 
 
 def stacked(parts: Sequence[ResultRows]) -> ResultRows:
-    """One table, sorted by group."""
+    """Stack the parts into one table, sorted by group."""
     if len(parts) == 1:
         return parts[0]
     table = pl.concat([part.table for part in parts], rechunk=True)
@@ -114,7 +116,7 @@ def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
 
 
 def _edge_column(edges: Reported, name: str) -> pl.Series:
-    """One of the columns that describe edges, with one row an edge."""
+    """One of the columns that describe edges, with one row per edge."""
     if name == "given":
         return _given_lists(edges)
     if name in ("var1", "var2"):
@@ -150,5 +152,5 @@ def _given_lists(edges: Reported) -> pl.Series:
 
 
 def _gathered(series: pl.Series, rows: Ints) -> pl.Series:
-    """Several times as fast as `gather` on few rows."""
+    """The series at these `rows`. On few rows, this is several times as fast as `gather`."""
     return series[rows.astype(np.uint32)]

@@ -125,6 +125,7 @@ def assign_roles(
 
 
 def _asked_for(columns: Columns, options: Options) -> _Asked:
+    """Flatten each argument that names columns into a list, and collect structure=."""
     named = list(flattened(columns)) if columns else None
     given = None if options.given is None else list(flattened(options.given))
     by = [] if options.by is None else list(flattened(options.by))
@@ -138,7 +139,7 @@ def _asked_for(columns: Columns, options: Options) -> _Asked:
 
 
 def _as_frame(data: Table, asked: _Asked, also: Sequence[str]) -> Frame:
-    """Of a pandas or pyarrow table, only the columns that the call uses are converted."""
+    """The data as a polars frame. Of pandas or pyarrow, only the used columns are converted."""
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return data
     chosen = asked.columns or _names_in_structure(asked.structure)
@@ -152,7 +153,7 @@ def _as_frame(data: Table, asked: _Asked, also: Sequence[str]) -> Frame:
 
 
 def _names_in_structure(structure: pl.DataFrame | None) -> list[str]:
-    """The table has not been checked yet. If it is no edge table, that is said later."""
+    """The names in var1 and var2; none if it is no edge table, which is refused later."""
     if structure is None or not {"var1", "var2"} <= set(structure.columns):
         return []
     return [str(name) for side in ("var1", "var2") for name in structure[side].unique()]
@@ -182,6 +183,7 @@ def _check_one_role_each(chosen: list[Chosen], given: list[Chosen], key_names: l
 
 
 def _check_matches_structure(chosen: list[Chosen], variables: list[str]) -> None:
+    """Refuse chosen columns that are not exactly the structure's `variables`."""
     names = {column.name for column in chosen}
     if extra := sorted(names.difference(variables)):
         raise PolvineError(

@@ -1,7 +1,7 @@
 """Puts ranked rows into an order that depends on their values alone.
 
 So a result is the same however the input was sorted, and whatever a category's levels are called.
-Throughout, `ranks` has one column of the data in each row, and 0 in a gap. Group g has the entries
+Throughout, `ranks` has the shape (columns, data rows), with 0 in a gap. Group g has the data rows
 from `bounds[g]` to `bounds[g + 1]`.
 """
 
@@ -20,7 +20,7 @@ _BITS_DROPPED = np.uint64(41)
 def places_of_rows(ranks: Ranks, bounds: Ints, is_untied: Flags) -> Ranks:
     """Each row's place in its group, from 1: by the first untied column, or else by all in turn.
 
-    `is_untied` has one row a group. It says which columns have ranks that are a permutation there.
+    `is_untied` has the shape (groups, columns), and flags the ranks that are a permutation.
     """
     places: Ranks = ranks[0].copy()
     for group in np.flatnonzero(~is_untied[:, 0]).tolist():
@@ -34,7 +34,7 @@ def places_of_rows(ranks: Ranks, bounds: Ints, is_untied: Flags) -> Ranks:
 
 
 def _lexicographic_places(ranks: Ranks) -> Ranks:
-    """For one group. Rows that are tied in every column are duplicates, and keep their order."""
+    """Each row's place in one group, sorted by all columns in turn. Duplicates keep their order."""
     places = np.arange(1, ranks.shape[1] + 1, dtype=np.int32)
     for column in ranks[::-1]:
         places = refine_order(column, places)

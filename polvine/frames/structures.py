@@ -24,7 +24,7 @@ class GivenVine(NamedTuple):
 class GivenVines(NamedTuple):
     """A structure= argument: its key columns, and its vine for each of their values."""
 
-    #: One row a vine. Without columns, there is one vine for all groups.
+    #: One row per vine. Without columns, there is one vine for all groups.
     keys: pl.DataFrame
     vines: list[GivenVine]
 
