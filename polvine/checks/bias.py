@@ -20,9 +20,10 @@ _LITTLE = 0.05
 
 
 def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints) -> Floats:
-    """The order of the bias that two columns' errors give their rho.
+    """The order of the bias that two columns' errors give their rho, in standard errors.
 
-    `first` and `second` have the columns' accuracy (`vine/kernels/accuracy.py`), one row an edge.
+    `first` and `second` have the columns' accuracy, with one row per edge. Its fields, such as
+    SHARED and ERROR, are defined in `vine/kernels/accuracy.py`.
     """
     n = np.maximum(n, 1)
     # An error that both columns have passes for dependence.
@@ -30,6 +31,7 @@ def bias_in_standard_errors(first: Floats, second: Floats, rho: Floats, n: Ints)
     # Any other draws rho towards 0. Only what lies beyond two standard errors is surely there.
     sure_rho = np.maximum(np.abs(rho) - 2 / np.sqrt(n), 0)
     weakened = sure_rho * (first[:, ERROR] + second[:, ERROR]) / 2
+    # sqrt(n) gives standard errors, and the last factor turns a rate of 1 / n into n^(-3/4).
     return np.asarray((spurious + weakened) * np.sqrt(n) * (n / _MATCHING_ROWS) ** 0.25)
 
 
@@ -52,6 +54,7 @@ def bias_notes(edges: Reported, first: Floats, second: Floats, rho: Floats) -> l
 
 
 def _bias_note(edge: Edge, group: int) -> Note:
+    """The note that the errors of lower trees may bias this edge."""
     message = (
         f"From tree {edge.tree} on, the errors of lower trees add up. On edge ({edge.brief()}), "
         "for one, they may bias rho by about a standard error, and make a p-value too small. Pass "

@@ -34,7 +34,7 @@ _MUCH_POOLED = 0.1
 def little_left_notes(
     edge: Edge, shares_left: Sequence[float], n: int, ordered_ranks: Sequence[Ranks], group: int
 ) -> list[Note]:
-    """For a pair that keeps too small `shares_left` of its two columns' variances.
+    """A note if conditioning leaves too small `shares_left` of the two columns' variances.
 
     `ordered_ranks` has the ranks of those of the two that are no category.
     """
@@ -50,7 +50,7 @@ def little_left_notes(
 
 
 def little_left_note(edge: Edge, first: float, second: float, group: int) -> Note:
-    """`first` and `second` are the shares of variance that are left."""
+    """The note that only the shares `first` and `second` of a pair's variances are left."""
     message = (
         f"The conditioning columns of edge ({edge.brief()}) leave too little of its pair: "
         f"{100 * first:.2g}% and {100 * second:.2g}% of their variance. The error of the fit can "
@@ -63,7 +63,7 @@ def little_left_note(edge: Edge, first: float, second: float, group: int) -> Not
 def small_basis_notes(
     edge: Edge, free: Floats, spare_terms: int, ordered_columns: int, group: int
 ) -> list[Note]:
-    """For a fit that leaves few rows, or has few terms for its ordered conditioning columns.
+    """A note if a fit leaves few rows, or has few terms for its ordered conditioning columns.
 
     `free` is each row's 1 - leverage, and `spare_terms` what dummies leave of the budget of terms.
     """
@@ -79,7 +79,7 @@ def small_basis_notes(
 
 
 def pooled_levels_notes(name: str, ranks: Ranks, levels: Ints, group: int) -> list[Note]:
-    """For a category with many rows outside the `levels`, which are ranks, that are told apart."""
+    """A note if many rows of a category are pooled. `levels` has the ranks that are told apart."""
     pooled = 1 - np.isin(ranks, levels).mean()
     if pooled <= _MUCH_POOLED:
         return []
@@ -92,7 +92,7 @@ def pooled_levels_notes(name: str, ranks: Ranks, levels: Ints, group: int) -> li
 
 
 def near_copies_note(edge: Edge, first: str, second: str, group: int) -> Note:
-    """For two conditioning columns whose ranks lose a difference that acts on the pair."""
+    """The note that two conditioning columns' ranks lose a difference that acts on the pair."""
     message = (
         f"Columns {first!r} and {second!r} are near copies, and their "
         f"small difference acts on edge ({edge.brief()}). Ranks lose part of it, so the "

@@ -38,7 +38,7 @@ def unknown_caution(message: str) -> Note:
 
 
 def no_tail_notes(names: Sequence[str]) -> list[Note]:
-    """For columns that were to get tails, and have none."""
+    """A caution for the columns that were to get tails and have none, if there are any."""
     if not names:
         return []
     message = (
@@ -49,7 +49,10 @@ def no_tail_notes(names: Sequence[str]) -> list[Note]:
 
 
 def drawn_where_unobserved_notes(cases: Sequence[tuple[str, str, object]]) -> list[Note]:
-    """Each case is a column, another column, and a level of that where the first is all gaps."""
+    """A caution that columns are drawn at levels where the data never had them.
+
+    Each case is a column, another column, and a level of the second where the first is all gaps.
+    """
     if not cases:
         return []
     phrases = [f"{name!r} where {other!r} is {level!r}" for name, other, level in cases]
@@ -61,7 +64,7 @@ def drawn_where_unobserved_notes(cases: Sequence[tuple[str, str, object]]) -> li
 
 
 def drawn_as_independent_notes(batch: Batch) -> list[Note]:
-    """For one group's rows that look like a series, if no time= orders them."""
+    """A caution if one group's rows look like a series, though no time= orders them."""
     for suspect in serial_suspects(batch):
         if suspect.wanders:
             message = (
@@ -75,7 +78,7 @@ def drawn_as_independent_notes(batch: Batch) -> list[Note]:
 
 
 def series_notes(trending: Sequence[str], faults: Sequence[str]) -> list[Note]:
-    """For the `trending` columns of a series, or else for its `faults`, which a trend may cause.
+    """A caution for `trending` columns, or else for the series' `faults`, which a trend may cause.
 
     The three functions below put the faults into words.
     """

@@ -41,7 +41,7 @@ def overlap_note(edge: Edge, rows: int, group: int) -> Note:
 
 
 def few_units_notes(edge: Edge, units: Units, group: int) -> list[Note]:
-    """For an edge that gaps have left with only some of its group's times or clusters."""
+    """A note if gaps have left an edge with too few of its group's times or clusters."""
     count = min(way.sizes.size for way in units.ways)
     if count >= FEWEST_UNITS:
         return []
@@ -53,7 +53,7 @@ def few_units_notes(edge: Edge, units: Units, group: int) -> list[Note]:
 
 
 def classic_tie_notes(batch: Batch) -> list[Note]:
-    """For the paper's estimator, which assumes continuous columns."""
+    """A note for each group with ties, which the paper's estimator assumes away."""
     notes = []
     for group in np.flatnonzero(batch.is_tied.any(axis=1)).tolist():
         tied = [batch.names[variable] for variable in np.flatnonzero(batch.is_tied[group])]
@@ -66,7 +66,7 @@ def classic_tie_notes(batch: Batch) -> list[Note]:
 
 
 def pair_order_notes(names: Sequence[str]) -> list[Note]:
-    """For a selected vine's result that depends on which of the named columns is var1."""
+    """A note if two columns are named out of alphabetical order, which a selected vine ignores."""
     if len(names) != 2 or names[0] < names[1]:
         return []
     message = (

@@ -21,7 +21,7 @@ _FILL_THEM = "To keep more, leave out or fill those columns."
 def dropped_rows_note(
     gaps: Mapping[str, Flags], columns: int, given: Collection[str], is_model: bool
 ) -> Note:
-    """For gaps in the analysed columns. There are so many `columns`, with the `given` ones."""
+    """The note on rows dropped for gaps. `columns` counts all analysed ones, `given` included."""
     if is_model:
         remedy = "With missing='pairwise', the model learns from those rows too."
     else:
@@ -30,7 +30,7 @@ def dropped_rows_note(
 
 
 def dropped_by_design_note(name: str, is_gap: Flags, unique_name: str) -> Note:
-    """For gaps in a column of time=, cluster= or weights=.
+    """The note on rows dropped for gaps in a column of time=, cluster= or weights=.
 
     A call warns once of each check. So that each such column gets a warning, its check is named by
     `unique_name`, which no other column of the call has.
@@ -60,7 +60,7 @@ def gap_counts_text(gaps: Mapping[str, Flags]) -> str:
 
 
 def pairwise_advice(gaps: Mapping[str, Flags], columns: int, given: Collection[str]) -> str:
-    """Names missing="pairwise", if a typical pair would keep many more rows. Otherwise empty.
+    """A sentence that advises missing="pairwise", if it would keep many more rows; else empty.
 
     There are so many `columns` in all. Every pair needs the `given` ones too.
     """
@@ -78,6 +78,7 @@ def pairwise_advice(gaps: Mapping[str, Flags], columns: int, given: Collection[s
     gaps_in_usable_rows = sum(int((is_gap & has_all_given).sum()) for is_gap in gaps.values())
     share_of_gaps = gaps_in_usable_rows / (pairable_columns * max(usable_rows, 1))
 
+    # A pair needs both of its columns, whose gaps are taken as independent.
     typical_rows = usable_rows * (1 - share_of_gaps) ** 2
     if typical_rows <= _MANY_MORE * complete_rows:
         return ""

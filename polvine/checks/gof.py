@@ -19,7 +19,7 @@ def with_broken_ties(pair: Pair) -> list[str]:
 
 
 def broken_tie_notes(variables: Collection[str]) -> list[Note]:
-    """For the variables that `with_broken_ties` has found on any edge."""
+    """A note on the variables that `with_broken_ties` has found on any edge, if there are any."""
     if not variables:
         return []
     message = (

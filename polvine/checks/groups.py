@@ -15,7 +15,7 @@ _NAMED_IN_AN_ERROR = 5
 def failed_groups_note(
     failures: Mapping[int, str], total: int, label: Callable[[int], str], consequence: str
 ) -> Note:
-    """`failures` has each failed group's reason. If all of the `total` failed, this raises."""
+    """The note that names the failed groups, with their reasons. Raises if all `total` failed."""
     failed = sorted(failures)
     have_all_failed = len(failed) == total
     most = _NAMED_IN_AN_ERROR if have_all_failed else _NAMED_IN_A_WARNING

@@ -29,10 +29,10 @@ def persistence(ranks: Ranks2D, places: Ranks, segments: Ints2D) -> Floats:
     """How plainly each column resembles its recent past, as the size of a normal score.
 
     That is sqrt(n) times the larger of |r1| and (r1 + r2 + r3) / sqrt(3), where r are the
-    autocorrelations of the ranks. The result has one row a segment, and one column a variable.
+    autocorrelations of the ranks. The result has the shape (segments, variables).
 
     `ranks` and `places` are those of a Batch. A segment is a run of one group's rows, in input
-    order. Its row in `segments` has where the group starts, where the run starts, and its length.
+    order. `segments` has the shape (segments, 3): the group's start, the run's start, its length.
     """
     scores = np.zeros((segments.shape[0], ranks.shape[0]))
     for segment in range(segments.shape[0]):

@@ -1,7 +1,8 @@
 """Warns if impute() was told to leave out a column that its fills need.
 
 Fills are biased by a column that says both where the gaps are and what they would hold, beyond
-what the named columns say. To find one, every column is cut down to a few *codes*.
+what the named columns say. To find one, every column is cut down to a few *codes*: the
+numbers of its levels, or of the bins of its values.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,7 +33,7 @@ _GAP_CODE = 0
 
 
 def left_out_notes(columns: Sequence[pl.Series], named: Sequence[str]) -> list[Note]:
-    """For the first of the `named` columns whose fills need some of the other `columns`."""
+    """A note on the first of the `named` columns whose fills need some of the other `columns`."""
     if {column.name for column in columns}.issubset(named):
         return []
     step = columns[0].len() // _MOST_ROWS + 1
@@ -71,7 +72,7 @@ def _needed_columns(
     """Those of the `left_out` on which both the target's gaps and its values depend.
 
     What the named columns explain is taken out first. `dummies` has a matrix for each of those,
-    with a row for each row and a column for each code.
+    of shape (data rows, codes).
     """
     if is_missing.all() or not is_missing.any():
         return []

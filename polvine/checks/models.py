@@ -25,7 +25,7 @@ def too_few_values_note(names: Sequence[str]) -> Note:
 
 
 def few_rows_notes(names: Sequence[str], value_counts: Ints) -> list[Note]:
-    """`value_counts` says in how many rows each of a model's columns has a value."""
+    """A note if a model's column has few values. `value_counts` has their number per column."""
     fewest = value_counts.min()
     if fewest >= _FEW_ROWS:
         return []
@@ -43,7 +43,7 @@ def few_rows_notes(names: Sequence[str], value_counts: Ints) -> list[Note]:
 def whole_column_notes(
     within_table: Mapping[str, pl.Series], by_themselves: Mapping[str, pl.Series]
 ) -> list[Note]:
-    """For expressions, such as a rank or a z-score, that mean something else on new rows.
+    """A note on expressions, such as a rank or a z-score, that mean something else on new rows.
 
     Both arguments hold their results on the same few rows: as a part of the whole table, and alone.
     """
@@ -60,7 +60,7 @@ def whole_column_notes(
 
 
 def unused_column_notes(columns: Iterable[pl.Series], modelled: Collection[str]) -> list[Note]:
-    """For the dates and identifiers that a scikit-learn estimator was given, and passes over."""
+    """A note on the dates and identifiers that a scikit-learn estimator passes over."""
     unused = [
         column.name
         for column in columns

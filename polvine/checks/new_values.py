@@ -56,7 +56,7 @@ def rows_without_gaps(
 
 
 def unknown_level_notes(unknown: Mapping[str, pl.Series], consequence: str) -> list[Note]:
-    """`unknown` has each column's new values that are no level of the data. They may be none."""
+    """A note on new values that are no level of the data. `unknown` has any, per column."""
     findings = []
     for name, values in unknown.items():
         if values.len():
@@ -78,7 +78,7 @@ def unknown_group_notes(labels: Sequence[str]) -> list[Note]:
 
 
 def far_value_notes(columns: Sequence[FarValues], level: float, tails: Tails) -> list[Note]:
-    """For the columns whose far values have a chance below the `level`."""
+    """A note on the columns whose far values have a chance below the `level`."""
     findings = []
     for far in columns:
         if far.chance < level:

@@ -132,12 +132,13 @@ def _harmed_pair(correlations: Mapping[str, float], units: Ints) -> tuple[str, s
     first, second = sorted(weakest_first[-2:])
     sizes = np.bincount(units)
     other_rows_in_a_unit = sizes @ (sizes - 1) / units.size
+    # The design effect of clusters, for the product of the two columns.
     inflation = 1 + other_rows_in_a_unit * (correlations[first] * correlations[second])
     return (first, second) if inflation > HARMFUL_INFLATION else None
 
 
 def _less_time_means(values: Floats | Ints, is_gap: Flags | None, times: Ints) -> Floats:
-    """The ranks less the mean of their time, with a variance of 1. A gap is 0."""
+    """The ranks less the mean rank at their time, scaled to a variance of 1. A gap is 0."""
     ranks, _ = max_ranks(values)
     row_weights = np.ones(times.size) if is_gap is None else np.where(is_gap, 0.0, 1.0)
     counts = np.bincount(times, row_weights)
@@ -148,10 +149,11 @@ def _less_time_means(values: Floats | Ints, is_gap: Flags | None, times: Ints) -
 
 
 def _correlation_within_units(series: Floats, units: Ints, may_be_measurement: bool) -> float:
-    """The correlation of two rows of one unit, or 0 unless it is plain."""
+    """The correlation between two rows of one unit, or 0 unless it is well beyond noise."""
     sums = np.bincount(units, series)
     sizes = np.bincount(units)
     pairs = int(sizes @ (sizes - 1)) + 1  # The 1 keeps it from being 0.
+    # A unit's squared sum, less its squares, is the sum of products over its pairs of rows.
     within = float(np.sum(sums**2) - np.sum(series**2)) / pairs
 
     # A measurement such as income also makes rows alike, but as much those of the next value.

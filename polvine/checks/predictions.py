@@ -44,7 +44,7 @@ class BoundedResults(NamedTuple):
 
 
 def unobserved_level_notes(unobserved: Sequence[UnobservedLevels]) -> list[Note]:
-    """For results that are asked for at such levels, if any are."""
+    """A note on results at levels where the target was never observed, if there are any."""
     if not unobserved:
         return []
     findings = [
@@ -60,7 +60,7 @@ def unobserved_level_notes(unobserved: Sequence[UnobservedLevels]) -> list[Note]
 
 
 def piled_notes(columns: Sequence[BoundedResults], are_draws: bool) -> list[Note]:
-    """For the columns in which many results are held back by an end of the observed range."""
+    """A note on the columns in which many results stand at an end of the observed range."""
     leeway = _LEEWAY_OF_DRAWS if are_draws else 1
     findings = []
     for bounded in columns:

@@ -63,7 +63,7 @@ def few_rows_notes(batch: Batch, edges: Reported, is_direct: bool) -> list[Note]
 
 
 def _few_rows_note(n: int, tree: int, group: int) -> Note:
-    """For an edge of this `tree` that has only `n` rows."""
+    """The note that `n` rows are too few for this `tree`, naming the lowest tree they fail."""
     last_sound = max((lower for lower in range(1, tree) if n >= _rows_needed(lower)), default=0)
     first_rough = last_sound + 1
     remedy = f"Use more rows, or select(truncate={last_sound})." if last_sound else "Use more rows."

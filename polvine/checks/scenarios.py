@@ -26,7 +26,7 @@ class TailReach(NamedTuple):
 
 
 def far_scenario_notes(reaches: Iterable[TailReach]) -> list[Note]:
-    """For a scenario whose typical row lies further out than a tail can be believed."""
+    """A note if a scenario's typical row lies further out than a tail can be believed."""
     too_far = [
         f"{reach.name!r} beyond {reach.limit:.3g}"
         for reach in reaches
@@ -44,7 +44,7 @@ def far_scenario_notes(reaches: Iterable[TailReach]) -> list[Note]:
 
 
 def snapped_notes(names: Sequence[str]) -> list[Note]:
-    """For columns that are fixed at a value between the only two that they have."""
+    """A note on columns that are fixed at a value between the only two that they have."""
     if not names:
         return []
     message = (

@@ -3,6 +3,9 @@
 `serial_suspects` finds pairs of autocorrelated columns in the ranks. But independent rows that were
 sorted can look like that too. So `serial_notes` then reads the table's other columns, to see how it
 is sorted and what to advise. examples/studies/records.py measures how well the two tell them apart.
+
+A *segment* is a run of one group's rows, in input order. A pair's *inflation* is the variance of
+its correlation, over the variance that independent rows would give.
 """
 
 import math
@@ -133,20 +136,21 @@ def _screening_threshold(scores: Floats) -> float:
 
 
 def _centred(ranks: Ranks) -> Floats:
-    """Each row of `ranks` less its mean. A gap has rank 0, and stays 0."""
+    """The ranks, of shape (columns, n), less each column's mean. A gap has rank 0, and stays 0."""
     is_present = ranks > 0
     means = ranks.sum(axis=1, keepdims=True) / is_present.sum(axis=1, keepdims=True)
     return np.where(is_present, ranks - means, 0.0)
 
 
 def _largest_inflation(series: Floats) -> tuple[float, tuple[int, int]]:
-    """The largest inflation of variance among the pairs of rows of `series`, and that pair.
+    """The largest inflation among all pairs of `series`, of shape (series, n), and that pair.
 
     It is Bartlett's 1 + 2 sum of products of autocorrelations, less two of its standard errors.
     """
     n = series.shape[1]
     lags = min(max(n // _ROWS_A_LAG, _FEWEST_LAGS), _MOST_LAGS)
     correlations = _detrended_autocorrelations(series, lags)
+    # For noise, each product has a standard error of 1 / n, so twice the sum has 2 sqrt(lags) / n.
     noise = 4 * math.sqrt(lags) / n
     inflations = np.triu(1 + 2 * correlations @ correlations.T - noise, 1)
     first, second = np.unravel_index(inflations.argmax(), inflations.shape)
@@ -154,7 +158,7 @@ def _largest_inflation(series: Floats) -> tuple[float, tuple[int, int]]:
 
 
 def _detrended_autocorrelations(series: Floats, lags: int) -> Floats:
-    """One row a series, and one column a lag, from 1.
+    """The autocorrelations of each series from lag 1 on, with shape (series, lags).
 
     A smooth trend is taken out first: that is what sorting independent rows leaves.
     """
@@ -195,7 +199,7 @@ def _wanders(series: Floats) -> bool:
 
 
 def _second_differences(series: Floats, lag: int) -> Floats:
-    """Their sizes, at each row that is at least `_FAR_LAG` from both ends."""
+    """The absolute second differences at `lag`, leaving out `_FAR_LAG` rows at each end."""
     start = _FAR_LAG
     stop = series.size - _FAR_LAG
     before = series[start - lag : stop - lag]
@@ -267,7 +271,7 @@ def serial_notes(
 
 
 def _sorting_of(table: pl.DataFrame, analysed: Collection[str]) -> _Sorting:
-    """Looks at each column that is monotone, or has each of its levels in one run of rows."""
+    """Find how the table is sorted, from columns that are monotone or have one run per level."""
     times = []
     clusters = []
     is_by_value = False

@@ -15,7 +15,7 @@ _STANDARD_ERRORS = 3
 
 
 def opposite_corner_notes(pair: Pair, rho: float) -> list[Note]:
-    """For a negative pair of which only the lower and the upper corner are reported."""
+    """A note if a pair is plainly negative, so that the default corners miss its extremes."""
     if rho < min(_PLAINLY_NEGATIVE, -_STANDARD_ERRORS / pair.n**0.5):
         message = (
             f"Edge ({pair.edge.brief()}) has rho {rho:.2f}, so its extremes come together in "
@@ -26,7 +26,7 @@ def opposite_corner_notes(pair: Pair, rho: float) -> list[Note]:
 
 
 def empty_tail_notes(pair: Pair, level: float) -> list[Note]:
-    """For a level whose share of the pair's rows rounds to none."""
+    """A note if the `level`'s share of the pair's rows rounds to no row."""
     if level * pair.n >= 0.5:
         return []
     message = (
@@ -39,7 +39,7 @@ def empty_tail_notes(pair: Pair, level: float) -> list[Note]:
 def tied_tail_notes(
     column: RankColumn, is_upper: bool, level: float, size: int, group: int
 ) -> list[Note]:
-    """For a tail of `size` rows inside a block of ties so much wider that the tail says nothing."""
+    """A note if a tail of `size` rows lies inside a block of ties over twice as wide."""
     if column.heavy_ties is None:
         ranks = column.highest
     else:

@@ -87,7 +87,7 @@ def _is_number(text: str) -> bool:
 
 
 def _marks_a_gap(text: str) -> bool:
-    """Spreadsheets start their error values with a hash, as in #N/A."""
+    """Whether the text stands for a missing value, as "NA" or a spreadsheet's "#N/A" does."""
     return text.strip().lower() in _GAP_MARKS or text.startswith("#")
 
 
@@ -113,7 +113,7 @@ def _cleaning_steps(numbers: Sequence[str]) -> str:
 
 
 def _comma_remedy(numbers: Sequence[str], has_other_steps: bool) -> _CommaRemedy:
-    """Commas either separate thousands or are decimal marks."""
+    """Decide whether commas separate thousands or mark decimals, and say how to convert them."""
     with_comma = [number for number in numbers if "," in number]
     if not with_comma:
         return _CommaRemedy()

@@ -1,4 +1,7 @@
-"""Warns where even time= or cluster= has too little to go by: few units, or few slow swings."""
+"""Warns where even time= or cluster= has too little to go by: few units, or few slow swings.
+
+A *unit* is one time of time=, or one cluster of cluster=.
+"""
 
 import math
 
@@ -44,6 +47,7 @@ def unit_notes(batch: Batch) -> list[Note]:
 
 
 def _few_units_note(batch: Batch, group: int, units: Units) -> Note | None:
+    """A note if a group has few units, or units so uneven that they count as few; else None."""
     sizes = np.bincount(units.codes, batch.weights_of(group, None))
     count = sizes.size
     # So many units of one size would give a mean that is as precise.
@@ -63,7 +67,7 @@ def _few_units_note(batch: Batch, group: int, units: Units) -> Note | None:
 
 
 def _persistent_note(batch: Batch, group: int, times: Units) -> Note | None:
-    """It takes two persistent columns to make a pair's p-value too small."""
+    """A note if two or more columns are persistent: it takes two to make a p-value too small."""
     names = _persistent_columns(batch, group, times)
     if len(names) < 2:
         return None
@@ -76,7 +80,7 @@ def _persistent_note(batch: Batch, group: int, times: Units) -> Note | None:
 
 
 def _persistent_columns(batch: Batch, group: int, times: Units) -> list[str]:
-    """Those whose sums over each time have most of their variance in the slowest few cosines."""
+    """The columns whose sums per time have most of their variance in the slowest cosines."""
     time_of_row = times.codes.astype(np.intp)
     cosines = _slowest_cosines(times.sizes.size)
     share_of_noise = _SLOW_COSINES / times.sizes.size
@@ -101,7 +105,7 @@ def _persistent_columns(batch: Batch, group: int, times: Units) -> list[str]:
 
 
 def _slowest_cosines(times: int) -> Floats:
-    """One cosine a row, at so many `times`. Each has a sum of squares of 1."""
+    """The slowest cosines, with shape (cosines, times). Each has a sum of squares of 1."""
     angles = np.pi * (np.arange(times) + 0.5) / times
     frequencies = np.arange(1, _SLOW_COSINES + 1)
     cosines: Floats = np.cos(np.outer(frequencies, angles)) * math.sqrt(2 / times)

@@ -18,7 +18,7 @@ _NEARLY_THE_SAME = 0.8
 
 
 def not_analysed_notes(schema: Mapping[str, pl.DataType], earlier: Sequence[Note]) -> list[Note]:
-    """For a call that names no columns, and so analyses only the numeric ones of `schema`.
+    """A note on the columns of `schema` that the default leaves out for not being numeric.
 
     Text that one of the `earlier` notes names is not named again.
     """
@@ -45,7 +45,7 @@ def not_analysed_notes(schema: Mapping[str, pl.DataType], earlier: Sequence[Note
 
 
 def not_modelled_notes(names: Sequence[str]) -> list[Note]:
-    """For columns that are not numeric, and that the model would take if they were named."""
+    """A note on columns that are not numeric, but that the model would take if they were named."""
     if not names:
         return []
     message = (
@@ -56,7 +56,7 @@ def not_modelled_notes(names: Sequence[str]) -> list[Note]:
 
 
 def misspelt_notes(only_in_data: Sequence[str], only_in_new: Sequence[str]) -> list[Note]:
-    """For the first predictor that new= lacks, but seems to have under another spelling."""
+    """A note on the first predictor that new= lacks, but seems to have under another spelling."""
     spellings = {name.casefold(): name for name in only_in_new}
     for name in only_in_data:
         close = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=_NEARLY_THE_SAME)
@@ -70,7 +70,7 @@ def misspelt_notes(only_in_data: Sequence[str], only_in_new: Sequence[str]) -> l
 
 
 def unfilled_notes(names: Sequence[str]) -> list[Note]:
-    """For columns with gaps that impute() was given, and cannot model."""
+    """A note on columns with gaps that impute() was given, and cannot model."""
     if not names:
         return []
     message = (

@@ -12,7 +12,7 @@ _ENOUGH_EFFECTIVE_ROWS = 50
 
 
 def uneven_weight_notes(batch: Batch, fewest_rows: int) -> list[Note]:
-    """A note for each group with few effective rows, if its weights have cost it over half.
+    """A note for each group with few effective rows, if those are under half of its rows.
 
     With under `fewest_rows` effective rows, the group fails.
     """
