@@ -112,6 +112,7 @@ def read_positions(positions: Positions | None, labels: Labels | None) -> Map | 
 
 
 def _read_place(name: object, place: Any) -> tuple[float, float]:
+    """One place of positions= as (x, y). Anything but two finite numbers is refused."""
     try:
         x, y = map(float, place)
     except (TypeError, ValueError):
@@ -126,7 +127,7 @@ def _read_place(name: object, place: Any) -> tuple[float, float]:
 
 
 def _as_name_x_y(table: pl.DataFrame) -> pl.DataFrame:
-    """Columns with the usual names of axes are taken by name, and any others by position."""
+    """The table as name, x and y, if its axes have the usual names; otherwise as it is."""
     for x_names, y_names in _USUAL_AXES:
         x_columns = [name for name in table.columns if name.lower() in x_names]
         y_columns = [name for name in table.columns if name.lower() in y_names]

@@ -77,6 +77,7 @@ class GraphPanel:
     def __init__(
         self, rows: Sequence[Row], names: list[str], links: list[tuple[int, int]], is_forest: bool
     ) -> None:
+        """Refuse too many nodes, and find points for an unrooted layout if the graph suits one."""
         if len(names) > MOST_NODES:
             raise PolvineError(
                 f"The plot would have {len(names):,} nodes; the limit is {MOST_NODES}. Filter the "
@@ -140,6 +141,7 @@ class GraphPanel:
                 ax.text(x, y, row.value_text, size=font, bbox=VALUE_BOX, **ON_TOP)
 
     def _draw_nodes(self, ax: Axes, scale: float) -> None:
+        """Draw each node as a box with its text, or as a dot if the drawing has no texts."""
         layout, texts = self._drawing.layout, self._drawing.texts
         if texts is None:
             x, y = layout.centres.T
@@ -161,7 +163,7 @@ class GraphPanel:
             ax.text(x, y, text, size=NODE_FONT * scale, **ON_TOP)
 
     def _drawings(self, room: Size, may_grow: bool) -> Iterator[Drawing]:
-        """From the richest: with names, with numbers and a list of the names, and with dots."""
+        """Yield the drawings, richest first: with names, with numbers and a list, and with dots."""
         yield from self._drawings_with(self._names, room)
         if may_grow:
             return
@@ -174,7 +176,7 @@ class GraphPanel:
         yield Drawing(self._layout_without_values(dot_sizes, room), texts=None)
 
     def _drawings_with(self, texts: list[str], room: Size) -> Iterator[Drawing]:
-        """With these texts in the nodes: first with values on the lines, and then without."""
+        """Yield drawings with these texts in the nodes: with values on the lines, then without."""
         sizes = np.array([text_size(text) for text in texts]) + _PADDING
         if 0 < len(self._values) <= _MOST_VALUES:
             value_sizes = [text_size(value, _VALUE_ROOM_FONT) for value in self._values]
@@ -206,7 +208,7 @@ class GraphPanel:
         return circle_layout(sizes, self._links, clustered_order(strengths + strengths.T))
 
     def _unrooted_layout(self, sizes: Floats, room: Size, value_size: Size | None) -> Layout | None:
-        """None if the graph is too dense, or if a line cannot keep clear of other nodes."""
+        """The unrooted layout; None if the graph is too dense, or a line cannot clear the nodes."""
         if self._points is None:
             return None
         keeps_lines_straight = self._is_forest or len(sizes) <= _FEW_NODES
@@ -254,7 +256,7 @@ def _above_list(room: Size, name_list: str) -> Size:
 
 
 def tree_panel(rows: Sequence[Row], rows_below: Sequence[Row]) -> GraphPanel:
-    """The `rows` of one tree. A node is named after its edge in the tree below, where present."""
+    """The panel of one tree's `rows`. A node is named after its edge in `rows_below`, if any."""
     # A node is known by all the variables of that edge.
     ends = [
         (_sorted(row.edge.var1, *row.edge.given), _sorted(row.edge.var2, *row.edge.given))

@@ -1,4 +1,7 @@
-"""Puts panels of graphs or maps into a figure with their key, and redraws them on a resize."""
+"""Puts panels of graphs or maps into a figure with their key, and redraws them on a resize.
+
+The *key* is a figure's legend and captions; see key.py.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -40,6 +43,7 @@ def graph_figure(
     ax: object,
     panels_a_group: int,
 ) -> Figure:
+    """Draw the graphs with their titles and key, in the caller's `ax` or in a new figure."""
     if ax is None:
         return _in_new_figure(panels, titles, pen, captions, panels_a_group)
     return _in_callers_axes(panels, titles, pen, captions, callers_axes(ax, len(panels)))
@@ -52,7 +56,7 @@ def _in_callers_axes(
     captions: list[str],
     axes: Sequence[Axes],
 ) -> Figure:
-    """The key stands inside the last axes: only there is it sure to be seen."""
+    """Draw the graphs in the caller's axes, with the key inside the last, where it is seen."""
     _set_titles(axes, titles)
     fill_figure(axes)
     last = size_of(axes[-1])
@@ -119,6 +123,7 @@ def _in_new_figure(
 def map_figure(
     panels: Sequence[StationPanel], titles: Sequence[str], pen: Pen, captions: list[str], ax: object
 ) -> Figure:
+    """Draw the maps with their titles and key, in the caller's `ax` or in a new figure."""
     is_callers = ax is not None
     axes = grid_axes(ax, len(panels), panels[0].size, Key(pen.handles(), captions).height)
     figure = figure_of(axes[0])
@@ -135,6 +140,7 @@ def map_figure(
             panel.fit(panel_ax)
 
     def draw() -> None:
+        """Remove what was drawn, fit the maps to the present size, and draw them with the key."""
         drawn.remove()
         key = _complete_key(Key(pen.handles(), captions), panels, fit_panels)
         Key(pen.handles(panels[-1].line_scale), key.captions).attach(axes, is_callers)

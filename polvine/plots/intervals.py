@@ -1,4 +1,7 @@
-"""Each edge's estimate with its interval. Groups share their rows, so a change shows."""
+"""Each edge's estimate with its interval. Groups share their rows, so a change shows.
+
+A `Row` is a row of the table (see tables.py). In lengths, a row is one edge's line in the plot.
+"""
 
 import math
 from collections.abc import Sequence
@@ -74,6 +77,7 @@ class _GroupLook(NamedTuple):
 def interval_figure(
     table: pl.DataFrame, ax: object, trees: Sequence[int] | None, by: Sequence[str] | None
 ) -> Figure:
+    """Draw the figure of plot_intervals(), in the caller's `ax` or in a new figure."""
     measure = measure_of(table)
     sources = "select(), spearman(), kendall() or indep_test()"
     require_columns(table, [measure, "ci_low", "ci_high"], "plot_intervals", sources)
@@ -120,7 +124,7 @@ def interval_figure(
 
 
 def _edges_that_fit(ax: Axes, rows: Sequence[Row], row_height: float) -> int:
-    """How many fit the caller's axes, of which the key and the x axis will take a part."""
+    """How many edges fit the caller's axes, of which the key and the x axis will take a part."""
     height = size_of(ax).height
     squeezed_row = row_height * _TIGHTEST_ROW / _ROW_HEIGHT
     room_for_dots = max(int(0.75 * height / squeezed_row), 3)
@@ -131,7 +135,7 @@ def _edges_that_fit(ax: Axes, rows: Sequence[Row], row_height: float) -> int:
 
 
 def _by_tree_and_estimate(edges: Sequence[Edge], rows: Sequence[Row]) -> list[Edge]:
-    """Within a tree, from the highest mean over the groups to the lowest."""
+    """Sort the edges by tree, and then by their mean estimate over the groups, highest first."""
     estimates: dict[Edge, list[float]] = {edge: [] for edge in edges}
     for row in rows:
         edge = canonical(row.edge)
@@ -147,7 +151,7 @@ def _even_columns(edges: list[Edge], most_a_column: int) -> list[list[Edge]]:
 
 
 def _new_axes(columns: list[list[Edge]], row_height: float, trees: int, key: Key) -> list[Axes]:
-    """One for each column of edges, in a figure of the size that their labels need."""
+    """Make one Axes per column of edges, in a figure of the size that their labels need."""
     labels = [text_size(_wide_label(edge), SMALL_FONT) for column in columns for edge in column]
     width = len(columns) * (max(label.width for label in labels) + _PLOT_WIDTH)
     row_height = max(row_height, max(label.height for label in labels))
@@ -169,7 +173,7 @@ def _excludes_zero(row: Row) -> bool:
 
 
 def _captions_on_dots(edges: Sequence[Edge], groups: Sequence[Group]) -> list[str]:
-    """For dots that seem to contradict their intervals, and for dots that are missing."""
+    """Captions for dots that seem to contradict their intervals, and for dots that are missing."""
     shown = set(edges)
     dots = [
         row for row in all_rows(groups) if canonical(row.edge) in shown and row.estimate is not None
@@ -237,7 +241,7 @@ def _narrow_labels(edges: Sequence[Edge], ax: Axes) -> tuple[list[str], float]:
 
 
 def _draw(ax: Axes, edges: Sequence[Edge], groups: Sequence[Group], is_callers: bool) -> None:
-    """A row for each edge, from the top, with a dot for each group."""
+    """Draw one line of the plot per edge, from the top, with one dot per group."""
     trees = sorted({edge.tree for edge in edges})
     y_of = {
         edge: position + _GAP_BETWEEN_TREES * trees.index(edge.tree)

@@ -100,7 +100,7 @@ class Key(NamedTuple):
         self.draw(figure, figure.get_figwidth(), loc="outside lower center")
 
     def _draw_under_axes(self, ax: Axes) -> None:
-        """Below the labels of its x axis. Axes that are alone lend it the figure's whole width."""
+        """Draw the key below the x axis' labels. Lone axes lend it the figure's whole width."""
         figure = figure_of(ax)
         earlier_legend = ax.get_legend()
         if earlier_legend is not None:

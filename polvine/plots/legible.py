@@ -9,7 +9,7 @@ _UNDRAWABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]
 
 
 def legible(text: str) -> str:
-    """With each of those as Python would write it, so that two names stay apart."""
+    """The text with each undrawable character escaped as in Python, so that names stay apart."""
     return _UNDRAWABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 

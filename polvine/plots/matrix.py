@@ -64,7 +64,7 @@ _CROSSHATCHED: dict[str, Any] = _HATCHED | {"hatch": "xxx", "facecolor": "#ADADA
 
 
 class _Cells(NamedTuple):
-    """The pairs of all groups. Each array is indexed by group, row and column."""
+    """The pairs of all groups. Each array has the shape (groups, names, names)."""
 
     #: NaN where there is none.
     estimates: Floats
@@ -99,6 +99,7 @@ class _Ticks(NamedTuple):
 
 
 def matrix_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
+    """Draw the figure of plot_matrix(): one heat map per group, in `ax` or in a new figure."""
     measure = measure_of(table)
     sources = "network(), indep_test(), spearman() or kendall()"
     require_columns(table, [measure], "plot_matrix", sources)
@@ -153,6 +154,7 @@ def _clustered_cells(groups: Sequence[Group]) -> tuple[list[str], _Cells]:
 
 
 def _read_cells(groups: Sequence[Group], names: list[str]) -> _Cells:
+    """Fill each group's symmetric matrices from its rows. A pair that stands twice is refused."""
     position_of = {name: position for position, name in enumerate(names)}
     shape = (len(groups), len(names), len(names))
     cells = _Cells(
@@ -185,6 +187,7 @@ def _marks(cells: _Cells, columns: int) -> _Marks:
 
 
 def _captions(groups: Sequence[Group], names: list[str], cells: _Cells, ticks: _Ticks) -> list[str]:
+    """Captions on conditioning, on grey cells, and on names that are left out or cut."""
     captions = []
     if any(row.edge.given for row in all_rows(groups)):
         captions.append("Each pair is given its own conditioning columns.")
@@ -200,7 +203,7 @@ def _captions(groups: Sequence[Group], names: list[str], cells: _Cells, ticks: _
 
 
 def _lengths(names: list[str], panels: int, ax: object) -> _Lengths:
-    """Those that suit the names, or those that the caller's axes allow."""
+    """The lengths of a matrix: those that suit the names, or that the caller's axes allow."""
     side = min(0.4 * len(names) + 0.6, _longest_side(panels))
     font = _name_font(names, side)
     margin = max(text_size(name, font).width for name in names) + 0.2
@@ -227,7 +230,7 @@ def _room_for_a_name(side: float) -> float:
 
 
 def _name_font(names: Sequence[str], side: float) -> float:
-    """Small enough for each name to have its row, and for the widest to leave room."""
+    """A font small enough for each name to have its row, and for the widest to leave room."""
     widest = max(text_size(name, SMALL_FONT).width for name in names)
     for_height = 0.85 * POINTS_PER_INCH * side / len(names)
     for_width = SMALL_FONT * _room_for_a_name(side) / max(widest, 0.1)
@@ -282,7 +285,7 @@ def _draw(
 
 
 def _hatch(ax: Axes, is_negative: Flags) -> None:
-    """In greyscale, and without values, nothing else tells the two signs apart."""
+    """Hatch the negative cells: in greyscale and without values, nothing else shows the sign."""
     # A rectangle for each run of negative cells in a row. The changes alternate: start, end.
     rows, changes = np.nonzero(np.diff(is_negative, axis=1, prepend=False, append=False))
     if not rows.size:

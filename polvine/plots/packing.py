@@ -30,6 +30,7 @@ class Packing:
     """Panels in centred rows. A group of several panels starts a new row."""
 
     def __init__(self, sizes: Sequence[Size], titles: Sequence[str], panels_a_group: int) -> None:
+        """Break the panels into rows, and work out the figure's size and each panel's place."""
         widths = [
             max(size.width, _BOLD_WIDTH * text_size(title, TITLE_FONT).width)
             for size, title in zip(sizes, titles, strict=True)

@@ -62,7 +62,7 @@ def pair_figure(
     is_contour: bool,
     ax: object,
 ) -> tuple[Figure, int]:
-    """The figure, and the highest tree in it.
+    """Draw one panel per edge and group. Returns the figure, and the highest tree in it.
 
     `table` has the columns trees (in the whole vine), n, rho and is_coarse; the lists u1 and u2;
     in the lists ties1 and ties2, the two ends of each wide block of ties; and in levels1 and
@@ -107,6 +107,7 @@ def _title(group: Group, row: Row) -> str:
 
 
 def _key(rows: Sequence[Row], first_captions: list[str], data_rows: int, is_contour: bool) -> Key:
+    """The key: the `first_captions`, more on sampling, contours and ties, and the ties' legend."""
     captions = list(first_captions)
     points = max(len(row.values["u1"]) for row in rows)
     if points < data_rows:
@@ -162,7 +163,7 @@ def _draw(ax: Axes, row: Row, title: str, is_contour: bool, side: float) -> None
 
 
 def _draw_points(ax: Axes, row: Row, x_ties: Floats, y_ties: Floats, side: float) -> None:
-    """The ranks as points. The ties have a row for each block, with its two ends."""
+    """Draw the ranks as points. The ties have the shape (blocks, 2): each block's two ends."""
     u, v = np.array(row.values["u1"]), np.array(row.values["u2"])
     colour = colour_of(row.estimate, row.edge.pruned)
     is_in_a_box = np.zeros(u.size, bool)
@@ -193,6 +194,7 @@ def _draw_points(ax: Axes, row: Row, x_ties: Floats, y_ties: Floats, side: float
 
 
 def _draw_contours(ax: Axes, row: Row) -> None:
+    """Draw the contours of the normal scores' density that hold the `_SHARES_HELD` of the rows."""
     limits = (-_LARGEST_SCORE, _LARGEST_SCORE)
     ax.set(xlim=limits, ylim=limits, xticks=[-2, 0, 2], yticks=[-2, 0, 2])
     if len(row.values["u1"]) < 3:

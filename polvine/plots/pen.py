@@ -47,7 +47,7 @@ class Pen:
         self._sizes_in_legend = (self._largest / 4, self._largest) if fits_range else (0.2, 0.8)
 
     def draw(self, ax: Axes, row: Row, route: Floats, scale: float) -> None:
-        """`route` has a row for each point of the line. `scale` multiplies its width."""
+        """Draw one edge along `route`, of shape (points, 2). `scale` multiplies its width."""
         look = self._look(row, scale)
         ax.plot(*route.T, solid_capstyle="round", gid=str(row.edge), zorder=2, **look)
 
@@ -59,6 +59,7 @@ class Pen:
         return [Line2D([], [], label=label, **look) for label, look in looks.items()]
 
     def _legend_of_estimates(self, scale: float) -> dict[str, Look]:
+        """The legend's looks, by label: for the signs, two sizes, and edges without a rho."""
         looks = {}
         if any(estimate >= 0 for estimate in self._estimates):
             looks["positive"] = _look_of_sign(1, _SIGN_IN_LEGEND)
@@ -74,6 +75,7 @@ class Pen:
         return looks
 
     def _legend_of_tests(self) -> dict[str, Look]:
+        """The legend's looks, by label, for the outcomes of tests that have a look of their own."""
         verdicts = {row.is_significant(self._level) for row in self._unpruned}
         significant = f"adjusted p < {self._level:g}"
         not_significant = f"adjusted p \N{GREATER-THAN OR EQUAL TO} {self._level:g}"
@@ -91,6 +93,7 @@ class Pen:
         return looks
 
     def _look(self, row: Row, scale: float) -> Look:
+        """How one edge's line is drawn, by its pruning, its estimate and its test."""
         if row.edge.pruned:
             return _PRUNED
         is_significant = row.is_significant(self._level)

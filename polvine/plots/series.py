@@ -62,6 +62,7 @@ class _Line(NamedTuple):
 
 
 def series_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> Figure:
+    """Draw the figure of plot_series(): one panel per edge, or all edges in the one `ax`."""
     measure = measure_of(table)
     sources = "spearman(), kendall() or indep_test()"
     require_columns(table, [measure, "ci_low", "ci_high"], "plot_series", sources)
@@ -130,6 +131,7 @@ def _lines_that_fit(ax: Axes, rows: Sequence[Row]) -> int:
 def _read_lines(
     edges: Sequence[Edge], rows_by_step: Iterable[list[Row]], step_count: int
 ) -> list[_Line]:
+    """Collect each edge's estimate and interval at each step, which is one value of the key."""
     line_of = {edge: _Line(edge, *np.full((3, step_count), np.nan)) for edge in edges}
     for step, rows in enumerate(rows_by_step):
         for row in one_row_an_edge(rows):

@@ -72,6 +72,7 @@ class StationPanel:
     """
 
     def __init__(self, rows: Sequence[Row], names: list[str], positions: Map) -> None:
+        """Look up the places of the `names`, and work out the map's aspect and span."""
         if len(names) > MOST_NODES:
             raise PolvineError(
                 f"The map would have {len(names):,} places; the limit is {MOST_NODES}."
@@ -142,7 +143,7 @@ class StationPanel:
         self._taken = dots if dots_and_values is None else dots_and_values
 
     def _font_for_names(self) -> float:
-        """Under the smallest font, if the names would cover too much even in that."""
+        """The font of the names. It is under the smallest if even that would cover too much."""
         sizes = [text_size(name, NODE_FONT) for name in self._names]
         map_width, map_height = self._frame[1] - self._frame[0]
         covered = sum(size.width * size.height for size in sizes) / (map_width * map_height)
@@ -178,6 +179,7 @@ class StationPanel:
         return captions
 
     def draw(self, ax: Axes, pen: Pen) -> None:
+        """Draw the lines and the stations, with the values and names that `fit` found room for."""
         inches_to_data = ax.figure.dpi_scale_trans + ax.transData.inverted()
         for row, link, line in zip(self.rows, self._links, self._lines, strict=True):
             route = inches_to_data.transform(line)
@@ -193,6 +195,7 @@ class StationPanel:
             self._draw_names(ax)
 
     def _draw_names(self, ax: Axes) -> None:
+        """Write each station's name at a free spot, with a pointer if that is far away."""
         sizes = np.array([text_size(name, self._font) for name in self._names])
         offsets = label_offsets(
             self._points, sizes, self._taken, _segments(self._lines), self._frame
@@ -213,7 +216,7 @@ class StationPanel:
 
 
 def _segments(lines: list[Floats]) -> Floats:
-    """The lines as straight pieces, four for a bent one: by piece, end and coordinate."""
+    """The lines as straight pieces, four for a bent one: shape (pieces, 2 ends, 2)."""
     pieces: list[tuple[Floats, Floats]] = []
     for line in lines:
         step = max((len(line) - 1) // 4, 1)

@@ -114,7 +114,7 @@ def read_groups(
 ) -> tuple[list[Group], list[str]]:
     """The groups to draw, and a caption if some are left out.
 
-    A group has one row an edge, unless the plot `repeats_edges`.
+    A group has one row per edge, unless the plot `repeats_edges`.
     """
 
     def rows_of(part: pl.DataFrame) -> list[Row]:
@@ -151,7 +151,10 @@ def paired_names(rows: Iterable[Row]) -> list[str]:
 
 
 def one_row_an_edge(rows: Iterable[Row]) -> list[Row]:
-    """In a fixed order. Tables of families or points repeat their edges."""
+    """Keep one row per edge, in a fixed order, and refuse repeats with different values.
+
+    Tables of families or points repeat their edges.
+    """
     by_edge: dict[Edge, Row] = {}
     for row in sorted(rows, key=lambda row: (row.edge.tree, row.edge)):
         first_row = by_edge.setdefault(canonical(row.edge), row)
@@ -164,7 +167,7 @@ def one_row_an_edge(rows: Iterable[Row]) -> list[Row]:
 
 
 def canonical(edge: Edge) -> Edge:
-    """The same for an edge in any table, whichever way it is written, and pruned or not."""
+    """The edge with sorted names and no pruning, so that it is the same in any table."""
     first, second = sorted((edge.var1, edge.var2))
     return Edge(first, second, tuple(sorted(edge.given)))
 

@@ -72,7 +72,7 @@ def tails_figure(table: pl.DataFrame, ax: object, by: Sequence[str] | None) -> F
 
 
 def _panels(groups: Sequence[Group]) -> list[_Panel]:
-    """By tree and edge, with the groups of an edge side by side."""
+    """One panel per edge and group, sorted by tree and edge, so that groups are side by side."""
     panels = []
     for group in groups:
         rows_of: dict[Edge, list[Row]] = {row.edge: [] for row in group.rows}
@@ -86,6 +86,7 @@ def _panels(groups: Sequence[Group]) -> list[_Panel]:
 
 
 def _handles(table: pl.DataFrame, corners: Sequence[str]) -> list[Line2D]:
+    """The legend's entries: each corner, the Gaussian copula, and independence."""
     handles = []
     for corner in corners:
         label = corner.replace("_", ", ")
@@ -107,9 +108,9 @@ def _gaussian_probability(level: Floats | float, correlation: Floats | float) ->
 
 
 def _matching_correlation(rows: Sequence[Row]) -> float:
-    """The Gaussian copula's, as seen from the one corner of `rows`.
+    """The correlation of the Gaussian copula that matches `rows`, seen from their one corner.
 
-    It has their Spearman's rho, or else their probability at the widest level.
+    That copula has their Spearman's rho, or else their probability at the widest level.
     """
     widest = max((row.values for row in rows), key=lambda values: values["level"])
     rho = widest.get("rho")
@@ -118,10 +119,12 @@ def _matching_correlation(rows: Sequence[Row]) -> float:
         return float(_CORRELATIONS[np.abs(misfit).argmin()])
     if widest["corner"] in _MIXED_CORNERS:
         rho = -rho
+    # A Gaussian copula with the correlation r has rho = (6 / pi) arcsin(r / 2).
     return float(np.clip(2 * np.sin(np.pi * rho / 6), _CORRELATIONS[0], _CORRELATIONS[-1]))
 
 
 def _draw(ax: Axes, rows: Sequence[Row], corners: Sequence[str]) -> None:
+    """Draw one panel: each corner's estimates and Gaussian curve, and the line of independence."""
     levels = sorted({row.values["level"] for row in rows})
     curve_levels = np.geomspace(levels[0] / _OVERHANG, min(levels[-1] * _OVERHANG, 0.5), 50)
     ax.plot(curve_levels, curve_levels, color=MUTED, lw=1, ls=":")  # Independence.

@@ -35,6 +35,7 @@ def tree_figure(
     positions: Map | None,
     by: Sequence[str] | None,
 ) -> Figure:
+    """Draw the figure of plot(): one graph or map per tree and group."""
     groups, captions = read_groups(table, by)
     if ax is None:
         most_trees = _READABLE_TREES if positions is None else 1
@@ -72,6 +73,7 @@ def _tree_on_map(rows: list[Row], positions: Map) -> StationPanel:
 def network_figure(
     table: pl.DataFrame, level: float, positions: Map | None, ax: object, by: Sequence[str] | None
 ) -> Figure:
+    """Draw the figure of plot_network(): one graph or map per group, of its significant pairs."""
     require_columns(table, ["p_adjusted"], "plot_network", sources="network() or indep_test()")
     groups, captions = read_groups(table, by)
     pairs = all_rows(groups)

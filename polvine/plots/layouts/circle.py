@@ -13,7 +13,7 @@ _POINTS_A_LINE = 17
 
 
 def circle_layout(sizes: Floats, links: Ints, order: Ints) -> Layout:
-    """The nodes in this `order`, clockwise from the top."""
+    """Lay the nodes out on a circle in this `order`, clockwise from the top."""
     count = len(sizes)
     angles = np.empty(count)
     angles[order] = 2 * np.pi * (np.arange(count) + 0.25) / count
@@ -33,7 +33,7 @@ def circle_layout(sizes: Floats, links: Ints, order: Ints) -> Layout:
 def _bowed(chords: Floats) -> Floats:
     """Chords of the unit circle, bent inwards. A short straight one would graze the labels.
 
-    `chords` is indexed by chord, end and coordinate; the result by chord, point and coordinate.
+    `chords` has the shape (chords, 2 ends, 2), and the result (chords, points, 2).
     """
     start, end = chords[:, :1], chords[:, 1:]
     length = np.linalg.norm(end - start, axis=2, keepdims=True)

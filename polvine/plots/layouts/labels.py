@@ -34,7 +34,7 @@ def label_offsets(
 
     Labels are placed in turn, and avoid the `taken` boxes and the earlier labels. A label that
     could be another point's goes further, and so gets a pointer. Of equally near spots, that over
-    the fewest `segments` of lines wins. Those are indexed by segment, end and coordinate. The
+    the fewest `segments` of lines wins. Those have the shape (segments, 2 ends, 2). The
     `frame` has a lower and an upper corner.
     """
     lower_corner, upper_corner = frame
@@ -89,7 +89,7 @@ def _is_ambiguous(spots: Floats, half_size: Floats, other_points: Floats) -> Fla
 
 
 def _meets(centres: Floats, half_sizes: Floats, segments: Floats) -> Flags:
-    """Whether each box (a row) meets each segment (a column): if no axis separates the two.
+    """Whether each box meets each segment, with shape (boxes, segments): if no axis parts them.
 
     `half_sizes` has a row for each box, or is one pair for all.
     """

@@ -31,7 +31,7 @@ class _Grid(NamedTuple):
 
 
 def layered_layout(sizes: Floats, links: Ints, room: Size) -> Layout:
-    """Rooted at an end or at the centre, and running across or down: whichever fits best."""
+    """Lay a forest out in layers, rooted at an end or the centre, across or down, as fits best."""
     layouts = []
     for from_centre in (False, True):
         grid = _grid(len(sizes), links, from_centre)
@@ -42,6 +42,7 @@ def layered_layout(sizes: Floats, links: Ints, room: Size) -> Layout:
 
 
 def _grid(count: int, links: Ints, from_centre: bool) -> _Grid:
+    """Give each node a layer and a slot. Roots are the centres or ends of the longest paths."""
     neighbours: Neighbours = defaultdict(list)
     for first, second in links.tolist():
         neighbours[first].append(second)
@@ -73,7 +74,7 @@ def _grid(count: int, links: Ints, from_centre: bool) -> _Grid:
 
 
 def _left_to_right(grid: _Grid, sizes: Floats, links: Ints) -> Layout:
-    """Each layer is a column, and all its boxes are as wide as the widest."""
+    """Lay the grid out with each layer as a column, whose boxes are all as wide as its widest."""
     layer, slot = grid.layer, grid.slot
     widths, heights = sizes.T
     slot_height = heights.max() + _SLOT_GAP
@@ -124,7 +125,7 @@ def _parents(neighbours: Neighbours, root: int) -> dict[int, int]:
 
 
 def _longest_path(neighbours: Neighbours, start: int) -> list[int]:
-    """In `start`'s tree. The node that is furthest from any node is an end of such a path."""
+    """A longest path in `start`'s tree. The node furthest from any node is an end of one."""
     one_end = _path_from_furthest(neighbours, start)[0]
     return _path_from_furthest(neighbours, one_end)
 

@@ -26,7 +26,7 @@ class Routes(NamedTuple):
 
 
 def route_links(centres: Floats, half_sizes: Floats, links: Ints, frame: Floats) -> Routes:
-    """A line for each link, the shortest first.
+    """Route a line for each link around the other nodes, taking the shortest link first.
 
     A node is a box with these halves of its width and height. No line bends out of the `frame`,
     whose two rows are its lower and its upper corner.

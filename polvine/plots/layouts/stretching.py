@@ -60,7 +60,9 @@ def stretched_layout(
 def _separations(
     points: Floats, sizes: Floats, links: Ints, value_size: Size | None, clears_lines: bool
 ) -> _Separations:
-    """Nodes and the middles of lines are boxes, and keep clear of each other.
+    """List the pairs of boxes and spots that must stay apart, with the distance that each needs.
+
+    Nodes and the middles of lines are boxes, and keep clear of each other.
 
     The other spots along a line have no size, and keep clear of the boxes of other lines and nodes.
     """

@@ -30,9 +30,9 @@ _NUDGE = 0.05
 
 
 def unrooted_points(count: int, links: Ints, is_forest: bool) -> Floats | None:
-    """A row for each node, with its x and y.
+    """Place the nodes so that distances follow the graph's. The result has the shape (nodes, 2).
 
-    A forest gets those of the last round in which no lines cross, or None if there is none.
+    A forest gets the points of the last round in which no lines cross, or None if there is none.
     """
     ends = tuple(links.T.astype(np.int32))  # scipy 1.13 takes no wider indices.
     graph = coo_array((np.ones(len(links)), ends), (count, count)).tocsr()
@@ -123,7 +123,7 @@ def _distances(points: Floats) -> Floats:
 
 
 def _has_crossing(points: Floats, links: Ints) -> bool:
-    """Two lines cross if each has its ends on opposite sides of the other."""
+    """Whether any two lines cross: if each has its ends on opposite sides of the other."""
     start = points[links[:, 0]]
     along = points[links[:, 1]] - start
     # Indexed by a line, another line, the end of that other line, and the coordinate.
