@@ -81,6 +81,7 @@ def _estimates(walk: Walk) -> ResultRows:
 
 
 def _compared(estimates: ResultRows, adjust: Adjustment, is_serial: bool) -> pl.DataFrame:
+    """Test each edge's rho for equality across the groups, and build the result table."""
     groups = np.unique(estimates.groups).size
     if groups < 2:
         raise PolvineError("compare() needs at least 2 groups of by= that can be analysed.")

@@ -67,9 +67,9 @@ _PARTS = {
 
 
 def verb(function: Function) -> Function:
-    """For a function that ends in `**options: Unpack[SomeTypedDict]`.
+    """Show each shared option in a function's signature and help, and refuse any other.
 
-    Type checkers read that. This shows each option to `help()` too, and refuses any other.
+    The function must end in `**options: Unpack[SomeTypedDict]`, which type checkers read.
     """
     signature = inspect.signature(function)
     *explicit, options = signature.parameters.values()
@@ -97,7 +97,7 @@ def verb(function: Function) -> Function:
 
 
 def _shared_parameters(options: inspect.Parameter) -> list[inspect.Parameter]:
-    """One for each key of the TypedDict that annotates `**options`, with its default."""
+    """Make a parameter, with its default, per key of the TypedDict that annotates `**options`."""
     (typed_dict,) = get_args(options.annotation)
     types = typed_dict.__annotations__
     return [

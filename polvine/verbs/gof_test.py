@@ -108,7 +108,7 @@ def gof_test(
 
 
 def _has_quarter_turn(table: pl.DataFrame) -> bool:
-    """The rotations 90 and 270 would change places if var1 and var2 did."""
+    """Whether any rotation is 90 or 270, which would change places if var1 and var2 did."""
     return bool(table["rotation"].is_in([90, 270]).any())
 
 
@@ -119,9 +119,11 @@ def _table(
     by_likelihood: bool,
     n_boot: int,
 ) -> ResultRows:
+    """Test each family on each edge, and build a table with one row per edge and family."""
     heavily_tied: set[str] = set()
 
     def test(pair: Pair) -> list[_Row] | None:
+        """Each family's result on this pair; None if gaps leave a column constant."""
         heavily_tied.update(with_broken_ties(pair))
         # Randomly broken ties would hide the family, so a data column keeps its ties.
         first, second = pair.first.highest, pair.second.highest
@@ -158,6 +160,7 @@ def _table(
 
 
 def _row_of(family: str, outcome: Outcome) -> _Row:
+    """One family's outcome as a row of the result, with its AIC."""
     parameters = outcome.parameters.tolist()
     return _Row(
         family=family,

@@ -99,6 +99,7 @@ def independence_verb(confidence: float, n_sim: int | None, adjust: Adjustment) 
 
 
 def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> ResultRows:
+    """Test each edge and build the result table. With `n_sim`, the p-values are simulated."""
     estimator = walk.estimator
     if n_sim is None:
         measure = rho_measure(estimator).followed_by(independence_measure(estimator))
@@ -133,6 +134,7 @@ def _simulated(n_sim: int, walk: Walk) -> tuple[Reported, Numbers, Floats]:
     fields = (*CORRELATION, "statistic", "discounted")
 
     def observe(pair: Pair) -> tuple[list[float], _Null] | None:
+        """A pair's numbers, in the order of `fields`, and its null; None without a statistic."""
         evidence = evidence_of(pair, estimator.statistic)
         if math.isnan(evidence.statistic):
             return None

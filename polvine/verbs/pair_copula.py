@@ -38,7 +38,7 @@ _BYTES_A_POINT_WITH_UNITS = 2_000.0
 
 
 class _Estimates(NamedTuple):
-    """One edge's result columns, with one entry a point."""
+    """One edge's result columns, with one entry per point."""
 
     se: Floats
     d_u: Floats
@@ -152,6 +152,8 @@ def _memory_of_points(
 def _table(
     walk: Walk, u: Floats, v: Floats, confidence: float, method: Method, n_boot: int
 ) -> ResultRows:
+    """Estimate each edge's copula at the points (u, v), in one table row per edge and point."""
+
     def bootstrapped(draw: Draw, pair: Pair) -> Spread:
         seed = walk.seed_of(pair.group)
         purpose = purpose_of("copula", pair.edge)
@@ -159,6 +161,7 @@ def _table(
         return bootstrap_spread(errors, method, confidence)
 
     def spread_of(copula: EmpiricalCopula, pair: Pair) -> Spread:
+        """The standard errors and interval widths, by `method`, allowing for dependent rows."""
         if pair.units is None:
             if method == "plugin":
                 return normal_spread(copula.plugin_se(), confidence)
@@ -171,6 +174,7 @@ def _table(
         return spread.widened(parts.degrees, confidence)
 
     def estimate(pair: Pair) -> _Estimates:
+        """One pair's copula, derivatives and intervals at all the points."""
         h = walk.ground.bandwidth(pair.n)
         copula = EmpiricalCopula(pair.first.ranks, pair.second.ranks, u, v, h)
         spread = spread_of(copula, pair)

@@ -139,7 +139,7 @@ def _level_text(level: object) -> str:
 
 
 def _for_a_picture(note: Note) -> Note:
-    """The other verbs warn of p-values, and advise arguments that this one lacks."""
+    """Reword a note on bias for a figure, which has no p-values and takes other arguments."""
     message = (
         f"From tree {note.tree} on, the errors of lower trees add up, so a panel may show "
         f"dependence that is not there. To leave those out, pass trees={note.tree - 1}."
@@ -158,6 +158,7 @@ def _tabulate(walk: Walk) -> ResultRows:
 
 
 def _picture_of(walk: Walk, pair: Pair) -> _Picture:
+    """What is drawn of one pair: its rho, a sample of its ranks, and its wide blocks of ties."""
     first, second = pair.first, pair.second
     generator = stream(walk.seed_of(pair.group), "plot")
     drawn_rows = generator.choice(pair.n, min(pair.n, MOST_POINTS), replace=False)
@@ -176,7 +177,7 @@ def _picture_of(walk: Walk, pair: Pair) -> _Picture:
 
 
 def _empty_picture() -> _Picture:
-    """For an edge with too few rows."""
+    """The picture of an edge with too few rows: no points and no rho."""
     no_numbers = pl.Series(dtype=pl.Float64)
     no_rows = pl.Series(dtype=pl.Int64)
     return _Picture(
@@ -209,7 +210,7 @@ def _ends_of_wide_blocks(column: RankColumn) -> pl.Series:
 
 
 def _row_in_each_wide_block(batch: Batch, pair: Pair, column: RankColumn) -> pl.Series:
-    """As positions in the input, where the blocks' values can be looked up."""
+    """One row per wide block of ties, as a position in the input, where its value can be read."""
     in_group = batch.rows(pair.group)
     # In the order in which the column holds its rows.
     input_rows = batch.input_rows[in_group][np.argsort(batch.places[in_group])]

@@ -60,6 +60,7 @@ def simplifying_test(
 
 
 def _table(adjust: Adjustment, walk: Walk) -> ResultRows:
+    """Test each edge above tree 1, and build the result table, which leaves tree 1 out."""
     batch = walk.batch
     variable_of = {name: variable for variable, name in enumerate(batch.names)}
 

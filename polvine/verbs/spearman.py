@@ -87,6 +87,7 @@ def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk)
     """The edge table with intervals from the multiplier bootstrap of the paper's section 3.3."""
 
     def resampled(pair: Pair) -> list[float] | None:
+        """A pair's rho, se, degrees of freedom, and interval widths; None if it has no rho."""
         rho, influence = rho_and_influence(pair, walk.estimator.tie_share)
         if math.isnan(rho):
             return None

@@ -134,7 +134,7 @@ def _result_texts(table: pl.DataFrame, digits: int) -> dict[str, Texts]:
 
 
 def _edge_texts(edges: list[Edge]) -> Texts:
-    """In a wide network, where every pair is given all the rest, those are not spelt out."""
+    """Each edge as text. A wide network's pairs, given all the rest, say "all others"."""
     names = {name for edge in edges for name in (edge.var1, edge.var2)}
     is_wide = len(names) - 2 > _MOST_GIVEN_NAMED
     if is_wide and all({edge.var1, edge.var2, *edge.given} == names for edge in edges):

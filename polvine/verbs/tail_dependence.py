@@ -111,6 +111,8 @@ def _wanted_corners(corners: Corner | Iterable[Corner] | Literal["auto"]) -> _Co
 def _table(
     walk: Walk, wanted: _Corners, levels: tuple[float, ...], confidence: float
 ) -> ResultRows:
+    """Estimate the tail probabilities, in a table with one row per edge, corner and level."""
+
     def estimate(pair: Pair) -> tuple[tuple[Corner, ...], Tails]:
         rho, _ = rho_and_influence(pair, walk.estimator.tie_share)
         corners = wanted.if_negative if rho < 0 else wanted.usual
