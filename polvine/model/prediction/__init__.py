@@ -13,6 +13,6 @@
 Both kinds of direct conditioning use mixtures.py, which works out each gap's distribution, and
 doubtful_results.py, which finds the results to warn of.
 
-Throughout, `positions` is a table of plain numbers (see margins/axis.py), transposed: it has one
-row for each of the model's columns, and NaN for a gap. A `column` that is a number indexes those.
+Throughout, `positions` is a table of plain numbers (see margins/axis.py), with the shape
+(model's columns, data rows), and NaN for a gap. A `column` that is a number indexes the first axis.
 """

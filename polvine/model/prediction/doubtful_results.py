@@ -31,7 +31,10 @@ class UnobservedGaps(NamedTuple):
 def gaps_at_unobserved_levels(
     fitted: Fitted, positions: Floats, targets: Sequence[int]
 ) -> list[UnobservedGaps]:
-    """One entry for each target and predictor that have such rows."""
+    """Find the new rows that lack a target at a level where the data always lacked it.
+
+    There is one entry per target and predictor that have such rows.
+    """
     system = fitted.system
     assert system is not None
     unobserved = []

@@ -61,7 +61,7 @@ def filled_table(
 def _in_one_dtype(
     column: pl.Series, fills: pl.Series, may_be_numbers: bool
 ) -> tuple[pl.Series, pl.Series]:
-    """A column of new= and its fills, which have the dtype of the data.
+    """Bring a column of new= and its fills, which have the dtype of the data, to one dtype.
 
     The column keeps its dtype, unless it has no values, or that dtype cannot hold the fills.
     """
@@ -87,7 +87,7 @@ def _in_one_dtype(
 
 
 def _as_labels(column: pl.Series, fills: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Both in the column's dtype; or as text, if its levels cannot include the fills."""
+    """The column and its fills in the column's dtype; or as text, if that cannot hold the fills."""
     if dtypes.are_same(column.dtype, fills.dtype):
         return column, fills
     texts = fills.cast(pl.String)

@@ -196,7 +196,7 @@ def _copies_by_regression(
 def _read_data(
     data: Table, named: list[str], new: Table | None, by_vine: bool, options: Mapping[str, Any]
 ) -> Request:
-    """The columns to model, with their incomplete rows too."""
+    """Read the columns to model, keeping their incomplete rows."""
     reading = ModelColumns(
         takes_all=not by_vine,
         offered=None if new is None else column_names(new, "new"),

@@ -1,6 +1,8 @@
 """Fills gaps from each column's regression on the others: with a centre, or with a draw.
 
 Both functions give, for each `wanted` column, one value for each NaN in its `positions`.
+
+Positions are defined in model/margins/axis.py.
 """
 
 import itertools

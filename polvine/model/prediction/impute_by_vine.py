@@ -73,11 +73,12 @@ def vine_fills(
     precision: np.ndarray = np.linalg.inv(joint.correlation)
 
     def fill_block(block: _RowSet) -> None:
+        """Draw the gaps of one block of rows, and write their fills into `filled`."""
         rows = block.rows
         generator = fitted.stream(call.seed, "gaps", int(rows[0]))
         is_even = center is not None
         gaussian = _gaussian_draws(joint, ranges.take(rows.repeat(_DRAWS)), is_even, generator)
-        # One row for each of the vine's variables, in its order, and one column for each draw.
+        # The scores have the shape (variables, draws), with the variables in the vine's order.
         order = [names.index(name) for name in block.vine.names]
         scores = gaussian.T[order].astype(np.float32, order="C")
         if block.known is None:
@@ -111,9 +112,9 @@ def vine_fills(
 
 
 def _row_sets(joint: Joint, is_gap: Flags, workers: Workers) -> list[_RowSet]:
-    """A set for each common pattern of gaps that the vine can draw last, and one of all other rows.
+    """Split the rows: a set per common pattern of gaps that the vine can draw last, and the rest.
 
-    `is_gap` has one row for each of the vine's names.
+    `is_gap` has the shape (vine's variables, data rows).
     """
     vine = joint.vine
     patterns, pattern_of_row, counts = np.unique(
@@ -153,7 +154,7 @@ def _gaussian_draws(
 def _redraw_from_vine(
     scores: Singles, vine: Transport, known: int, is_even: bool, generator: np.random.Generator
 ) -> None:
-    """Replace the `scores` of all but the first `known` variables by draws given those."""
+    """Replace, in place, all but the first `known` variables' `scores` by draws given those."""
     variables, draws = scores.shape
     gaps, rows = variables - known, draws // _DRAWS
     if is_even:

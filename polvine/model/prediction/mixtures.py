@@ -15,7 +15,7 @@ from polvine.runtime.workers import Workers
 
 Result = TypeVar("Result")
 
-# This bounds a block's memory: each version of a row takes a few numbers a column, and a curve
+# This bounds a block's memory: each version of a row takes a few numbers per column, and a curve
 # for each of its gaps. A block has between the fewest and the most rows, whatever their width.
 _VALUES_A_BLOCK = 2**21
 _FEWEST_ROWS_A_BLOCK = 64

@@ -83,7 +83,10 @@ def predict_from_store(
 def _predicted(
     source: Source, target: str, new: Table | None, probabilities: tuple[float, ...], by_vine: bool
 ) -> pl.DataFrame:
-    """One row for each row of `new`, or of the data. `probabilities` are those of the quantiles."""
+    """Predict the target for each row of `new`, or of the data.
+
+    `probabilities` are those of the quantiles.
+    """
     is_category = dtypes.is_category(source.columns[target].dtype)
     if is_category and probabilities not in (QUANTILES, ()):
         raise PolvineError(
@@ -145,7 +148,7 @@ def _group_by_regression(
 def _group_by_vine(
     target: str, probabilities: tuple[float, ...], required: Collection[str], call: GroupCall
 ) -> ResultRows:
-    """The same, from the group's vine."""
+    """One group's predictions from its vine, for rows with no gap in the `required` predictors."""
     fitted = call.fitted
     if target not in fitted.axes:
         raise PolvineError(f"The target {target!r} is not in this vine.")

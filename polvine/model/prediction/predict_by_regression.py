@@ -1,4 +1,7 @@
-"""Predicts one column of new rows from its regression on the others."""
+"""Predicts one column of new rows from its regression on the others.
+
+Positions are defined in model/margins/axis.py.
+"""
 
 from collections.abc import Sequence
 
@@ -39,8 +42,9 @@ def regression_predictions(
 
 
 def _mode_and_chances(call: GroupCall, column: int, positions: Floats) -> dict[str, pl.Series]:
+    """A category's result columns: each row's likeliest level, and the chance of each level."""
     axis = call.fitted.columns[column]
-    # One row for each new row, and one column for each level, by its position.
+    # Shape (new rows, levels), with the levels in the order of their positions.
     chances = np.empty((positions.shape[1], axis.order.size))
 
     def record(_: int, rows: Ints, mixture: Mixture) -> None:
@@ -56,6 +60,7 @@ def _mode_and_chances(call: GroupCall, column: int, positions: Floats) -> dict[s
 def _mean_and_quantiles(
     call: GroupCall, column: int, positions: Floats, probabilities: Sequence[float]
 ) -> dict[str, pl.Series]:
+    """An ordered target's result columns: each row's mean, and one quantile per probability."""
     axis = call.fitted.columns[column]
     # The median is worked out in any case, to see whether the range holds the results back.
     with_median = [*probabilities, 0.5]

@@ -3,6 +3,8 @@
 This inverts the target's conditional distribution, as in Kraus and Czado (2017), "D-vine copula
 based quantile regression". A predictor that is tied or missing has no single score. Such scores
 are drawn in several *versions*, whose distributions are mixed.
+
+Curves and their knots are defined in quantile_curves.py, and shares in model/margins/margin.py.
 """
 
 from collections.abc import Mapping, Sequence
@@ -56,6 +58,7 @@ def vine_predictions(
     quantile_scores = np.empty((rows, len(probabilities)))
 
     def predict_block(start: int) -> None:
+        """Fill in `means` and `quantile_scores` for the block of rows that begins at `start`."""
         block = slice(start, start + _ROWS_A_BLOCK)
         generator = fitted.stream(call.seed, "new", start)
         curves = _quantile_curves(call, vine, ranges.take(block), knot_scores, generator)
@@ -133,7 +136,7 @@ def _quantile_curves(
 def _curves_given(predictor_scores: Floats, vine: Transport, knot_scores: Floats) -> Singles:
     """The target's scores, (knots, rows), given the predictors' scores, (rows, predictors)."""
     rows, known = predictor_scores.shape
-    # The vine takes every row after the known ones as noise for its last variable, and turns it
+    # The vine takes all of `scores[known:]` as noise for its last variable, and turns it
     # into that variable's score.
     scores = np.empty((known + knot_scores.size, rows), np.float32)
     scores[:known] = predictor_scores.T
