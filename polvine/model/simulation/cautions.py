@@ -155,7 +155,10 @@ def _compare_series(
 
 
 def _trends(rho: float, n: int) -> bool:
-    """Whether `n` steps with this rho between neighbours are worth only a few independent ones."""
+    """Whether `n` steps with this rho between neighbours are worth only a few independent ones.
+
+    An AR(1) series of n steps is worth n (1 - rho) / (1 + rho) independent ones, its *swings*.
+    """
     swings = n * (1 - rho) / (1 + rho + 1e-9)
     return swings < _FEWEST_SWINGS and n >= _STEPS_A_SWING * _FEWEST_SWINGS
 

@@ -28,7 +28,7 @@ def rank_shares(values: Floats) -> Floats:
 
 
 def spearman_rho(first: Floats, second: Floats) -> float:
-    """0 if either column is constant."""
+    """Spearman's rho of two columns, or 0 if either is constant."""
     x, y = rank_shares(first), rank_shares(second)
     x -= x.mean()
     y -= y.mean()

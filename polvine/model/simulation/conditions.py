@@ -1,4 +1,7 @@
-"""The part of a scenario that a vine cannot be conditioned on, and that rows are tried against."""
+"""The part of a scenario that a vine cannot be conditioned on, and that rows are tried against.
+
+Noise is defined by `Sampler`, in draws.py.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -40,7 +43,7 @@ class Condition(NamedTuple):
         return " and ".join(parts)
 
     def is_met(self, sampler: Sampler, noise: Singles) -> Flags:
-        """For each row that this noise gives."""
+        """Whether each row that this noise gives meets the condition."""
         count = noise.shape[1]
         values = sampler.values(noise, self.columns)
         passes = np.ones(count, bool)
@@ -64,7 +67,10 @@ def condition_of(
     fitted: Fitted,
     group_keys: pl.DataFrame,
 ) -> Condition | None:
-    """None if every row of the `sampler` will do. `fixed` has its values in the columns' dtypes."""
+    """The condition that drawn rows must meet, or None if every row of the `sampler` will do.
+
+    `fixed` has its values in the columns' dtypes.
+    """
     levels = {}
     for name in sorted(fixed):
         if name in sampler.names and name not in sampler.fixed_in_vine:

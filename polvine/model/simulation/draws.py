@@ -22,9 +22,10 @@ _COST_OF_A_ROW = 10
 class Sampler:
     """Makes noise, and turns it into the model's rows. The same noise gives the same rows.
 
-    *Noise* has the shape (depth, rows), with one row for each of the `names`. It is standard
-    normal, but the rows of fixed variables hold their scores. A column depends only on its own row
-    of noise and on those before it, so the *depth* may stop at the last column that is wanted.
+    *Noise* has the shape (depth, drawn rows), and `noise[k]` belongs to `names[k]`. It is standard
+    normal, but for a fixed variable it holds that variable's scores. A column depends only on its
+    own noise and on that of earlier names, so the *depth* may stop at the last column that is
+    wanted.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class Sampler:
         return self._fixed_ranges is not None and self._fixed_ranges.is_wide
 
     def depth_of(self, columns: Collection[str]) -> int:
-        """How many rows of noise decide these columns."""
+        """The depth of noise that decides these columns."""
         depths = [depth for depth, name in enumerate(self.names, 1) if name in columns]
         return max([len(self.fixed_in_vine), *depths])
 
@@ -111,6 +112,7 @@ class Sampler:
     def _values(
         self, noise: Singles, scores: Mapping[str, Singles], wanted: Collection[str]
     ) -> dict[str, pl.Series]:
+        """The `wanted` columns on the data's scale, from the noise and its vine `scores`."""
         count = noise.shape[1]
         reaches_logits = len(noise) > len(scores)
         values = {
@@ -128,7 +130,7 @@ class Sampler:
     def _logit_values(
         self, noise: Singles, vine_values: Mapping[str, pl.Series]
     ) -> dict[str, pl.Series]:
-        """The columns of the logits, from their rows of `noise`. Any without one is not wanted."""
+        """Draw the logits' columns from their `noise`. Those beyond its depth are not wanted."""
         logits = self._joint.logits
         count = noise.shape[1]
         shares = np.full((len(logits.drawn), count), 0.5)

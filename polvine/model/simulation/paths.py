@@ -52,9 +52,13 @@ def drawn_series(
 
 
 class _Stepper:
-    """Draws the next state of many stretches at once. A *window* is `lags` + 1 states in a row."""
+    """Draws the next state of many stretches at once.
+
+    A *window* is `lags` + 1 successive states.
+    """
 
     def __init__(self, fitted: Fitted, workers: Workers) -> None:
+        """Order the vine with earlier steps first, and find each variable's place in a window."""
         assert fitted.joint is not None
         self.lags = fitted.lags
         self._axes = fitted.variables
@@ -100,6 +104,7 @@ class _Stepper:
             window[vine_count:, -1] = self._logits.draw(self._table_for_logits(window), shares)
 
     def _table_for_logits(self, window: Floats) -> Floats:
+        """The table that the logits read, made from the values in a window that precede theirs."""
         logits = self._logits
         positions = np.zeros((len(logits.names), window.shape[2]))
         for row, name in enumerate(logits.names[: logits.first_drawn]):
@@ -114,7 +119,7 @@ class _Stepper:
 
 
 def _drawn_path(stepper: _Stepper, n: int, generator: np.random.Generator) -> Floats:
-    """`n` states in a row, in the shape (columns, n)."""
+    """Draw `n` successive states, with the shape (columns, n)."""
     lags, columns = stepper.lags, len(stepper.names)
     steps = n + _RUN_IN
     length = max(math.isqrt(steps), 2 * lags)
@@ -139,7 +144,7 @@ def _drawn_path(stepper: _Stepper, n: int, generator: np.random.Generator) -> Fl
 
 
 def _run_stretches(stepper: _Stepper, states: Floats, noise: Singles, running: Ints) -> None:
-    """Draw the `running` stretches' states anew, from their starts.
+    """Draw the `running` stretches anew from their starts, overwriting them in `states`.
 
     A stretch stops once `lags` steps in a row come out as before, since the rest would too.
     """

@@ -2,6 +2,8 @@
 
 Only the columns that the condition reads are drawn to try it. If that is one column, its noise is
 drawn from just those cells of a fine grid that can pass, so that rarity costs nothing.
+
+Noise and its depth are defined by `Sampler`, in draws.py.
 """
 
 import math
@@ -31,7 +33,7 @@ _WORK_OF_A_COLUMN = 4
 # For each column that the logit reads.
 _WORK_OF_A_LOGIT = 12
 
-# With so many rows that pass, their chance is known to a fifth.
+# With so many rows that pass, their chance is known to a fifth: 1 / sqrt(25).
 _ENOUGH_FOR_A_CHANCE = 25
 _MOST_BLOCKS_AT_ONCE = 64
 
@@ -94,7 +96,10 @@ def passing_noise(
 
 
 def _open_cells(sampler: Sampler, condition: Condition, depth: int) -> _OpenCells | None:
-    """None unless one random variable of the vine decides the condition, and some cell passes."""
+    """Find the cells of a grid of noise in which rows can meet the condition.
+
+    It is None unless one random variable of the vine decides the condition, and some cell passes.
+    """
     is_one_variable = depth == len(sampler.fixed_in_vine) + 1 and not sampler.has_fixed_ties
     if not is_one_variable or depth > len(sampler.transport.names):
         return None
@@ -140,13 +145,13 @@ def _is_hopeless(n: int, passed: int, tried: int, work_a_row: int) -> bool:
 
 
 def _blocks_to_try(n: int, passed: int, blocks_so_far: int) -> int:
-    """As many as should give the missing rows, but no more than about doubles those so far."""
+    """How many blocks to draw next: enough for the missing rows, but at most about doubling."""
     wanted = math.ceil((n - passed) * blocks_so_far / passed) if passed else blocks_so_far
     return min(max(wanted, 1), _MOST_BLOCKS_AT_ONCE, blocks_so_far + 1)
 
 
 def _too_rare(condition: Condition, passed: int, tried: float, most_rows: float) -> PolvineError:
-    """`tried` counts the rows that free draws would have taken."""
+    """The error for too rare a condition. `tried` counts the rows that free draws would take."""
     if passed:
         return PolvineError(
             f"Rows that meet {condition.words} are too rare to draw so many: their chance is about "

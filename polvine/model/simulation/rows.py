@@ -80,7 +80,7 @@ def _fixed_between_levels(
 
 
 def _tail_reaches(fitted: Fitted, draws: Mapping[str, pl.Series]) -> list[TailReach]:
-    """One for each Pareto tail of the columns in `draws`."""
+    """How far each Pareto tail of the columns in `draws` can be believed, and their medians."""
     reaches = []
     for name, column in draws.items():
         margin = fitted.axes[name].margin

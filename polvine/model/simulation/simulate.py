@@ -91,7 +91,7 @@ def source_to_draw_from(
     time: Column | None,
     options: Mapping[str, Any],
 ) -> FromData:
-    """The data of simulate(). The default columns are the numeric ones, and the scenario's."""
+    """Read the data of simulate(). The default columns are the numeric ones, and the scenario's."""
     read_by_where = sorted(scenario.read_by_where or ())
     reading = ModelColumns(
         takes_all=False,
@@ -118,6 +118,7 @@ def _drawn_group(
 
 
 def _check_series(source: Source, keys: pl.DataFrame, scenario: Scenario, lags: int) -> None:
+    """Refuse what a series cannot have: names that clash with its own, or a scenario."""
     check_lagged_names(source.columns, lags)
     check_key_names(keys.columns, [STEP_COLUMN])
     if not scenario.is_empty:
@@ -136,7 +137,7 @@ def _memory_cost(
     is_uniform: bool,
     is_series: bool,
 ) -> MemoryCost:
-    """That of the whole result, and of drawing one group."""
+    """The memory that the whole result takes, plus that of drawing one group."""
     result_columns = [*source.columns.values(), *keys]
     least_width = _BYTES_A_SHARE if is_uniform else 0
     one_of_each_dtype = {column.dtype: column for column in result_columns}
