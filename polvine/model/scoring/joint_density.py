@@ -1,4 +1,7 @@
-"""The log density of rows under the joint law, with the margins left out."""
+"""The log density of rows under the joint law, with the margins left out.
+
+Shares and blocks of ties are defined in model/margins/margin.py.
+"""
 
 from collections.abc import Mapping
 
@@ -26,9 +29,10 @@ TASK_COST = 10 * ROWS_A_TASK
 def copula_log_densities(
     fitted: Fitted, new: Mapping[str, pl.Series], located: Mapping[str, Located], workers: Workers
 ) -> Floats:
-    """One for each row of `new`, which has no gaps or unknown levels. `located` is of those rows.
+    """The copula's log density at each row of `new`, which has no gaps or unknown levels.
 
-    It is the vine's log density, plus a term for each column of the logits.
+    It is the vine's log density, plus a term for each column of the logits. `located` says where
+    the same rows fall in the margins.
     """
     assert fitted.joint is not None
     logits = fitted.joint.logits
@@ -59,6 +63,7 @@ class _VineDensity:
     """The vine's copula density. Over a row's blocks of ties, it is the mean of that density."""
 
     def __init__(self, fitted: Fitted, workers: Workers) -> None:
+        """Order the columns, and lay out the points at which blocks of ties are averaged."""
         assert fitted.joint is not None
         self._transport = fitted.joint.transport((), workers)
         #: The least tied columns come first, so that the points of the others are drawn given them.

@@ -1,6 +1,8 @@
 """A column's density, from the spacings of its sorted values.
 
 An *atom* is a value that many rows share. It gets its share of the rows, in place of a density.
+
+*Knots* are some of the sorted values, and a *stretch* lies between two neighbouring knots.
 """
 
 import math
@@ -124,5 +126,6 @@ def _tail_logs(distances: Floats, tail_mass: float, end_width: float, end_mass: 
 
     It starts at the mean density of the stretch at that end, which has this width and mass.
     """
+    # The density (2 m / s) (1 + d / s)^-3 has the mass m, and starts at 2 m / s.
     scale = 2 * end_width * tail_mass / end_mass
     return math.log(2 * tail_mass / scale) - 3 * np.log1p(distances.clip(0) / scale)

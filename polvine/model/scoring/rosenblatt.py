@@ -22,9 +22,10 @@ def independent_shares(
     seed: int,
     workers: Workers,
 ) -> dict[str, Floats]:
-    """Each column of `new`, which has no gaps or unknown levels. `located` is of those rows.
+    """Transform each column of `new` to its conditional shares, given the columns before it.
 
-    A tied value, a level or a constant is drawn within its block.
+    `new` has no gaps or unknown levels, and `located` says where its rows fall in the margins. A
+    tied value, a level or a constant is drawn within its block.
     """
     assert fitted.joint is not None
     joint = fitted.joint

@@ -79,6 +79,7 @@ def _scored(
 
 
 def _log_densities_of_group(scale: ScaleName, group: GroupCall) -> ResultRows:
+    """The log density of each of one group's new rows that can be scored."""
     rows = _scorable_rows(group)
     logs = copula_log_densities(group.fitted, rows.series, rows.located, group.workers)
     if scale == "data":
@@ -99,7 +100,7 @@ def _transformed_group(columns: list[str], group: GroupCall) -> ResultRows:
 
 
 def _scorable_rows(group: GroupCall) -> _ScorableRows:
-    """Also notes the other rows, which will be null in the result."""
+    """Select a group's new rows that can be scored, and add notes on the others, which get null."""
     assert group.fitted.joint is not None
     axes, series = group.fitted.axes, group.new.series
 
