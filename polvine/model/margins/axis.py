@@ -111,7 +111,7 @@ class Axis:
         return np.where(located.is_seen, self.kept_positions[levels], np.nan)
 
     def _positions_of_numbers(self, column: pl.Series) -> Floats:
-        """An infinite value gets a finite position, a little beyond all others."""
+        """The numbers' positions. An infinite one gets a finite position, just beyond the rest."""
         codec = self.margin.codec
         if not dtypes.are_same(column.dtype, codec.dtype):
             column = codec.conformed(column)

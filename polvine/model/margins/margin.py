@@ -170,7 +170,10 @@ class Margin:
         return np.where(sizes > ATOM_SHARE * self.rows, 0.5, sizes / 2)
 
     def _observed_quantiles(self, shares: np.ndarray) -> pl.Series:
-        """Within the observed range. Only a continuous column gets values that it did not have."""
+        """The quantiles at these shares, within the observed range.
+
+        Only a continuous column gets values that it did not have.
+        """
         count = self._ordered_ranks.size
         if not self.is_continuous:
             ranks = np.minimum(shares * count, count - 1).astype(np.intp)
@@ -258,6 +261,7 @@ def _chance_of_so_far(outside: Floats, new_rows: int, old: Floats, sign: int) ->
         threshold = distances[0]
         farthest = (sign * (outside - median)).max()
         excess = np.log(farthest / threshold) / np.log(distances / threshold).sum()
+        # The power below is the Pareto chance, averaged over the uncertainty of Hill's index.
         if excess > 0:
             return new_rows * tail_rows / old.size * (1 + excess) ** -tail_rows
     return 1.0

@@ -166,7 +166,7 @@ def _by_weighted_moments(excess: Floats, mean: float) -> tuple[float, float]:
 
 
 def _knee_for(shape: float, rows: int) -> float:
-    """A law that would end at a bound turns exponential at the edge of the record."""
+    """The `Tail.knee` for this shape: 1 / rows if the law would end at a bound, and else 0."""
     return 1 / rows if shape < 0 else 0.0
 
 
@@ -179,7 +179,7 @@ def _allowing_the_record(tail: Tail, mean_excess: float, record: Floats, rows: i
     for shape in heavier_shapes.tolist():
         if rows * tail.shares(record)[0] >= _CHANCE_OF_THE_RECORD:
             break
-        scale = mean_excess * (1 - shape)
+        scale = mean_excess * (1 - shape)  # The law's mean is scale / (1 - shape).
         tail = tail._replace(scale=scale, shape=shape, knee=_knee_for(shape, rows))
     return tail
 
