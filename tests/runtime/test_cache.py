@@ -118,6 +118,8 @@ import os, numpy, numba, scipy.linalg, polvine
 numba.njit(lambda: numpy.zeros(1))()
 if os.getuid() == 0:
     os.setuid(65534)
+ranks = polvine.vine.ranks
+ranks.mid_ranks_doubled = polvine.runtime.jit.kernel(ranks.mid_ranks_doubled.py_func)
 """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
