@@ -26,7 +26,7 @@ _NOTHING = 1e-12
 # So many rows must be left beside the terms, to give a steady variance.
 _ENOUGH_FREE_ROWS = 30
 # With fewer terms for each, a column is little more than a straight line.
-_TERMS_A_COLUMN = 3
+_TERMS_PER_COLUMN = 3
 # Pooling a smaller share of the rows costs a test next to nothing.
 _MUCH_POOLED = 0.1
 
@@ -67,7 +67,7 @@ def small_basis_notes(
 
     `free` is each row's 1 - leverage, and `spare_terms` what dummies leave of the budget of terms.
     """
-    is_short_of_terms = spare_terms < _TERMS_A_COLUMN * ordered_columns
+    is_short_of_terms = spare_terms < _TERMS_PER_COLUMN * ordered_columns
     if not (free.sum() < _ENOUGH_FREE_ROWS or is_short_of_terms):
         return []
     message = (

@@ -14,7 +14,7 @@ BANDWIDTH = Check("bandwidth", AccuracyWarning)
 FEW_ROWS = Check("few rows", AccuracyWarning)
 
 # With fewer rows than these, tests grow very cautious; see examples/studies/calibration.py.
-_ROWS_A_TREE = 10
+_ROWS_PER_TREE = 10
 _ROWS_TO_CONDITION = 20
 # A bandwidth is half a window's width, as a share of the rows.
 _BANDWIDTH_OF_ALL_ROWS = 0.5
@@ -77,5 +77,5 @@ def _few_rows_note(n: int, tree: int, group: int) -> Note:
 def _rows_needed(tree: int) -> int:
     """The fewest rows for which results in this tree are close to their stated levels."""
     if tree == 1:
-        return _ROWS_A_TREE
-    return _ROWS_A_TREE * tree + _ROWS_TO_CONDITION
+        return _ROWS_PER_TREE
+    return _ROWS_PER_TREE * tree + _ROWS_TO_CONDITION

@@ -46,7 +46,7 @@ _MOST_COLUMNS = 6
 _MOST_ROWS_INSPECTED = 100_000
 _MOST_LAGS = 60
 # A series is read at one lag for every so many rows, and at no fewer lags than these.
-_ROWS_A_LAG = 10
+_ROWS_PER_LAG = 10
 _FEWEST_LAGS = 5
 
 # The degree of the trend that sorting may leave. A short series gets a lower one.
@@ -148,7 +148,7 @@ def _largest_inflation(series: Floats) -> tuple[float, tuple[int, int]]:
     It is Bartlett's 1 + 2 sum of products of autocorrelations, less two of its standard errors.
     """
     n = series.shape[1]
-    lags = min(max(n // _ROWS_A_LAG, _FEWEST_LAGS), _MOST_LAGS)
+    lags = min(max(n // _ROWS_PER_LAG, _FEWEST_LAGS), _MOST_LAGS)
     correlations = _detrended_autocorrelations(series, lags)
     # For noise, each product has a standard error of 1 / n, so twice the sum has 2 sqrt(lags) / n.
     noise = 4 * math.sqrt(lags) / n

@@ -21,7 +21,7 @@ from polvine.direct.kernels.nearest import farthest_first
 from polvine.direct.kernels.terms import (
     OTHER_LEVEL,
     ROUNDING,
-    TERMS_A_PAIR,
+    TERMS_PER_PAIR,
     fill_distances,
     fill_hinges,
 )
@@ -43,7 +43,7 @@ _MOST_TENTHS_FOR_KNOTS = 7
 # The slopes within cells leave so many terms for distances.
 _KEPT_FOR_DISTANCES = 8
 # The centres of the distances are chosen among so many times as many rows.
-_ROWS_A_CENTRE = 3
+_ROWS_PER_CENTRE = 3
 
 
 def term_budget(n: int) -> int:
@@ -150,9 +150,9 @@ class Basis:
 
     def _lay_out_pairs(self, best_first: Ints, room: int) -> int:
         """Give pairs half of the `room`, or one pair if only that fits. Returns the terms used."""
-        fitting = room // TERMS_A_PAIR
+        fitting = room // TERMS_PER_PAIR
         self._pairs = best_first[: max(fitting // 2, min(fitting, 1))].copy()
-        return TERMS_A_PAIR * len(self._pairs)
+        return TERMS_PER_PAIR * len(self._pairs)
 
     def _lay_out_slopes(self, ordered: Sequence[Covariate], telling: int, room: int) -> int:
         """Give some columns a slope in each cell: half as many as fit. Returns the terms used."""
@@ -175,7 +175,7 @@ class Basis:
         codes = np.array([category.codes for category in short_categories], np.int32)
         codes = codes.reshape(-1, self.cells.codes.size)
         self._points = _Points(acting.astype(np.float32), codes)
-        pool = self.even_rows(_ROWS_A_CENTRE * wanted)
+        pool = self.even_rows(_ROWS_PER_CENTRE * wanted)
         self._centres = self._points.at(_rows_far_apart(acting, codes, pool))
         return self._centres.size
 
@@ -232,7 +232,7 @@ class Basis:
         scores = np.ascontiguousarray(self.scores[:, rows])
         terms = np.empty((self.in_block + spare, scores.shape[1]))
         fill_hinges(scores, self._hinge_columns, self._hinge_knots, self._pairs, terms)
-        filled = self._hinge_knots.size + TERMS_A_PAIR * len(self._pairs)
+        filled = self._hinge_knots.size + TERMS_PER_PAIR * len(self._pairs)
 
         for category in self._with_dummies:
             levels = np.arange(1, category.levels)[:, None]
@@ -265,5 +265,5 @@ def _rows_far_apart(scores: Floats, category_codes: Ranks, pool: Ints) -> Ints:
     squared_distances = squares + squares[:, None] - 2 * points.T @ points
     for codes in category_codes:
         squared_distances += OTHER_LEVEL * (codes[pool] != codes[pool, None])
-    count = math.ceil(pool.size / _ROWS_A_CENTRE)
+    count = math.ceil(pool.size / _ROWS_PER_CENTRE)
     return pool[farthest_first(squared_distances.round(6), count)]

@@ -8,11 +8,11 @@ from polvine.arrays import Floats
 from polvine.runtime.workers import Workers
 
 # A block's terms stay in cache.
-_ROWS_A_BLOCK = 1_000
+_ROWS_PER_BLOCK = 1_000
 # So many blocks make a task that is worth a thread.
-_BLOCKS_A_TASK = 8
+_BLOCKS_PER_TASK = 8
 # So many tasks for each thread run before their results are added up, which bounds the memory.
-_TASKS_A_THREAD = 4
+_TASKS_PER_THREAD = 4
 
 #: The blocks of rows that one thread takes in turn.
 Task = list[slice]
@@ -41,7 +41,7 @@ class Blocks:
 
     def sum_over_tasks(self, function: Callable[[Task], Floats]) -> Floats:
         total = np.zeros(())
-        at_once = _TASKS_A_THREAD * self._workers.threads
+        at_once = _TASKS_PER_THREAD * self._workers.threads
         for start in range(0, len(self._tasks), at_once):
             tasks = self._tasks[start : start + at_once]
             total = sum(self._workers.map(function, tasks, self._n), total)
@@ -50,10 +50,10 @@ class Blocks:
 
 def _tasks_of(n: int, cells: int) -> list[Task]:
     # Each task brings a sum for every cell, which must not cost more than its rows do.
-    rows_a_task = _BLOCKS_A_TASK * max(_ROWS_A_BLOCK, cells)
+    rows_per_task = _BLOCKS_PER_TASK * max(_ROWS_PER_BLOCK, cells)
     tasks = []
-    for start in range(0, n, rows_a_task):
-        stop = min(start + rows_a_task, n)
-        firsts = range(start, stop, _ROWS_A_BLOCK)
-        tasks.append([slice(first, min(first + _ROWS_A_BLOCK, stop)) for first in firsts])
+    for start in range(0, n, rows_per_task):
+        stop = min(start + rows_per_task, n)
+        firsts = range(start, stop, _ROWS_PER_BLOCK)
+        tasks.append([slice(first, min(first + _ROWS_PER_BLOCK, stop)) for first in firsts])
     return tasks

@@ -12,13 +12,13 @@ from polvine.vine.scores import mid_scores
 #: Up to this many values, an ordered column can be served by a mean for each.
 FEW_LEVELS = 12
 # With fewer rows for each, the means of cells would use up most of the data.
-_ROWS_A_CELL = 4
+_ROWS_PER_CELL = 4
 # Likewise for the levels of a column of codes.
-_ROWS_A_CODE = 8
+_ROWS_PER_CODE = 8
 # Cells that cross every column may number so many times the budget of terms.
-_CELLS_A_TERM = 20
+_CELLS_PER_TERM = 20
 # Other cells, and the dummies of codes, may each number one for so many terms of the budget.
-_TERMS_A_LEVEL = 4
+_TERMS_PER_LEVEL = 4
 # Codes are jagged if their bends exceed a smooth trend's by this, over the root of their levels.
 # That is 2.5 standard deviations.
 _JAGGED = 5
@@ -80,7 +80,7 @@ def with_codes_as_categories(
     The first category becomes the cells, and costs no terms. Others must fit in the `budget`.
     """
     as_taken = list(covariates)
-    spare_terms = budget // _TERMS_A_LEVEL
+    spare_terms = budget // _TERMS_PER_LEVEL
     has_category = any(covariate.scores is None for covariate in covariates)
     for position, covariate in enumerate(covariates):
         cost = covariate.levels if has_category else 0
@@ -93,7 +93,7 @@ def with_codes_as_categories(
 
 def _may_be_codes(covariate: Covariate) -> bool:
     """Whether an ordered column could be labels, with more levels than its knots would follow."""
-    most_levels = covariate.codes.size // _ROWS_A_CODE
+    most_levels = covariate.codes.size // _ROWS_PER_CODE
     return covariate.scores is not None and FEW_LEVELS < covariate.levels <= most_levels
 
 
@@ -138,7 +138,7 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
     for position in sorted(discrete, key=categories_then_most_levels):
         finer = _crossed(cells, covariates[position])
         is_first_category = not crossed and covariates[position].scores is None
-        if is_first_category or finer.levels <= max(cells.levels, budget // _TERMS_A_LEVEL):
+        if is_first_category or finer.levels <= max(cells.levels, budget // _TERMS_PER_LEVEL):
             cells = finer
             crossed.add(position)
     return cells, crossed
@@ -147,12 +147,12 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
 def _all_crossed(covariates: Sequence[Covariate], budget: int) -> Covariate | None:
     """A cell for each combination of all the covariates; None if those are too many."""
     n = covariates[0].codes.size
-    if max(covariate.levels for covariate in covariates) > n // _ROWS_A_CELL:
+    if max(covariate.levels for covariate in covariates) > n // _ROWS_PER_CELL:
         return None
     cells = constant_covariate(n)
     for covariate in covariates:
         cells = _crossed(cells, covariate)
-        if cells.levels > min(n // _ROWS_A_CELL, _CELLS_A_TERM * budget):
+        if cells.levels > min(n // _ROWS_PER_CELL, _CELLS_PER_TERM * budget):
             return None
     return cells
 

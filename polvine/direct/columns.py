@@ -31,7 +31,7 @@ MOST_LEVELS = 100
 _FEWEST_IN_A_LEVEL = 3
 # The spread need only be roughly right, so its regression reads few columns, with many rows each.
 _SPREAD_COLUMNS = 6
-_ROWS_A_SPREAD_COLUMN = 100
+_ROWS_PER_SPREAD_COLUMN = 100
 # This share of the mean size is added before the log, or residuals near 0 would rule that fit.
 _ADDED_SIZE = 0.2
 # Among fewer rows, none are near each other.
@@ -150,8 +150,8 @@ def _spread(residuals: Floats, fitted: Floats, basis: Basis) -> Floats:
     columns.
     """
     n = residuals.size
-    scores = basis.scores[basis.ranking[: min(_SPREAD_COLUMNS, n // _ROWS_A_SPREAD_COLUMN)]]
-    if n < _ROWS_A_SPREAD_COLUMN:
+    scores = basis.scores[basis.ranking[: min(_SPREAD_COLUMNS, n // _ROWS_PER_SPREAD_COLUMN)]]
+    if n < _ROWS_PER_SPREAD_COLUMN:
         fitted = np.zeros(n)
     terms = np.vstack([np.ones(n), fitted, fitted**2, scores, scores * scores])
     sizes = np.abs(residuals)

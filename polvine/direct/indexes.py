@@ -14,7 +14,7 @@ from polvine.arrays import Floats, Ints, Singles
 
 # Only so many of the most telling columns get curves, and only where rows are enough to fit those.
 _MOST_CURVED = 6
-_ROWS_A_CURVED = 100
+_ROWS_PER_CURVED = 100
 # The link from an index to its target is straight between the means of these parts of the rows.
 _PARTS = ndtr(np.linspace(-2.2, 2.2, 12))
 # Gauss-Newton steps. More would gain next to nothing.
@@ -24,7 +24,7 @@ _WIDTHS = 0.3 * 0.7 ** np.arange(12)
 # The rows within so many widths of the boundary aim it.
 _REACH = 3
 # The slope narrows for as long as each width holds this many rows for each weight.
-_ROWS_A_WEIGHT = 4
+_ROWS_PER_WEIGHT = 4
 # A prior worth a small part of a row, since the curves of one column are nearly collinear.
 _RIDGE = 0.01
 # The triples grow with the cube of the columns.
@@ -40,7 +40,7 @@ def index_terms(scores: Floats, others: Floats) -> Singles:
     They are `scores`, `others`, and curves of the first series in `scores`, which must therefore be
     the most telling.
     """
-    curved = scores[: min(_MOST_CURVED, scores.shape[1] // _ROWS_A_CURVED)].astype(np.float32)
+    curved = scores[: min(_MOST_CURVED, scores.shape[1] // _ROWS_PER_CURVED)].astype(np.float32)
     growth = np.exp(curved)
     return np.concatenate([scores, others, np.tanh(curved), growth, 1 / growth], dtype=np.float32)
 
@@ -95,7 +95,7 @@ def boundary_near(rough: Singles, terms: Singles, step: Floats, rows: Rows) -> S
     constant, movable = parts[1], parts[1:]
     for width in _WIDTHS:
         near = np.flatnonzero(np.abs(index) < _REACH * width)
-        if near.size < _REACH * _ROWS_A_WEIGHT * len(terms):
+        if near.size < _REACH * _ROWS_PER_WEIGHT * len(terms):
             break
         rise = np.tanh(index[near] / width)
         derivatives = movable[:, near] * (1 - rise**2)

@@ -20,7 +20,7 @@ from polvine.vine.scores import mid_scores
 
 # These numbers were chosen on the designs of examples/studies/thresholds.py, with other draws.
 # A round tries so many of the plainest cuts.
-_CUTS_A_ROUND = 8
+_CUTS_PER_ROUND = 8
 # Cuts lie between bins of the scores, this many times sqrt(n) per unit of score. A bin then holds
 # at most sqrt(n) / 32 rows, too few to matter on the wrong side.
 _BINS_BY_ROOT_N = 12.8
@@ -140,7 +140,7 @@ class Proposer:
         cuts.sort(key=lambda cut: -round(cut.contrast, 6))
         return [
             Jump(self._bins[cut.column].astype(np.float32) - np.float32(cut.place), cut.within)
-            for cut in cuts[:_CUTS_A_ROUND]
+            for cut in cuts[:_CUTS_PER_ROUND]
         ]
 
 

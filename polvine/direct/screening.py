@@ -17,7 +17,7 @@ _MOST_ROWS = 20_000
 # Fewer columns have one pair at most, and all count as acting.
 _FEWEST_COLUMNS = 3
 # A column's terms are its score t, t^2 and sin(2 t).
-_TERMS_A_COLUMN = 3
+_TERMS_PER_COLUMN = 3
 # Keeps the equations solvable where those terms repeat each other.
 _RIDGE = 1e-3
 
@@ -68,7 +68,7 @@ def _main_effects(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Fl
     residuals = targets - slopes @ terms
     variances = (residuals**2).sum(axis=1) / max(n - len(terms), 1) + 1e-12
 
-    terms_by_column = np.arange(len(terms)).reshape(_TERMS_A_COLUMN, columns).T
+    terms_by_column = np.arange(len(terms)).reshape(_TERMS_PER_COLUMN, columns).T
     slopes_by_column = slopes[:, terms_by_column]
     precisions = np.linalg.inv(inverse[terms_by_column[:, :, None], terms_by_column[:, None]])
     explained = np.einsum("tki,kij,tkj->tk", slopes_by_column, precisions, slopes_by_column)

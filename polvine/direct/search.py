@@ -27,7 +27,7 @@ from polvine.runtime.workers import Workers
 # Each round costs two passes over the basis.
 _ROUNDS = 4
 # So many of a round's jumps are followed up in the next.
-_FOLLOWED_A_ROUND = 3
+_FOLLOWED_PER_ROUND = 3
 # A curve must take so many residual variances off the pair, which noise gives one time in 20.
 _CURVE_PRICE = 6.0
 # A jump must take 2 log n and so many more, since it is the best of about n cuts.
@@ -114,7 +114,7 @@ def _search(basis: Basis, rows: Rows, projection: Projection, targets: Floats) -
         if not found or len(kept) == most:
             break
         residuals = _standardised_residuals(projection, free_rows)
-        proposals = proposer.round_after(found[:_FOLLOWED_A_ROUND], residuals)
+        proposals = proposer.round_after(found[:_FOLLOWED_PER_ROUND], residuals)
     return kept
 
 

@@ -10,7 +10,7 @@ from polvine.frames.codec import Codec, Values
 #: Up to so many levels, text is a category whatever it looks like: ages in bands, say.
 FEW_LEVELS = 20
 # With fewer rows per level on average, most levels say nothing.
-_ROWS_A_LEVEL = 3
+_ROWS_PER_LEVEL = 3
 
 
 def count_levels(column: pl.Series) -> int:
@@ -21,7 +21,7 @@ def count_levels(column: pl.Series) -> int:
 def is_identifier(column: pl.Series) -> bool:
     """Whether the column has so many levels that it names its rows rather than groups them."""
     levels = count_levels(column)
-    return levels > 2 and levels * _ROWS_A_LEVEL > column.count()
+    return levels > 2 and levels * _ROWS_PER_LEVEL > column.count()
 
 
 def misread_number_remedy(name: str, column: pl.Series, may_be_codes: bool = True) -> str | None:

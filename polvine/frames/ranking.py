@@ -21,7 +21,7 @@ from polvine.vine.ranks import max_ranks_by_group, reorder_groups
 
 MIN_ROWS = 3
 # For sharing out the work, so many moves of a row count as ranking one.
-_MOVES_A_RANKING = 20
+_MOVES_PER_RANKING = 20
 
 
 class Rows(NamedTuple):
@@ -220,7 +220,7 @@ def _sort_rows(rows: Rows, ranked: _Ranked, workers: Workers) -> Ranks:
         spare = workers.scratch.words(largest_group).view(np.int32)
         reorder_groups(column, places, rows.bounds, spare)
 
-    workers.map(move_to_places, ranks, ranks.shape[1] // _MOVES_A_RANKING)
+    workers.map(move_to_places, ranks, ranks.shape[1] // _MOVES_PER_RANKING)
     return places
 
 

@@ -118,8 +118,8 @@ def assign_roles(
     )
     fewest = 2 if model is None else model.fewest
     # With named columns and given=, the verb says later that it needs exactly two.
-    names_a_pair = asked.columns is not None and given is not None and bool(roles.analysed)
-    if len(chosen) < fewest and not names_a_pair:
+    names_per_pair = asked.columns is not None and given is not None and bool(roles.analysed)
+    if len(chosen) < fewest and not names_per_pair:
         raise too_few_columns(roles, notes, model)
     return roles
 

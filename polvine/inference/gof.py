@@ -113,11 +113,11 @@ class Procedure:
         """
         empirical, tau = copula_and_tau(first, second)
         rotations, parameters = self._best_fits(first, second, tau)
-        points_a_rank = 1 if self.ties is None else 2
+        points_per_rank = 1 if self.ties is None else 2
         statistics = np.zeros(tau.size)
         for rotation in set(rotations.tolist()):
             chosen = rotations == rotation
-            u, v = points_a_rank * first[chosen] - 1, points_a_rank * second[chosen] - 1
+            u, v = points_per_rank * first[chosen] - 1, points_per_rank * second[chosen] - 1
             fitted = self.model.cdf(u, v, rotation, parameters[chosen])
             statistics[chosen] = ((empirical[chosen] - fitted) ** 2).sum(axis=1)
         return Fits(rotations, parameters, statistics)

@@ -16,7 +16,7 @@ Draw = Callable[[np.random.Generator, int], Floats]
 Purpose = tuple[int | str, ...]
 
 # A batch stays in cache.
-_VALUES_A_BATCH = 2**16
+_VALUES_PER_BATCH = 2**16
 #: Equal statistics can differ by this share, having been summed in another order.
 ROUNDING = 1e-10
 
@@ -33,7 +33,7 @@ def resample(
 
     `edges` is how far the progress bar moves in all.
     """
-    batch_size = max(1, _VALUES_A_BATCH // n)
+    batch_size = max(1, _VALUES_PER_BATCH // n)
     starts = range(0, total, batch_size)
     draw_batch = partial(_draw_batch, draw, seed, purpose, batch_size, total)
     batches = []

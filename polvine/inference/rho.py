@@ -27,13 +27,13 @@ def rho_and_influence(pair: Pair, tie_share: float) -> tuple[float, Floats]:
         return _influence_on_residuals(pair, pair.residuals)
     if pair.first.mid_ranks is None and pair.second.mid_ranks is None:
         first, second = pair.first.ranks, pair.second.ranks
-        steps_a_row = 1
+        steps_per_row = 1
     else:
         first, second = doubled_ranks(pair)
-        steps_a_row = 2
+        steps_per_row = 2
     # The kernel leaves the influence values at the start of its scratch space.
-    scratch = np.empty((2 * steps_a_row + 1) * pair.n + 2)
-    rho, _ = rho_influence(first, second, steps_a_row, tie_share, scratch)
+    scratch = np.empty((2 * steps_per_row + 1) * pair.n + 2)
+    rho, _ = rho_influence(first, second, steps_per_row, tie_share, scratch)
     return rho, scratch[: pair.n]
 
 

@@ -26,7 +26,7 @@ _SLOW_WAVES = 2
 # The fastest wave gets 8 bins for each half of a cycle.
 _MOST_BINS = 64
 # A bin has rows enough for a steady mean.
-_ROWS_A_BIN = 15
+_ROWS_PER_BIN = 15
 
 
 class _Block(NamedTuple):
@@ -55,7 +55,7 @@ class Waves(NamedTuple):
 def waves_of(ranks: Ranks) -> Waves:
     """A conditioning column's waves: cosines over equal bins of its mid-ranks. Ties share a bin."""
     n = ranks.size
-    wanted_bins = min(_MOST_BINS, max(n // _ROWS_A_BIN, 2))
+    wanted_bins = min(_MOST_BINS, max(n // _ROWS_PER_BIN, 2))
     bins = (mid_ranks_doubled(ranks).astype(np.int64) - 1) * wanted_bins // (2 * n)
     # Ties can leave bins empty. The others are numbered anew.
     bins = (np.cumsum(np.bincount(bins) > 0) - 1)[bins]

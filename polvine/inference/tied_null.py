@@ -23,7 +23,7 @@ from polvine.vine.centred import centred_with_ties, half_mean_distance, null_mea
 _LIGHT_BLOCK = 0.05
 # Eigenvalues fall as 1 / j^2, so a few modes on a few bins hold nearly all of the null's variance.
 _MOST_MODES = 8
-_BINS_A_SIDE = 16
+_BINS_PER_SIDE = 16
 # The terms of so many leading modes of each column are judged by their tails.
 _CHECKED_MODES = 3
 
@@ -86,7 +86,7 @@ def _modes(column: Ranks, block_sizes: Ints) -> _Modes:
     levels = np.flatnonzero(block_sizes)
     centred = levels - (n + 1)
     # Bins are counted outwards from the middle, so that a reversed column gets the same ones.
-    bins_from_middle = -(-np.abs(centred) * _BINS_A_SIDE // n)  # Rounded up.
+    bins_from_middle = -(-np.abs(centred) * _BINS_PER_SIDE // n)  # Rounded up.
     signed_bins = np.sign(centred) * bins_from_middle
     bin_of_level = np.append(0, np.cumsum(np.diff(signed_bins) > 0))
     shares = np.bincount(bin_of_level, block_sizes[levels]) / n

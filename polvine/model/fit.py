@@ -20,9 +20,9 @@ from polvine.model.sources import FromData
 from polvine.model.stored import Stored
 
 # About what an edge's density, one column's equation, and one value of a margin take.
-_BYTES_AN_EDGE = 10_000
-_BYTES_AN_EQUATION = 50_000
-_BYTES_A_KEPT_VALUE = 40
+_BYTES_PER_EDGE = 10_000
+_BYTES_PER_EQUATION = 50_000
+_BYTES_PER_KEPT_VALUE = 40
 
 
 def stored_model(
@@ -98,9 +98,9 @@ def _memory_of_models(request: Request, targets: int) -> MemoryCost:
     edges = columns * columns / 2
     if request.vines is not None:
         edges = max(sum(map(len, vine.trees)) for vine in request.vines.vines)
-    values_a_column = min(request.rows.input_rows.size, groups * MOST_VALUES)
-    size = groups * (edges * _BYTES_AN_EDGE + targets * _BYTES_AN_EQUATION)
-    size += _BYTES_A_KEPT_VALUE * columns * values_a_column
+    values_per_column = min(request.rows.input_rows.size, groups * MOST_VALUES)
+    size = groups * (edges * _BYTES_PER_EDGE + targets * _BYTES_PER_EQUATION)
+    size += _BYTES_PER_KEPT_VALUE * columns * values_per_column
     return MemoryCost(size, f"the models of {groups:,} groups", "Use fewer groups or columns.")
 
 

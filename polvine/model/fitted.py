@@ -34,7 +34,7 @@ _MOST_VALUES_FOR_LOGITS = 2
 # In a series, a column with so few values is a state. A vine would let it change too often.
 _MOST_STATES = 10
 # A margin takes a small part of the time of a conditional pass.
-_MARGINS_A_PASS = 10
+_MARGINS_PER_PASS = 10
 # A row's key tells so many places apart between two neighbouring values of a margin.
 _PLACES_BETWEEN_VALUES = 2**16
 
@@ -151,7 +151,7 @@ def fitted_model(
     axes = workers.map(
         lambda name: _fitted_axis(name, sources[name], ranks[name], input_rows),
         batch.names,
-        input_rows.size // _MARGINS_A_PASS,
+        input_rows.size // _MARGINS_PER_PASS,
     )
     fitted = Fitted(fingerprint, tuple(axes), system=None, joint=None, lags=needs.lags)
     by_logits = []

@@ -45,13 +45,13 @@ Result = TypeVar("Result")
 _ROWS_COMPARED = 1_000
 
 # About the memory that a fit takes, for the table and the vine.
-_BYTES_A_ROW = 60.0
-_BYTES_A_VALUE = 56
-_BYTES_AN_EDGE = 5_000
-_BYTES_AN_EDGE_AND_TREE = 60
+_BYTES_PER_ROW = 60.0
+_BYTES_PER_VALUE = 56
+_BYTES_PER_EDGE = 5_000
+_BYTES_PER_EDGE_AND_TREE = 60
 # Regressions take more for each value: once, and again for each that is being fitted at a time.
-_BYTES_A_VALUE_FOR_REGRESSIONS = 24
-_BYTES_A_VALUE_AND_REGRESSION = 32
+_BYTES_PER_VALUE_FOR_REGRESSIONS = 24
+_BYTES_PER_VALUE_AND_REGRESSION = 32
 
 
 class GroupCall(NamedTuple):
@@ -281,20 +281,22 @@ def _memory_of_a_fit(
     """What the largest group's fit takes. In a series, each lag of a column is a variable."""
     rows = int(np.diff(request.bounds).max())
     variables = len(request.series) * (needs.lags + 1)
-    size = rows * (_BYTES_A_ROW + _BYTES_A_VALUE * variables)
+    size = rows * (_BYTES_PER_ROW + _BYTES_PER_VALUE * variables)
     if needs.has_joint:
         edges_without_lags = max(job.extent()[0] for job in jobs)
         edges = edges_without_lags * (needs.lags + 1) ** 2
         trees = min(variables, 2 * edges // variables)
-        size += edges * (_BYTES_AN_EDGE + _BYTES_AN_EDGE_AND_TREE * trees)
+        size += edges * (_BYTES_PER_EDGE + _BYTES_PER_EDGE_AND_TREE * trees)
 
     columns = request.rows.columns
     has_gaps = any(values.missing is not None for values in columns.values())
     if needs.targets is not None or has_gaps:
         regressions = len(needs.targets) if needs.targets else len(columns)
         at_a_time = min(threads, max(regressions, 1))
-        bytes_a_value = _BYTES_A_VALUE_FOR_REGRESSIONS + _BYTES_A_VALUE_AND_REGRESSION * at_a_time
-        size += rows * variables * bytes_a_value
+        bytes_per_value = (
+            _BYTES_PER_VALUE_FOR_REGRESSIONS + _BYTES_PER_VALUE_AND_REGRESSION * at_a_time
+        )
+        size += rows * variables * bytes_per_value
     cause = f"a fit to {rows:,} rows and {variables:,} columns"
     if not needs.has_joint:
         return MemoryCost(size, cause, "Use fewer rows or columns.")

@@ -21,17 +21,17 @@ from polvine.runner.jobs import Job
 
 # For each pair of columns: to find eigenvectors beside a precision matrix, to find just that
 # matrix, and to find a correlation matrix.
-_BYTES_A_PAIR_FOR_FACTORS = 46
-_BYTES_A_PAIR_FOR_A_PRECISION = 32
-_BYTES_A_PAIR_FOR_A_JOINT_LAW = 24
+_BYTES_PER_PAIR_FOR_FACTORS = 46
+_BYTES_PER_PAIR_FOR_A_PRECISION = 32
+_BYTES_PER_PAIR_FOR_A_JOINT_LAW = 24
 # An equation has its own terms, and a weight for each factor and column.
-_BYTES_AN_EQUATION = 30_000
-_BYTES_A_WEIGHT = 8
+_BYTES_PER_EQUATION = 30_000
+_BYTES_PER_WEIGHT = 8
 # For each pair of columns with gaps, in the search for those that go missing together.
-_BYTES_A_PAIR_WITH_GAPS = 28
+_BYTES_PER_PAIR_WITH_GAPS = 28
 # What stays of the table while all that is made.
-_BYTES_A_VALUE = 40
-_BYTES_A_COLUMN = 3_000
+_BYTES_PER_VALUE = 40
+_BYTES_PER_COLUMN = 3_000
 
 
 def memory_of_squares(
@@ -65,19 +65,19 @@ def _names_with_gaps(gaps: Mapping[str, Flags], rows: Ints | None) -> set[str]:
 def _costs(needs: Needs, rows: int, columns: int, equations: int, gappy: int) -> list[MemoryCost]:
     """Of one group's table, its equations, and the largest of the matrices that come and go."""
     table = MemoryCost(
-        columns * (_BYTES_A_COLUMN + _BYTES_A_VALUE * rows),
+        columns * (_BYTES_PER_COLUMN + _BYTES_PER_VALUE * rows),
         f"a fit to {rows:,} rows and {columns:,} columns",
         "Use fewer rows or columns.",
     )
     of_equations = MemoryCost(
-        equations * (_BYTES_AN_EQUATION + _BYTES_A_WEIGHT * most_factors(rows) * columns),
+        equations * (_BYTES_PER_EQUATION + _BYTES_PER_WEIGHT * most_factors(rows) * columns),
         f"{equations:,} regressions on {columns:,} columns, one for each target and each column "
         "with gaps",
         "Use fewer columns, or leave out those with gaps.",
     )
     if needs.has_joint:
         of_equations = of_equations._replace(remedy="Use fewer columns.")
-    among_gappy = of_equations._replace(size=_BYTES_A_PAIR_WITH_GAPS * gappy**2)
+    among_gappy = of_equations._replace(size=_BYTES_PER_PAIR_WITH_GAPS * gappy**2)
     of_pairs = _memory_of_pairs(needs, rows, columns, has_equations=equations > 0)
     # The eigenvectors are found before the equations are fitted, and the outages after.
     if of_pairs.size > of_equations.size + among_gappy.size:
@@ -87,17 +87,17 @@ def _costs(needs: Needs, rows: int, columns: int, equations: int, gappy: int) ->
 
 def _memory_of_pairs(needs: Needs, rows: int, columns: int, has_equations: bool) -> MemoryCost:
     has_squares = needs.keeps_squares or not is_flat(columns, rows)
-    bytes_a_pair = 0
+    bytes_per_pair = 0
     if has_squares and has_equations:
-        bytes_a_pair = _BYTES_A_PAIR_FOR_FACTORS
+        bytes_per_pair = _BYTES_PER_PAIR_FOR_FACTORS
     elif has_squares and needs.targets is not None:
-        bytes_a_pair = _BYTES_A_PAIR_FOR_A_PRECISION
+        bytes_per_pair = _BYTES_PER_PAIR_FOR_A_PRECISION
     elif needs.has_joint:
-        bytes_a_pair = _BYTES_A_PAIR_FOR_A_JOINT_LAW
+        bytes_per_pair = _BYTES_PER_PAIR_FOR_A_JOINT_LAW
 
     remedy = "Use fewer columns."
     if needs.has_joint:
         remedy += " By default, predict() and impute() fit no vine, and take wider tables."
     elif is_flat(columns, rows):
         remedy = "Use fewer columns, or draw=True in place of copies=."
-    return MemoryCost(bytes_a_pair * columns**2, f"all pairs of {columns:,} columns", remedy)
+    return MemoryCost(bytes_per_pair * columns**2, f"all pairs of {columns:,} columns", remedy)

@@ -19,7 +19,7 @@ COLUMN_WIDTH = 3.5
 _USUAL_DPI = 130
 # A huge figure gets a lower resolution, so that it stays within these.
 _MOST_PIXELS = 40e6
-_MOST_PIXELS_A_SIDE = 30_000
+_MOST_PIXELS_PER_SIDE = 30_000
 # The inches that a title takes above axes that fill their figure.
 _TITLE_HEIGHT = 0.3
 
@@ -72,7 +72,7 @@ def new_figure(width: float, height: float, **options: Any) -> PolvineFigure:
     dpi = min(
         _USUAL_DPI,
         math.sqrt(_MOST_PIXELS / (width * height)),
-        _MOST_PIXELS_A_SIDE / max(width, height),
+        _MOST_PIXELS_PER_SIDE / max(width, height),
     )
     figure = PolvineFigure(figsize=(width, height), dpi=dpi, **options)
     FigureCanvasAgg(figure)

@@ -33,10 +33,10 @@ from polvine.plots.text import edge_label, joined, text_size, wrapped
 MOST_NODES = 500
 # Larger or denser graphs get no unrooted layout.
 _MOST_UNROOTED_NODES = 160
-_MOST_LINKS_A_NODE = 3
+_MOST_LINKS_PER_NODE = 3
 # So few nodes keep straight lines, and so can have fewer of them.
 _FEW_NODES = 8
-_MOST_LINKS_A_NODE_IF_FEW = 2
+_MOST_LINKS_PER_NODE_IF_FEW = 2
 # Layers suggest a root, and a circle hides the structure. Where neither they nor the unrooted
 # layout are legible, they must be smaller by this factor to be chosen.
 _UNROOTED_ADVANTAGE = 1.4
@@ -228,8 +228,8 @@ class GraphPanel:
 
 
 def _is_small_and_sparse(nodes: int, links: int) -> bool:
-    links_a_node = _MOST_LINKS_A_NODE_IF_FEW if nodes <= _FEW_NODES else _MOST_LINKS_A_NODE
-    return nodes <= _MOST_UNROOTED_NODES and links <= links_a_node * nodes
+    links_per_node = _MOST_LINKS_PER_NODE_IF_FEW if nodes <= _FEW_NODES else _MOST_LINKS_PER_NODE
+    return nodes <= _MOST_UNROOTED_NODES and links <= links_per_node * nodes
 
 
 def _is_legible(layout: Layout, room: Size) -> bool:

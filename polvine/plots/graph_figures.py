@@ -41,11 +41,11 @@ def graph_figure(
     pen: Pen,
     captions: list[str],
     ax: object,
-    panels_a_group: int,
+    panels_per_group: int,
 ) -> Figure:
     """Draw the graphs with their titles and key, in the caller's `ax` or in a new figure."""
     if ax is None:
-        return _in_new_figure(panels, titles, pen, captions, panels_a_group)
+        return _in_new_figure(panels, titles, pen, captions, panels_per_group)
     return _in_callers_axes(panels, titles, pen, captions, callers_axes(ax, len(panels)))
 
 
@@ -82,7 +82,7 @@ def _in_new_figure(
     titles: Sequence[str],
     pen: Pen,
     captions: list[str],
-    panels_a_group: int,
+    panels_per_group: int,
 ) -> Figure:
     """Draw the graphs in a figure of the size that they need, with a key below them.
 
@@ -90,7 +90,7 @@ def _in_new_figure(
     """
     room = _ROOM_IF_ALONE if len(panels) == 1 else _ROOM_AMONG_OTHERS
     sizes = [panel.fit(room, may_grow=True) for panel in panels]
-    packing = Packing(sizes, titles, panels_a_group)
+    packing = Packing(sizes, titles, panels_per_group)
     first_key = _with_captions_of(panels, Key(pen.handles(), captions))
     figure, axes = packing.new_figure(first_key.height(packing.width))
     _set_titles(axes, titles)

@@ -45,7 +45,7 @@ from polvine.vine.structure.edges import Edge
 
 # The height of an edge's row in inches: for one group, for each further group, and at most.
 _ROW_HEIGHT = 0.17
-_HEIGHT_A_GROUP = 0.07
+_HEIGHT_PER_GROUP = 0.07
 _TALLEST_ROW = 0.6
 # In the caller's axes, a row for one group may be squeezed to this.
 _TIGHTEST_ROW = 0.1
@@ -86,26 +86,26 @@ def interval_figure(
     is_callers = ax is not None
     # One Axes for each group, if the caller brings so many.
     is_apart = is_callers and 1 < len(groups) <= axes_count(ax)
-    groups_a_row = 1 if is_apart else len(groups)
-    row_height = min(_ROW_HEIGHT + _HEIGHT_A_GROUP * (groups_a_row - 1), _TALLEST_ROW)
+    groups_per_row = 1 if is_apart else len(groups)
+    row_height = min(_ROW_HEIGHT + _HEIGHT_PER_GROUP * (groups_per_row - 1), _TALLEST_ROW)
     if any(row.lacks_estimate for row in rows):
         captions.append("A pair with a category has no rho to draw; see its p-value.")
-    if groups_a_row > _MOST_IN_LEGEND:
+    if groups_per_row > _MOST_IN_LEGEND:
         captions.append("Within a row, the groups run in order from the top.")
 
     if is_callers:
         axes = callers_axes(ax, len(groups) if is_apart else 1)
-        edges_a_column = most_edges = _edges_that_fit(axes[0], rows, row_height)
+        edges_per_column = most_edges = _edges_that_fit(axes[0], rows, row_height)
     else:
-        edges_a_column = int(_TALLEST_COLUMN / row_height)
-        most_edges = _MOST_COLUMNS * edges_a_column if trees is None else _MOST_EDGES
+        edges_per_column = int(_TALLEST_COLUMN / row_height)
+        most_edges = _MOST_COLUMNS * edges_per_column if trees is None else _MOST_EDGES
     every_edge = {canonical(row.edge) for row in rows}
-    shown, tree_captions = choose_trees(every_edge, trees, table.height, edges_a_column)
+    shown, tree_captions = choose_trees(every_edge, trees, table.height, edges_per_column)
     in_shown_trees = [row for row in rows if row.edge.tree in shown]
     edges, edge_captions = strongest_edges(in_shown_trees, most_edges)
     edges = _by_tree_and_estimate(edges, rows)
     captions += _captions_on_dots(edges, groups) + tree_captions + edge_captions
-    key = Key(_handles(groups if groups_a_row > 1 else [], rows), captions)
+    key = Key(_handles(groups if groups_per_row > 1 else [], rows), captions)
 
     if is_apart:
         for panel, group in zip(axes, groups, strict=True):
@@ -114,7 +114,7 @@ def interval_figure(
     elif is_callers:
         _draw(axes[0], edges, groups, is_callers)
     else:
-        columns = _even_columns(edges, edges_a_column)
+        columns = _even_columns(edges, edges_per_column)
         axes = _new_axes(columns, row_height, len(shown), key)
         for panel, column in zip(axes, columns, strict=True):
             _draw(panel, column, groups, is_callers)
@@ -144,8 +144,8 @@ def _by_tree_and_estimate(edges: Sequence[Edge], rows: Sequence[Row]) -> list[Ed
     return sorted(edges, key=lambda edge: (edge.tree, -np.mean(estimates[edge])))
 
 
-def _even_columns(edges: list[Edge], most_a_column: int) -> list[list[Edge]]:
-    column_count = math.ceil(len(edges) / most_a_column)
+def _even_columns(edges: list[Edge], most_per_column: int) -> list[list[Edge]]:
+    column_count = math.ceil(len(edges) / most_per_column)
     length = math.ceil(len(edges) / column_count)
     return [edges[start : start + length] for start in range(0, len(edges), length)]
 

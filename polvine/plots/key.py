@@ -40,8 +40,8 @@ class Key(NamedTuple):
         if not self.handles and not self.captions:
             return 0.0
         font = _font_for(width)
-        lines_a_row = max(map(line_count, self._labels()), default=0)
-        lines = lines_a_row * math.ceil(len(self.handles) / self._columns(width))
+        lines_per_row = max(map(line_count, self._labels()), default=0)
+        lines = lines_per_row * math.ceil(len(self.handles) / self._columns(width))
         caption_height = text_size(self._caption(width), font).height if self.captions else 0.0
         return _LINE_HEIGHT * font * lines + caption_height + _MARGIN
 

@@ -239,8 +239,8 @@ def _name_font(names: Sequence[str], side: float) -> float:
 
 def _ticks(names: list[str], side: float, may_shorten: bool) -> _Ticks:
     font = _name_font(names, side)
-    rows_a_name = font * len(names) / (POINTS_PER_INCH * side)
-    step = max(int(np.ceil(rows_a_name - 0.05)), 1)
+    rows_per_name = font * len(names) / (POINTS_PER_INCH * side)
+    step = max(int(np.ceil(rows_per_name - 0.05)), 1)
     room = 1.05 * _room_for_a_name(side) if may_shorten else np.inf
     return _Ticks(shortened_apart(names[::step], room, font), step, font)
 

@@ -29,7 +29,7 @@ class _Place(NamedTuple):
 class Packing:
     """Panels in centred rows. A group of several panels starts a new row."""
 
-    def __init__(self, sizes: Sequence[Size], titles: Sequence[str], panels_a_group: int) -> None:
+    def __init__(self, sizes: Sequence[Size], titles: Sequence[str], panels_per_group: int) -> None:
         """Break the panels into rows, and work out the figure's size and each panel's place."""
         widths = [
             max(size.width, _BOLD_WIDTH * text_size(title, TITLE_FONT).width)
@@ -38,7 +38,7 @@ class Packing:
         heights = [size.height + _TITLE_HEIGHT for size in sizes]
         area = sum((size.width + _GAP) * (size.height + _TITLE_HEIGHT) for size in sizes)
         widest_row = max(PAGE_WIDTH, *widths, area**0.5 * _WIDER_THAN_SQUARE)
-        rows = _break_into_rows(widths, widest_row, panels_a_group)
+        rows = _break_into_rows(widths, widest_row, panels_per_group)
         row_widths = [sum(widths[panel] + _GAP for panel in row) - _GAP for row in rows]
         row_heights = [max(heights[panel] for panel in row) + _GAP / 2 for row in rows]
         self.width = max(COLUMN_WIDTH, max(row_widths) + _GAP)
@@ -78,13 +78,13 @@ class Packing:
 
 
 def _break_into_rows(
-    widths: list[float], widest_row: float, panels_a_group: int
+    widths: list[float], widest_row: float, panels_per_group: int
 ) -> list[list[int]]:
     """The numbers of the panels in each row."""
     rows = [[0]]
     for panel in range(1, len(widths)):
         is_full = sum(widths[earlier] + _GAP for earlier in rows[-1]) + widths[panel] > widest_row
-        starts_group = panels_a_group > 1 and panel % panels_a_group == 0
+        starts_group = panels_per_group > 1 and panel % panels_per_group == 0
         if is_full or starts_group:
             rows.append([])
         rows[-1].append(panel)

@@ -140,10 +140,10 @@ def _draw(ax: Axes, row: Row, title: str, is_contour: bool, side: float) -> None
         _draw_contours(ax, row)
         x_ties = ndtri(x_ties).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
         y_ties = ndtri(y_ties).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
-        inches_a_unit = side / (2 * _LARGEST_SCORE)
+        inches_per_unit = side / (2 * _LARGEST_SCORE)
     else:
         _draw_points(ax, row, x_ties, y_ties, side)
-        inches_a_unit = side
+        inches_per_unit = side
     for shade, ties in ((ax.axvspan, x_ties), (ax.axhspan, y_ties)):
         for low, high in ties:
             shade(low, high, facecolor=_BAND_COLOUR, edgecolor="white", linewidth=0.6, zorder=0)
@@ -157,8 +157,8 @@ def _draw(ax: Axes, row: Row, title: str, is_contour: bool, side: float) -> None
         axis.set_label_text(text, size=font, **AS_TYPED)
         axis.labelpad = 1
     ax.tick_params(labelsize=TICK_FONT, length=2)
-    _name_levels(ax.xaxis, x_ties, row.values["levels1"], inches_a_unit, may_turn=True)
-    _name_levels(ax.yaxis, y_ties, row.values["levels2"], inches_a_unit, may_turn=False)
+    _name_levels(ax.xaxis, x_ties, row.values["levels1"], inches_per_unit, may_turn=True)
+    _name_levels(ax.yaxis, y_ties, row.values["levels2"], inches_per_unit, may_turn=False)
     ax.set_box_aspect(1)
 
 
@@ -232,7 +232,7 @@ def _kernel_density(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _name_levels(
-    axis: Axis, ties: Floats, levels: Sequence[str], inches_a_unit: float, may_turn: bool
+    axis: Axis, ties: Floats, levels: Sequence[str], inches_per_unit: float, may_turn: bool
 ) -> None:
     """Write each block's value beside it. Of blocks that are too close, the wider is named."""
     if not len(ties):
@@ -241,7 +241,7 @@ def _name_levels(
     widths = ties[:, 1] - ties[:, 0]
     named: list[int] = []
     for block in np.argsort(-widths, kind="stable"):
-        inches_apart = inches_a_unit * np.abs(middles[named] - middles[block])
+        inches_apart = inches_per_unit * np.abs(middles[named] - middles[block])
         if (inches_apart > SMALLEST_FONT / POINTS_PER_INCH).all():
             named.append(block)
     texts = [shortened(levels[block], _WIDEST_LEVEL, SMALLEST_FONT) for block in named]

@@ -32,7 +32,7 @@ from polvine.plots.tables import (
     Row,
     canonical,
     measure_of,
-    one_row_an_edge,
+    one_row_per_edge,
     read_rows,
     require_columns,
     strongest_edges,
@@ -49,7 +49,7 @@ _PANEL = Size(3.3, 1.6)
 _PANEL_IF_ALONE = Size(5.5, 2.8)
 # The share of a new panel's width that its title may take.
 _TITLE_SHARE = 0.8
-_INCHES_A_TICK = 0.6
+_INCHES_PER_TICK = 0.6
 
 
 class _Line(NamedTuple):
@@ -123,8 +123,8 @@ def _lines_that_fit(ax: Axes, rows: Sequence[Row]) -> int:
     heights = []
     for edge in edges:
         label = text_size(wrapped(short_label(edge), room.width), SMALL_FONT)
-        labels_a_row = max(room.width // (label.width + 0.2), 1)
-        heights.append(label.height / labels_a_row)
+        labels_per_row = max(room.width // (label.width + 0.2), 1)
+        heights.append(label.height / labels_per_row)
     return max(int((np.cumsum(heights) < room.height / 3).sum()), 1)
 
 
@@ -134,7 +134,7 @@ def _read_lines(
     """Collect each edge's estimate and interval at each step, which is one value of the key."""
     line_of = {edge: _Line(edge, *np.full((3, step_count), np.nan)) for edge in edges}
     for step, rows in enumerate(rows_by_step):
-        for row in one_row_an_edge(rows):
+        for row in one_row_per_edge(rows):
             line = line_of.get(canonical(row.edge))
             if line is not None:  # NumPy stores None as NaN.
                 line.estimate[step] = row.estimate
@@ -180,7 +180,7 @@ def _draw_line(ax: Axes, line: _Line, steps: pl.Series, look: dict[str, Any]) ->
 
 def _set_up_x_axis(ax: Axes, steps: pl.Series) -> Any:
     """Give the x axis ticks that suit the key's values. Returns where those values lie on it."""
-    most_ticks = max(int(size_of(ax).width / _INCHES_A_TICK), 3)
+    most_ticks = max(int(size_of(ax).width / _INCHES_PER_TICK), 3)
     if dtypes.is_dated(steps.dtype):
         locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks + 1)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)

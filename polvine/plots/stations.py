@@ -38,7 +38,7 @@ _FLATTEST = 0.45
 _WITH_BORDER = 1.3
 # The longer side of a new map, in inches: at least the first, and more for many stations.
 _LEAST_SIDE = 5.5
-_SIDE_A_STATION = 0.9
+_SIDE_PER_STATION = 0.9
 
 # Labels may cover this share of a map. Labels that must be too small for that are left out.
 _MOST_COVERED = 0.25
@@ -99,7 +99,7 @@ class StationPanel:
     @property
     def size(self) -> Size:
         """The size that suits it, with room for its ticks and its title."""
-        longer_side = max(_LEAST_SIDE, _SIDE_A_STATION * len(self._names) ** 0.5)
+        longer_side = max(_LEAST_SIDE, _SIDE_PER_STATION * len(self._names) ** 0.5)
         width, height = self._span / self._span.max() * longer_side
         return Size(width + 0.7, height + 0.8)
 

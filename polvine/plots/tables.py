@@ -119,7 +119,7 @@ def read_groups(
 
     def rows_of(part: pl.DataFrame) -> list[Row]:
         rows = read_rows(part, columns)
-        return rows if repeats_edges else one_row_an_edge(rows)
+        return rows if repeats_edges else one_row_per_edge(rows)
 
     if by is None:
         by = key_columns(table)
@@ -150,7 +150,7 @@ def paired_names(rows: Iterable[Row]) -> list[str]:
     return sorted({name for row in rows for name in (row.edge.var1, row.edge.var2)})
 
 
-def one_row_an_edge(rows: Iterable[Row]) -> list[Row]:
+def one_row_per_edge(rows: Iterable[Row]) -> list[Row]:
     """Keep one row per edge, in a fixed order, and refuse repeats with different values.
 
     Tables of families or points repeat their edges.

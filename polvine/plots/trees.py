@@ -58,7 +58,7 @@ def tree_figure(
     graphs = [
         tree_panel(_rows_in(group, tree), _rows_in(group, tree - 1)) for group, tree in panels
     ]
-    return graph_figure(graphs, titles, pen, captions, ax, panels_a_group=len(shown))
+    return graph_figure(graphs, titles, pen, captions, ax, panels_per_group=len(shown))
 
 
 def _rows_in(group: Group, tree: int) -> list[Row]:
@@ -93,7 +93,7 @@ def network_figure(
         maps = [StationPanel(rows, names, positions) for rows in drawn_by_group]
         return map_figure(maps, titles, pen, captions, ax)
     graphs = [network_panel(rows, names) for rows in drawn_by_group]
-    return graph_figure(graphs, titles, pen, captions, ax, panels_a_group=1)
+    return graph_figure(graphs, titles, pen, captions, ax, panels_per_group=1)
 
 
 def _check_edge_count(count: int, remedy: str) -> None:

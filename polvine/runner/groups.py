@@ -14,7 +14,7 @@ from polvine.frames.groups import label_of
 from polvine.frames.limits import MemoryCost, check_memory
 from polvine.frames.ranking import Rows, ranked_batch
 from polvine.frames.request import Request
-from polvine.runner.jobs import VALUES_A_JOB, Failures, Job, jobs_of
+from polvine.runner.jobs import VALUES_PER_JOB, Failures, Job, jobs_of
 from polvine.runner.plans import Plan
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 Analysis = Callable[[Batch, Rows, Plan, Workers, list[Note]], Result]
 
 # A larger job keeps all threads busy by itself.
-_SMALL_JOB = 4 * VALUES_A_JOB
+_SMALL_JOB = 4 * VALUES_PER_JOB
 
 
 class Work(NamedTuple, Generic[Result]):

@@ -15,7 +15,7 @@ from polvine.runtime.workers import EXECUTOR_TASKS
 from polvine.vine.structure.edges import variables_of
 
 # Small enough to stay in cache, and large enough to make Python's share negligible.
-VALUES_A_JOB = 2**17
+VALUES_PER_JOB = 2**17
 
 #: For each group that cannot be analysed, the reason.
 Failures = dict[int, str]
@@ -58,10 +58,10 @@ def jobs_of(
         only_vine = None if vines is None else vines.vines[0]
         return [Job(rows, None, rows.groups, rows.bounds, plan_of(only_vine))], {}
 
-    values_a_job = VALUES_A_JOB if is_batched else 1
+    values_per_job = VALUES_PER_JOB if is_batched else 1
     if request.options.executor is not None:
         all_values = groups.rows.size * len(rows.columns)
-        values_a_job = min(values_a_job, all_values // EXECUTOR_TASKS + 1)
+        values_per_job = min(values_per_job, all_values // EXECUTOR_TASKS + 1)
 
     sizes = np.diff(groups.bounds)
     followers, failures = _groups_by_vine(groups, vines)
@@ -70,7 +70,7 @@ def jobs_of(
         names = rows.columns if vine is None else variables_of(vine.trees)
         source = rows._replace(columns={name: rows.columns[name] for name in names})
         followed = plan_of(vine)
-        job_of_group = np.cumsum(sizes[numbers]) * len(names) // values_a_job
+        job_of_group = np.cumsum(sizes[numbers]) * len(names) // values_per_job
         for members in np.split(numbers, np.flatnonzero(np.diff(job_of_group)) + 1):
             bounds = bounds_of(sizes[members])
             jobs.append(Job(source, _rows_of(groups, members, bounds), members, bounds, followed))

@@ -19,7 +19,7 @@ from polvine.vine.columns import Tree
 from polvine.vine.kernels.trees import edge_spans
 
 # A row costs a measure about a quarter of what it costs a conditional pass.
-_MEASURES_A_PASS = 4
+_MEASURES_PER_PASS = 4
 
 
 class Measuring:
@@ -34,7 +34,7 @@ class Measuring:
 
     def tasks(self) -> list[Task]:
         is_plain = self._reader.plain_edges(self._tree, self._measure)
-        work = self._n // _MEASURES_A_PASS
+        work = self._n // _MEASURES_PER_PASS
         if np.count_nonzero(is_plain) == is_plain.size:
             return [partial(self._together, share) for share in self._workers.shares(work)]
         plain = is_plain.nonzero()[0]

@@ -24,7 +24,7 @@ class EdgeMemory(NamedTuple):
     #: The bytes that measuring one edge takes for each data row.
     working_bytes: int = 0
     #: The result's rows for each edge. None stands for one a data row.
-    rows_an_edge: int | None = 1
+    rows_per_edge: int | None = 1
     #: The argument that sets that number, if one does.
     sized_by: str = ""
     others: Sequence[MemoryCost] = ()
@@ -51,10 +51,10 @@ class EdgeMemory(NamedTuple):
         rows, size = 0, 0.0
         for job in jobs:
             edges, mean_given = job.extent(at_least=True)
-            if self.rows_an_edge is None:
+            if self.rows_per_edge is None:
                 repeats = int(job.bounds[-1])
             else:
-                repeats = self.rows_an_edge * job.groups.size
+                repeats = self.rows_per_edge * job.groups.size
             rows += edges * repeats
             numbers = repeats * (24 + 11 * width)
             given_lists = (repeats + 1) * 16 * mean_given
@@ -68,14 +68,14 @@ class EdgeMemory(NamedTuple):
             ranking += 8 * columns
         two_trees = 16 * (columns - 2) if job.plan.climbs(columns) else 0
         edges_at_once = min(threads, job.extent().edges)
-        measuring = edges_at_once * self._edge_bytes_a_row(job, is_direct)
+        measuring = edges_at_once * self._edge_bytes_per_row(job, is_direct)
 
         basis_blocks = threads * min(4_000 * rows, 2**26) if is_direct else 0
         longest_group = int(np.diff(job.bounds).max())
         choosing = job.plan.choosing_bytes(columns, longest_group, job.groups.size)
         return rows * (ranking + two_trees + measuring) + basis_blocks + choosing
 
-    def _edge_bytes_a_row(self, job: Job, is_direct: bool) -> int:
+    def _edge_bytes_per_row(self, job: Job, is_direct: bool) -> int:
         source = job.source
         size = self.working_bytes
         if source.design:  # Times, clusters or weights.

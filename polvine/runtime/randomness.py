@@ -34,8 +34,8 @@ class RowRandom:
 
     def random(self, shape: int | tuple[int, ...]) -> Floats:
         """Shares strictly between 0 and 1. The first axis of `shape` is that of the keys."""
-        draws_a_row = np.prod(np.ravel(shape)[1:])
-        salts = self._generator.integers(2**64, size=draws_a_row, dtype=np.uint64)
+        draws_per_row = np.prod(np.ravel(shape)[1:])
+        salts = self._generator.integers(2**64, size=draws_per_row, dtype=np.uint64)
         words = scrambled(self._keys[:, None] + salts)
         return ((words >> np.uint64(12)).reshape(shape) + 0.5) / 2.0**52
 

@@ -24,9 +24,9 @@ Task = Callable[[], object]
 
 # Work is counted in rows of a conditional pass. In a smaller task than this, the threads would
 # mostly wait for Python's lock.
-_LEAST_A_TASK = 2_000
+_LEAST_PER_TASK = 2_000
 # Enough to pay for waking a thread; short enough to keep the threads evenly busy, and Ctrl-C quick.
-_ROWS_A_TASK = 12_000
+_ROWS_PER_TASK = 12_000
 #: The most tasks that an executor gets at a time, since each takes a copy of some data.
 EXECUTOR_TASKS = 16
 # Tasks that have been submitted hold their results in memory until those are taken.
@@ -68,7 +68,7 @@ class Workers:
         the caller would cost as much as the work.
         """
         items = list(items)
-        if self.threads == 1 or rows < _LEAST_A_TASK or rows * len(items) < 2 * _ROWS_A_TASK:
+        if self.threads == 1 or rows < _LEAST_PER_TASK or rows * len(items) < 2 * _ROWS_PER_TASK:
             return [function(item) for item in items]
         queue = deque(enumerate(items))
         results: list[Any] = [None] * len(queue)
@@ -99,7 +99,7 @@ class Workers:
 
     def shares(self, rows: Ints) -> list[slice]:
         """Cut items of so many rows each into runs that are worth a task."""
-        count = int(np.add.reduce(rows)) // _ROWS_A_TASK
+        count = int(np.add.reduce(rows)) // _ROWS_PER_TASK
         if count <= 1:
             return [slice(None)] if rows.size else []
         same_for_each_thread = math.ceil(count / self.threads) * self.threads

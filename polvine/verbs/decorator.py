@@ -28,7 +28,7 @@ _DESCRIPTIONS = {
         Sampling weights, such as 1 / the chance of being sampled; not counts of repeated rows.
         Their scale does not matter, and 0 leaves a row out. They imply direct conditioning.""",
     "by": """names, selectors or expressions, optional
-        One result a group, key columns first, groups sorted.""",
+        One result per group, key columns first, groups sorted.""",
     "estimator": """{"corrected", "classic"}
         "classic" is the paper's own; it fails on strong dependence and on ties.""",
     "bandwidth": """float, optional
@@ -49,7 +49,7 @@ _PAPER = """Hobæk Haff, I. and Segers, J. (2012). Nonparametric estimation of p
     constructions with the empirical pair-copula. Preprint; published in 2015, in Computational
     Statistics & Data Analysis 84, 1-13."""
 _TABLE = """data : polars, pandas or pyarrow table
-        One row an observation. A lazy frame is read only for the columns used."""
+        One row per observation. A lazy frame is read only for the columns used."""
 _PARTS = {
     "{table}": _TABLE,
     "{data}": f"""{_TABLE}

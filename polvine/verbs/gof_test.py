@@ -25,7 +25,7 @@ FitMethod = Literal["mpl", "itau"]
 
 # The bytes that testing an edge takes for each data row, and what each family adds to them.
 _WORKING_BYTES = 130
-_BYTES_A_FAMILY = 30
+_BYTES_PER_FAMILY = 30
 
 
 class _Row(NamedTuple):
@@ -70,7 +70,7 @@ def gof_test(
     -------
     polars.DataFrame
         tree, var1, var2, given, n, rotation, par, par2, loglik, family, aic, statistic, p_value:
-        one row an edge and family.
+        one row per edge and family.
 
     References
     ----------
@@ -90,8 +90,8 @@ def gof_test(
     angles = tuple(sorted(map(int, choices("rotations", rotations, ROTATIONS))))
     n_boot = resample_count("n_boot", n_boot, 1)
     memory = EdgeMemory(
-        working_bytes=_WORKING_BYTES + _BYTES_A_FAMILY * len(names),
-        rows_an_edge=len(names),
+        working_bytes=_WORKING_BYTES + _BYTES_PER_FAMILY * len(names),
+        rows_per_edge=len(names),
         others=[resample_cost("n_boot", n_boot)],
     )
     edge_verb = EdgeVerb(

@@ -63,7 +63,7 @@ def indep_test(
     -------
     polars.DataFrame
         tree, var1, var2, given, n, pruned, se, statistic, p_adjusted, rho, ci_low, ci_high,
-        p_value: one row an edge.
+        p_value: one row per edge.
 
     References
     ----------

@@ -32,7 +32,7 @@ def kendall(
     Returns
     -------
     polars.DataFrame
-        tree, var1, var2, given, n, pruned, se, tau, ci_low, ci_high: one row an edge.
+        tree, var1, var2, given, n, pruned, se, tau, ci_low, ci_high: one row per edge.
 
     References
     ----------

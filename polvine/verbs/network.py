@@ -47,7 +47,7 @@ def network(
     Returns
     -------
     polars.DataFrame
-        The columns of `indep_test`: one row a pair.
+        The columns of `indep_test`: one row per pair.
 
     References
     ----------
@@ -81,7 +81,7 @@ def _check_size(columns: int, given: list[str] | None, of: str | None) -> None:
     if free < 2:
         raise PolvineError(f"network() needs at least 2 columns outside given=; found {free}.")
     pairs = free * (free - 1) // 2 if of is None else free - 1
-    given_a_pair = columns - 2 if given is None else len(given)
-    size = pairs * (300.0 + 40 * given_a_pair)
+    given_per_pair = columns - 2 if given is None else len(given)
+    size = pairs * (300.0 + 40 * given_per_pair)
     cause = f"the {pairs:,} pairs of {free:,} columns"
     check_memory([MemoryCost(size, cause, "Use fewer columns.")])

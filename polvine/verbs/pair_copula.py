@@ -33,8 +33,8 @@ MOST_GRID = 2_000
 # The bytes that measuring an edge takes for each data row.
 _WORKING_BYTES = 48
 # The bytes for each point. With time= or cluster=, the components of its error are kept too.
-_BYTES_A_POINT = 40.0
-_BYTES_A_POINT_WITH_UNITS = 2_000.0
+_BYTES_PER_POINT = 40.0
+_BYTES_PER_POINT_WITH_UNITS = 2_000.0
 
 
 class _Estimates(NamedTuple):
@@ -73,7 +73,7 @@ def pair_copula(
     Returns
     -------
     polars.DataFrame
-        tree, var1, var2, given, n, se, d_u, d_v, u, v, copula, ci_low, ci_high: one row an edge
+        tree, var1, var2, given, n, se, d_u, d_v, u, v, copula, ci_low, ci_high: one row per edge
         and point.
 
     References
@@ -93,7 +93,7 @@ def pair_copula(
     has_units = options.get("time") is not None or options.get("cluster") is not None
     memory = EdgeMemory(
         _WORKING_BYTES,
-        rows_an_edge=u.size,
+        rows_per_edge=u.size,
         sized_by="at",
         others=_memory_of_points(u.size, has_units, method, n_boot),
     )
@@ -138,9 +138,9 @@ def _memory_of_points(
     points: int, has_units: bool, method: Method, n_boot: int
 ) -> list[MemoryCost]:
     """What the points take, and the resamples at them."""
-    bytes_a_point = _BYTES_A_POINT_WITH_UNITS if has_units else _BYTES_A_POINT
+    bytes_per_point = _BYTES_PER_POINT_WITH_UNITS if has_units else _BYTES_PER_POINT
     the_points = f"the {points:,} points of at="
-    costs = [MemoryCost(bytes_a_point * points, the_points, "Ask for fewer points.")]
+    costs = [MemoryCost(bytes_per_point * points, the_points, "Ask for fewer points.")]
     if method != "plugin":
         resamples = resample_cost("n_boot", n_boot, points)
         cause = f"{resamples.cause} resamples at {the_points}"

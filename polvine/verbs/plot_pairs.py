@@ -107,7 +107,7 @@ def plot_pairs(
     wanted = tree_numbers(trees)
     selection = Selection(truncate=DEFAULT_TREES if wanted is None else wanted[-1])
     # An edge's points take about as much memory as so many rows of a result.
-    memory = EdgeMemory(rows_an_edge=MOST_POINTS // 6, sized_by="trees")
+    memory = EdgeMemory(rows_per_edge=MOST_POINTS // 6, sized_by="trees")
     edge_verb = EdgeVerb(_SCHEMA, _tabulate, memory, reads_ranks=True, dependent_rows="harmless")
     request = read_request(data, columns, options)
     plan, is_direct = edge_verb.planned(request, Selected(selection))

@@ -40,7 +40,7 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -
     Returns
     -------
     polars.DataFrame
-        tree, var1, var2, given, row, u1, u2: one row an edge and complete input row. `row` is the
+        tree, var1, var2, given, row, u1, u2: one row per edge and complete input row. `row` is the
         position in the input, from 0.
 
     References
@@ -56,7 +56,7 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -
     edge_verb = EdgeVerb(
         PSEUDO_OBS,
         _table,
-        EdgeMemory(rows_an_edge=None),
+        EdgeMemory(rows_per_edge=None),
         default_conditioning="vine",
         reads_ranks=True,
         dependent_rows="warned of",

@@ -48,7 +48,7 @@ def select(
     Returns
     -------
     polars.DataFrame
-        tree, var1, var2, given, n, pruned, se, rho, ci_low, ci_high: one row an edge.
+        tree, var1, var2, given, n, pruned, se, rho, ci_low, ci_high: one row per edge.
 
     References
     ----------

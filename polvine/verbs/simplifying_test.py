@@ -39,7 +39,7 @@ def simplifying_test(
     Returns
     -------
     polars.DataFrame
-        tree, var1, var2, given, n, statistic, p_adjusted, p_value: one row an edge of tree 2 or
+        tree, var1, var2, given, n, statistic, p_adjusted, p_value: one row per edge of tree 2 or
         higher. A small p-value says that the edge's rho is an average of different ones.
 
     References

@@ -44,7 +44,7 @@ def spearman(
     Returns
     -------
     polars.DataFrame
-        tree, var1, var2, given, n, pruned, se, rho, ci_low, ci_high: one row an edge.
+        tree, var1, var2, given, n, pruned, se, rho, ci_low, ci_high: one row per edge.
 
     References
     ----------

@@ -26,7 +26,7 @@ from polvine.vine.structure.rules import as_vine
 Convention = Literal["vinecopulib", "VineCopula"]
 
 # What one name in `given` is taken to cost while the table is built.
-_BYTES_A_GIVEN_NAME = 36
+_BYTES_PER_GIVEN_NAME = 36
 
 
 def dvine(order: Iterable[str]) -> pl.DataFrame:
@@ -149,7 +149,7 @@ def _layer(var1: Ints, var2: Ints, given: Ints) -> Layer:
 def _check_memory_for_whole_vine(d: int) -> None:
     """A whole vine on d variables lists about d^3 / 6 conditioning names."""
     cost = MemoryCost(
-        size=_BYTES_A_GIVEN_NAME * d**3 / 6,
+        size=_BYTES_PER_GIVEN_NAME * d**3 / 6,
         cause=f"a whole vine on the {d:,} names of order",
         remedy="Use fewer names, or select(truncate=2) for a vine of few trees.",
     )

@@ -89,7 +89,7 @@ def tail_dependence(
         raise PolvineError(f"levels has {len(shares):,} values; the limit is {MOST_LEVELS:,}.")
     confidence = fraction("confidence", confidence, 0.95)
     memory = EdgeMemory(
-        _WORKING_BYTES, rows_an_edge=len(wanted.usual) * len(shares), sized_by="levels"
+        _WORKING_BYTES, rows_per_edge=len(wanted.usual) * len(shares), sized_by="levels"
     )
     has_opposite_corner = any(corner in _OPPOSITE for corner in wanted.usual)
     edge_verb = EdgeVerb(
@@ -122,8 +122,8 @@ def _table(
         return corners, tails_of(pair, corners, levels, confidence)
 
     edges, results = walk.each(estimate)
-    rows_an_edge = len(wanted.usual) * len(levels)
-    unmeasured = Tails(*np.full((len(Tails._fields), rows_an_edge), np.nan))
+    rows_per_edge = len(wanted.usual) * len(levels)
+    unmeasured = Tails(*np.full((len(Tails._fields), rows_per_edge), np.nan))
     corner_of_row: list[Corner] = []
     tails_by_edge: list[Sequence[Floats]] = []
     for result in results:
@@ -133,7 +133,7 @@ def _table(
     columns = dict(zip(Tails._fields, np.concatenate(tails_by_edge, axis=1), strict=True))
     level_of_row = np.tile(levels, len(wanted.usual) * len(results))
     return build_table(
-        TAIL_DEPENDENCE, edges, rows_an_edge, corner=corner_of_row, level=level_of_row, **columns
+        TAIL_DEPENDENCE, edges, rows_per_edge, corner=corner_of_row, level=level_of_row, **columns
     )
 
 

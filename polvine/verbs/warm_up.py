@@ -11,7 +11,7 @@ from polvine.runtime.compiling import compile_elsewhere, compile_here, is_on_dis
 from polvine.runtime.machine import memory_left, usable_cpus
 
 # A process that compiles was seen to peak at about 400 MB.
-_BYTES_A_PROCESS = 600_000_000
+_BYTES_PER_PROCESS = 600_000_000
 
 
 def warm_up(*, progress: bool = True) -> None:
@@ -37,7 +37,7 @@ def warm_up(*, progress: bool = True) -> None:
     kernels = kernels_by_module()
     uncached = [module for module in kernels if not all(map(is_on_disk, kernels[module]))]
     can_store = all(kernel.stats.cache_path for module in uncached for kernel in kernels[module])
-    processes = min(usable_cpus(), len(uncached), memory_left() // _BYTES_A_PROCESS)
+    processes = min(usable_cpus(), len(uncached), memory_left() // _BYTES_PER_PROCESS)
     look = "polvine: compiling {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=len(uncached), bar_format=look, disable=not (progress and uncached)) as bar:
         # In a frozen application, sys.executable is no Python.

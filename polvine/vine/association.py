@@ -23,7 +23,7 @@ from polvine.vine.rho import absolute_rhos, centre_into, correlate, overlap_corr
 Criterion = Literal["rho", "tau", "cvm"]
 
 # Work is counted in rows of a conditional pass, each of which costs as much as so many products.
-_PRODUCTS_A_ROW = 200
+_PRODUCTS_PER_ROW = 200
 # A clique with more work than this is shared among the threads.
 _LARGE_CLIQUE = 30_000
 # A matrix with less work than the first is one task. Tasks of the second size keep Ctrl-C quick.
@@ -44,7 +44,7 @@ def pair_weights(
     if not np.count_nonzero(has_choice):
         return weights
 
-    work = cliques.size * (cliques.size - 2) * cliques.n // _PRODUCTS_A_ROW
+    work = cliques.size * (cliques.size - 2) * cliques.n // _PRODUCTS_PER_ROW
     if criterion == "rho":
         is_in_bulk = has_choice & (work <= _LARGE_CLIQUE)
         if not columns.is_plain:
@@ -114,7 +114,7 @@ def _fill_with_rhos(matrix: Floats, columns: Sequence[Ranks], workers: Workers) 
     centring_work = n // 50
     workers.map(lambda i: centre_into(columns[i], i, centred, moments), range(size), centring_work)
 
-    work = size * size * n // (2 * _PRODUCTS_A_ROW)
+    work = size * size * n // (2 * _PRODUCTS_PER_ROW)
     if work < _SMALL_MATRIX:
         correlate(centred, moments, 0, 1, matrix)
     else:

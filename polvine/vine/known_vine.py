@@ -25,8 +25,8 @@ class KnownTree(NamedTuple):
     def with_columns(self, columns: TreeColumns) -> Tree:
         """This tree on the given `columns`, repeated for each of their groups."""
         groups = columns.ground.batch.groups
-        columns_a_group = columns.group.size // groups
-        offsets = np.arange(groups)[:, None] * columns_a_group
+        columns_per_group = columns.group.size // groups
+        offsets = np.arange(groups)[:, None] * columns_per_group
         return Tree(
             layer=self.layer.for_groups(groups),
             columns=columns,
@@ -36,8 +36,8 @@ class KnownTree(NamedTuple):
 
     def passes_needed(self, tree: Tree) -> Ints:
         """Those of `tree.passes()` that give the next tree's columns, in their order."""
-        edges_a_group = self.first.size
-        offsets = np.arange(0, tree.size, edges_a_group)[:, None]
+        edges_per_group = self.first.size
+        offsets = np.arange(0, tree.size, edges_per_group)[:, None]
         return np.asarray(offsets + self.source_side * tree.size + self.source_edge).ravel()
 
 

@@ -38,7 +38,7 @@ def by_site(n=1_000, levels=50, seed=0):
 @pytest.mark.parametrize("weights", [None, np.linspace(0.1, 1.9, 500)])
 def test_the_projection_is_least_squares_in_any_blocks(kept, weights, monkeypatch):
     monkeypatch.setattr(projection, "_MOST_KEPT", kept)
-    monkeypatch.setattr(blocks, "_ROWS_A_BLOCK", 30)
+    monkeypatch.setattr(blocks, "_ROWS_PER_BLOCK", 30)
     rng = np.random.default_rng(0)
     columns = [*rng.normal(size=(3, 500)), rng.integers(7, size=500)]
     targets, more = rng.normal(size=(2, 500)), rng.normal(size=(4, 500)).astype(np.float32)

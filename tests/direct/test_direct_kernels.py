@@ -25,7 +25,7 @@ def test_the_sharpest_cut(top):
             for k in range(1, levels.size):
                 sides = levels[max(k - width, 0) : k], levels[k : k + width]
                 a, b = (residuals[:, rows][:, np.isin(column, side)] for side in sides)
-                if min(a.shape[1], b.shape[1]) >= cuts.FEWEST_A_SIDE:
+                if min(a.shape[1], b.shape[1]) >= cuts.FEWEST_PER_SIDE:
                     squares = ((a.mean(axis=1) - b.mean(axis=1)) ** 2).sum()
                     tried.append(
                         (squares / (1 / a.shape[1] + 1 / b.shape[1]), *levels[k - 1 : k + 1])

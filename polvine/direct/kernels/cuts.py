@@ -9,7 +9,7 @@ from polvine.runtime.jit import kernel
 # The widest is about as far as a smooth fit smears a jump.
 WINDOWS = (160, 50, 16)
 # With fewer rows on one side, an outlier would pass for a jump.
-FEWEST_A_SIDE = 4
+FEWEST_PER_SIDE = 4
 
 
 @kernel
@@ -62,7 +62,7 @@ def sharpest_cuts(bins: Ranks2D, residuals: Floats2D, rows: Ints) -> tuple[Float
                     squares += difference * difference
                 # This is (difference of the means)^2 / (1 / rows_below + 1 / rows_above).
                 contrast = squares / (rows_below * rows_above * (rows_below + rows_above))
-                if contrast > best[column] and min(rows_below, rows_above) >= FEWEST_A_SIDE:
+                if contrast > best[column] and min(rows_below, rows_above) >= FEWEST_PER_SIDE:
                     best[column] = contrast
                     # About midway between the two occupied bins, and never on a bin.
                     cuts[column] = (occupied[cut - 1] + occupied[cut]) // 2 + 0.25

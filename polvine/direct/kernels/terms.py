@@ -12,7 +12,7 @@ OTHER_LEVEL = 4.0
 #: Each column adds this to a squared distance, which rounds off the tip of the cone.
 ROUNDING = 0.05
 #: `fill_hinges` writes so many terms for each pair.
-TERMS_A_PAIR = 3
+TERMS_PER_PAIR = 3
 
 
 @kernel
@@ -32,7 +32,7 @@ def fill_hinges(
             term[row] = abs(column[row] - knot)
     for pair in range(len(pairs)):
         a, b = scores[pairs[pair, 0]], scores[pairs[pair, 1]]
-        first = knots.size + TERMS_A_PAIR * pair
+        first = knots.size + TERMS_PER_PAIR * pair
         product, total, difference = out[first], out[first + 1], out[first + 2]
         for row in range(n):
             product[row] = a[row] * b[row]

@@ -29,7 +29,7 @@ _MOST_NEWTON_STEPS = 100
 # Newton's method squares the error, so its last step may be this long.
 _LAST_STEP = 1e-4
 # One logarithm serves so many rows, whose product cannot overflow.
-_ROWS_A_LOGARITHM = 8
+_ROWS_PER_LOGARITHM = 8
 
 
 @helper
@@ -106,9 +106,9 @@ def _log_likelihood(
         inverse_df = 1 / df
         along_factor = 1 / (df * (1 + rho))
         across_factor = 1 / (df * (1 - rho))
-        for start in range(0, n, _ROWS_A_LOGARITHM):
+        for start in range(0, n, _ROWS_PER_LOGARITHM):
             joint = margins = 1.0
-            for row in range(start, min(start + _ROWS_A_LOGARITHM, n)):
+            for row in range(start, min(start + _ROWS_PER_LOGARITHM, n)):
                 joint *= 1 + along[row] * along_factor + across[row] * across_factor
                 # (1 + x^2 / df) (1 + y^2 / df), multiplied out. `cross` is x y / df.
                 cross = (along[row] - across[row]) * (inverse_df / 2)

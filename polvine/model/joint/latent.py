@@ -21,7 +21,7 @@ from polvine.vine.scores import normal_scores
 
 #: More sweeps take longer, and fewer leave tied rows closer to their random start.
 SWEEPS = 24
-_ROWS_A_TASK = 1_024
+_ROWS_PER_TASK = 1_024
 # A first share keeps this far from 0 and 1, so that its score is finite.
 _LEAST_SHARE = 1e-12
 # More than any two scores differ by.
@@ -80,12 +80,12 @@ class Chain:
         ones add less noise than the default, which is random.
         """
         rows, columns = self.scores.shape
-        blocks = [slice(start, start + _ROWS_A_TASK) for start in range(0, rows, _ROWS_A_TASK)]
+        blocks = [slice(start, start + _ROWS_PER_TASK) for start in range(0, rows, _ROWS_PER_TASK)]
         for _ in range(times):
             precision = np.linalg.inv(self.correlation() if correlation is None else correlation)
             uniforms = self._generator.random((rows, columns)) if draws is None else draws
             sweep_rows = partial(self._sweep_rows, precision, uniforms)
-            self._workers.map(sweep_rows, blocks, _ROWS_A_TASK * columns)
+            self._workers.map(sweep_rows, blocks, _ROWS_PER_TASK * columns)
 
     def _sweep_rows(self, precision: np.ndarray, uniforms: Floats, rows: slice) -> None:
         uniforms = np.ascontiguousarray(uniforms[rows])

@@ -28,7 +28,7 @@ def drawing_order(
     backwards = []
     while edges_of:
         for last in _candidates_for_last(edges_of, first, early):
-            if times_given[last] == 0 and _has_one_edge_a_tree(edges_of[last]):
+            if times_given[last] == 0 and _has_one_edge_per_tree(edges_of[last]):
                 break
         else:
             return None
@@ -54,5 +54,5 @@ def _candidates_for_last(
     return sorted(backwards, key=lambda name: name in early)
 
 
-def _has_one_edge_a_tree(edges: Sequence[Edge]) -> bool:
+def _has_one_edge_per_tree(edges: Sequence[Edge]) -> bool:
     return len({edge.tree for edge in edges}) == len(edges)

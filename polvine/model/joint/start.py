@@ -53,9 +53,9 @@ _Y = 1
 _COUNT = 2
 
 # The tables below are functions of a score, with so many points a unit of it.
-_POINTS_A_UNIT = 32
-_LAST_POINT = LARGEST_SCORE * _POINTS_A_UNIT
-_SCORES = np.arange(-_LAST_POINT, _LAST_POINT + 1) / _POINTS_A_UNIT
+_POINTS_PER_UNIT = 32
+_LAST_POINT = LARGEST_SCORE * _POINTS_PER_UNIT
+_SCORES = np.arange(-_LAST_POINT, _LAST_POINT + 1) / _POINTS_PER_UNIT
 # log(-log u), where u = Phi(score).
 _LOG_MINUS_LOGS = np.log(-log_ndtr(_SCORES))
 # For each Student kind: the quantile at u, and what a margin adds to the two scores' log density.
@@ -68,7 +68,7 @@ _STUDENT_CONSTANTS = np.array([student_log_constant(degrees) for degrees in DEGR
 @inner
 def _at(table: Floats, score: float) -> float:
     """One of the tables above, interpolated at a score."""
-    return interpolated(table, (bounded(score, LARGEST_SCORE) + LARGEST_SCORE) * _POINTS_A_UNIT)
+    return interpolated(table, (bounded(score, LARGEST_SCORE) + LARGEST_SCORE) * _POINTS_PER_UNIT)
 
 
 @helper

@@ -34,9 +34,9 @@ UNREAD = -1
 
 # Rows go through all steps in blocks. The slots of a block hold about so many values, within the
 # two limits on its rows.
-_VALUES_A_BLOCK = 2**17
-_FEWEST_ROWS_A_BLOCK = 128
-_MOST_ROWS_A_BLOCK = 2_048
+_VALUES_PER_BLOCK = 2**17
+_FEWEST_ROWS_PER_BLOCK = 128
+_MOST_ROWS_PER_BLOCK = 2_048
 # So many halvings find a cell among the SIDE nodes, which are a power of 2.
 _HALVINGS = SIDE.bit_length() - 1
 
@@ -60,8 +60,8 @@ def transport(
     variables = bounds.size - 1
     no_logs = np.zeros(0)
     slot_count = variables + 2 * steps.shape[0]
-    block = max(_VALUES_A_BLOCK // slot_count, _FEWEST_ROWS_A_BLOCK)
-    block = min(block, _MOST_ROWS_A_BLOCK, values.shape[1])
+    block = max(_VALUES_PER_BLOCK // slot_count, _FEWEST_ROWS_PER_BLOCK)
+    block = min(block, _MOST_ROWS_PER_BLOCK, values.shape[1])
     slots = np.empty((slot_count, block), np.float32)
     for start in range(0, values.shape[1], max(block, 1)):
         size = min(block, values.shape[1] - start)

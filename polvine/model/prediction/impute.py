@@ -32,8 +32,8 @@ from polvine.model.stored import Stored
 MOST_COPIES = 10_000
 
 # About the memory that the work takes for each value that it reads, and that a copy's number takes.
-_BYTES_A_VALUE = 70.0
-_BYTES_A_COPY_NUMBER = 8
+_BYTES_PER_VALUE = 70.0
+_BYTES_PER_COPY_NUMBER = 8
 
 
 class Filling(NamedTuple):
@@ -232,7 +232,7 @@ def _whole_table(table: Table, argument: str) -> pl.DataFrame:
 
 
 def _memory_of_fills(table: pl.DataFrame, new: NewRows, copies: int) -> MemoryCost:
-    work = _BYTES_A_VALUE * new.height * len(new.series)
-    one_copy = table.estimated_size() + _BYTES_A_COPY_NUMBER * new.height
+    work = _BYTES_PER_VALUE * new.height * len(new.series)
+    one_copy = table.estimated_size() + _BYTES_PER_COPY_NUMBER * new.height
     remedy = "Fill fewer columns or copies at a time."
     return MemoryCost(work + copies * one_copy, "the filled table", remedy)

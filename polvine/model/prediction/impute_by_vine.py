@@ -28,9 +28,9 @@ _DRAWS = 127
 # Ordering a vine takes long, so only the commonest patterns of gaps get an order of their own.
 _MOST_PATTERNS = 32
 # This bounds the memory of the rows that are drawn together.
-_VALUES_A_BLOCK = 2**20
+_VALUES_PER_BLOCK = 2**20
 # To the workers, who decide whether threads will pay, a block counts as so many plain rows.
-_WORK_A_BLOCK = 100_000
+_WORK_PER_BLOCK = 100_000
 
 
 class _RowSet(NamedTuple):
@@ -101,13 +101,13 @@ def vine_fills(
             else:
                 filled[column][rows] = _weighted_medians(draws, weights)
 
-    rows_a_block = max(_VALUES_A_BLOCK // (_DRAWS * len(names)), 1)
+    rows_per_block = max(_VALUES_PER_BLOCK // (_DRAWS * len(names)), 1)
     blocks = [
-        row_set._replace(rows=row_set.rows[start : start + rows_a_block])
+        row_set._replace(rows=row_set.rows[start : start + rows_per_block])
         for row_set in _row_sets(joint, is_gap, call.workers)
-        for start in range(0, row_set.rows.size, rows_a_block)
+        for start in range(0, row_set.rows.size, rows_per_block)
     ]
-    call.workers.map(fill_block, blocks, _WORK_A_BLOCK)
+    call.workers.map(fill_block, blocks, _WORK_PER_BLOCK)
     return fill_values(fitted, positions, filled, are_means=center == "mean", seed=call.seed)
 
 

@@ -17,11 +17,11 @@ Result = TypeVar("Result")
 
 # This bounds a block's memory: each version of a row takes a few numbers per column, and a curve
 # for each of its gaps. A block has between the fewest and the most rows, whatever their width.
-_VALUES_A_BLOCK = 2**21
-_FEWEST_ROWS_A_BLOCK = 64
-_MOST_ROWS_A_BLOCK = 8_192
+_VALUES_PER_BLOCK = 2**21
+_FEWEST_ROWS_PER_BLOCK = 64
+_MOST_ROWS_PER_BLOCK = 8_192
 # To the workers, who decide whether threads will pay, one row here counts as so many plain rows.
-_WORK_A_ROW = 100
+_WORK_PER_ROW = 100
 
 
 def for_each_mixture(
@@ -39,13 +39,13 @@ def for_each_mixture(
     assert system is not None
     columns, rows = positions.shape
     seed = call.seed << 32 | fitted.fingerprint
-    values_a_row = max(columns, *(system.equation(column).atoms.size for column in wanted))
+    values_per_row = max(columns, *(system.equation(column).atoms.size for column in wanted))
 
     has_rows_with_several_gaps = (np.isnan(positions).sum(axis=0) > 1).any()
     if has_rows_with_several_gaps:
         # A row's key picks the random numbers of its versions.
         row_keys = fitted.row_keys(positions, are_distinct=False)
-        values_a_row *= system.versions
+        values_per_row *= system.versions
     else:
         row_keys = np.zeros(rows, np.uint64)
 
@@ -54,13 +54,15 @@ def for_each_mixture(
         for column, rows_in_block, mixture in mixtures:
             record(column, block.start + rows_in_block, mixture)
 
-    map_blocks(record_block, rows, values_a_row, call.workers)
+    map_blocks(record_block, rows, values_per_row, call.workers)
 
 
 def map_blocks(
-    function: Callable[[slice], Result], rows: int, values_a_row: int, workers: Workers
+    function: Callable[[slice], Result], rows: int, values_per_row: int, workers: Workers
 ) -> list[Result]:
     """`function` of each block of so many `rows`, in order. Wider rows give shorter blocks."""
-    size = min(max(_VALUES_A_BLOCK // values_a_row, _FEWEST_ROWS_A_BLOCK), _MOST_ROWS_A_BLOCK)
+    size = min(
+        max(_VALUES_PER_BLOCK // values_per_row, _FEWEST_ROWS_PER_BLOCK), _MOST_ROWS_PER_BLOCK
+    )
     blocks = [slice(start, start + size) for start in range(0, rows, size)]
-    return workers.map(function, blocks, _WORK_A_ROW * size)
+    return workers.map(function, blocks, _WORK_PER_ROW * size)

@@ -32,9 +32,9 @@ QUANTILES = (0.05, 0.5, 0.95)
 MOST_QUANTILES = 1_000
 
 # About the memory that one new row takes: by itself, for each quantile, and for each predictor.
-_BYTES_A_ROW = 100.0
-_BYTES_A_QUANTILE = 32
-_BYTES_A_PREDICTOR = 40
+_BYTES_PER_ROW = 100.0
+_BYTES_PER_QUANTILE = 32
+_BYTES_PER_PREDICTOR = 40
 
 _REMEDY_FOR_GAPS = "With missing='pairwise', they are predicted from the values that they have."
 
@@ -213,6 +213,8 @@ def _checked_quantiles(quantiles: float | Iterable[float]) -> tuple[float, ...]:
 
 
 def _memory_of_predictions(new: NewRows, quantiles: int) -> MemoryCost:
-    row_size = _BYTES_A_ROW + _BYTES_A_QUANTILE * quantiles + _BYTES_A_PREDICTOR * len(new.series)
+    row_size = (
+        _BYTES_PER_ROW + _BYTES_PER_QUANTILE * quantiles + _BYTES_PER_PREDICTOR * len(new.series)
+    )
     cause = f"the {new.height:,} rows of new="
     return MemoryCost(new.height * row_size, cause, "Predict fewer rows or quantiles at a time.")

@@ -27,11 +27,11 @@ from polvine.runtime.randomness import even_shares
 
 # So many draws of the scores of tied or missing predictors are mixed.
 _VERSIONS = 32
-_ROWS_A_BLOCK = 1_024
+_ROWS_PER_BLOCK = 1_024
 # To the workers, who decide whether threads will pay, one row here counts as so many plain rows.
-_WORK_A_ROW = 100
+_WORK_PER_ROW = 100
 # Parameters count up to this share of the rows, which keeps the widening finite.
-_MOST_PARAMETERS_A_ROW = 0.5
+_MOST_PARAMETERS_PER_ROW = 0.5
 
 
 def vine_predictions(
@@ -59,7 +59,7 @@ def vine_predictions(
 
     def predict_block(start: int) -> None:
         """Fill in `means` and `quantile_scores` for the block of rows that begins at `start`."""
-        block = slice(start, start + _ROWS_A_BLOCK)
+        block = slice(start, start + _ROWS_PER_BLOCK)
         generator = fitted.stream(call.seed, "new", start)
         curves = _quantile_curves(call, vine, ranges.take(block), knot_scores, generator)
         summarise_curves(
@@ -70,7 +70,9 @@ def vine_predictions(
             quantile_scores[block],
         )
 
-    call.workers.map(predict_block, range(0, rows, _ROWS_A_BLOCK), _WORK_A_ROW * _ROWS_A_BLOCK)
+    call.workers.map(
+        predict_block, range(0, rows, _ROWS_PER_BLOCK), _WORK_PER_ROW * _ROWS_PER_BLOCK
+    )
 
     has_mean = dtypes.is_numeric_or_boolean(margin.values.dtype)
     if not (has_mean and margin.is_finite):
@@ -100,8 +102,8 @@ def _widening(vine: Transport, rows: int) -> float:
     edges_with_a_shape = (edges_of_target[:, TABLE] >= 0).sum()
     # A mean and a spread, each edge's correlation, and 2 more for an edge with a shape.
     parameters = 2 + len(edges_of_target) + 2 * edges_with_a_shape
-    parameters_a_row = min(parameters / rows, _MOST_PARAMETERS_A_ROW)
-    return np.sqrt((1 + parameters_a_row) / (1 - parameters_a_row))
+    parameters_per_row = min(parameters / rows, _MOST_PARAMETERS_PER_ROW)
+    return np.sqrt((1 + parameters_per_row) / (1 - parameters_per_row))
 
 
 def _quantile_curves(

@@ -14,7 +14,7 @@ from polvine.runtime.jit import kernel
 _REACH = 4.5
 _KNOTS = 37
 KNOT_SCORES = np.linspace(-_REACH, _REACH, _KNOTS)
-_KNOTS_A_SCORE = (_KNOTS - 1) / (2 * _REACH)
+_KNOTS_PER_SCORE = (_KNOTS - 1) / (2 * _REACH)
 
 # A mean is a sum over so many finer nodes, weighted by the normal density.
 _NODE_COUNT = 256
@@ -51,7 +51,7 @@ def summarise_curves(
         total = 0.0
         total_weight = 0.0
         for node in range(_NODES.size):
-            place_among_knots = (_NODES[node] + _REACH) * _KNOTS_A_SCORE
+            place_among_knots = (_NODES[node] + _REACH) * _KNOTS_PER_SCORE
             for version in range(node % stride, versions, stride):
                 score = interpolated(curves[row, version], place_among_knots)
                 rank = min(int(value_count * normal_cdf(score)), value_count - 1)
@@ -75,7 +75,7 @@ def summarise_curves(
                             knot += step
                     rise = max(curve[knot + 1] - curve[knot], _LEAST_RISE)
                     fraction = (middle - curve[knot]) / rise
-                    sum_of_shares += normal_cdf((knot + fraction) / _KNOTS_A_SCORE - _REACH)
+                    sum_of_shares += normal_cdf((knot + fraction) / _KNOTS_PER_SCORE - _REACH)
                 if sum_of_shares < probabilities[index] * versions:
                     low = middle
                 else:

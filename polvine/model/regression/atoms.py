@@ -13,7 +13,7 @@ _LEAST_ATOM = 0.1
 _STANDS_OUT = 3.0
 # At each end, so many values may be strays, and no more than one in so many.
 _MOST_STRAYS = 5
-_VALUES_A_STRAY = 8
+_VALUES_PER_STRAY = 8
 # A gap of so many times the range of the other values parts strays from those.
 _WIDE_GAP = 3.0
 # A stray is no atom if each of its rows has a predictor so many standard deviations out.
@@ -49,7 +49,7 @@ def _are_common(counts: Ints) -> Flags:
 def _strays(distinct: Floats) -> list[int]:
     """The places of the few values at either end that a wide gap parts from the rest, as 9999."""
     last = distinct.size - 1
-    most = min(_MOST_STRAYS, distinct.size // _VALUES_A_STRAY)
+    most = min(_MOST_STRAYS, distinct.size // _VALUES_PER_STRAY)
     range_of_others = distinct[last - most] - distinct[most]
     strays = []
     for inwards in (np.arange(most + 1), last - np.arange(most + 1)):

@@ -27,7 +27,7 @@ from polvine.model.regression.terms import JUMPS, Basis, Box, Design, Terms
 # So many resamples of the rows stand for the uncertainty of a fit.
 _RESAMPLES = 64
 # The index is fitted to the response, so it needs many rows not to pass noise off as a fit.
-_ROWS_AN_INPUT = 10
+_ROWS_PER_INPUT = 10
 # With fewer rows, a fit stays additive.
 _FEWEST_FOR_SEARCH = 30
 # The knots of a curve in a wide table, and in the fit of the spread.
@@ -38,7 +38,7 @@ _UPDATES_OF_A_START = 4
 _UPDATES_ONCE_SETTLED = 1
 # The spread is fitted in so many steps, with so many updates of the penalties in each.
 _SPREAD_STEPS = 3
-_UPDATES_A_SPREAD_STEP = 3
+_UPDATES_PER_SPREAD_STEP = 3
 # Its prior variances start so many times as small as those of a mean.
 _SPREAD_SHRINKING = 100
 # It starts from the logs of the residuals' sizes, with this share of their mean added.
@@ -181,7 +181,7 @@ class Fitter:
         next_response = np.log(sizes + _ADDED_SIZE * sizes.mean())
         for _ in range(_SPREAD_STEPS):  # Fisher's scoring for a gamma law, whose weights are even.
             response = next_response
-            fit = least_squares(design, gram, response, basis, variances, _UPDATES_A_SPREAD_STEP)
+            fit = least_squares(design, gram, response, basis, variances, _UPDATES_PER_SPREAD_STEP)
             variances = fit.variances
             logs = design.times(fit.slopes)
             next_response = logs + np.minimum(sizes / np.exp(logs), _FAR) - 1
@@ -262,7 +262,7 @@ class Fitter:
         values = [chosen.first_value + place for place in scores]
         summed = np.array([*scores, *values, *range(chosen.first_factor, chosen.index_input)])
         # Two inputs are one column on its two scales, which has a curve already.
-        if not 2 < summed.size < fitted.size / _ROWS_AN_INPUT:
+        if not 2 < summed.size < fitted.size / _ROWS_PER_INPUT:
             return None
         means = self._sampled_inputs[summed].mean(axis=1)
         lines = self._sampled_inputs[summed] - means[:, None]

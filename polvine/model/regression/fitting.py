@@ -26,7 +26,7 @@ _GAUSSIAN_ROUNDS = 12
 _QUICK_ROUNDS = 2
 _FINAL_ROUNDS = 2
 # After each of those rounds, the gaps are drawn anew so many times.
-_SWEEPS_A_ROUND = 2
+_SWEEPS_PER_ROUND = 2
 # The Gaussian start, and the search for poor fills, need no more rows than these.
 _MOST_ROWS_SAMPLED = 20_000
 # A fill is poor if the residuals of its rows are so many times as large.
@@ -90,7 +90,7 @@ def fitted_system(
                 for columns in _outages_worth_fitting(system, is_gap, gappy)
             )
             system = system._replace(outages=outages)
-        for _ in range(min(len(gappy), _SWEEPS_A_ROUND)):
+        for _ in range(min(len(gappy), _SWEEPS_PER_ROUND)):
             system.sweep(filled, table, is_gap, generator.random(values.shape), wanted=())
 
     other_targets = sorted(set(targets).difference(gappy))

@@ -18,7 +18,7 @@ _FIRST_VARIANCE = 1.0
 _FIRST_VARIANCE_OF_OTHERS = 0.02
 # The variances are updated so many times in a fit by least squares, and in each step of a logit.
 _UPDATES = 8
-_UPDATES_A_NEWTON_STEP = 3
+_UPDATES_PER_NEWTON_STEP = 3
 # A logit takes at most so many steps.
 _NEWTON_STEPS = 25
 # It stops once a step moves the fit by less than this share of the fit's noise.
@@ -120,7 +120,7 @@ def logit(design: Design, events: Floats, basis: Basis, variances: Floats, slope
         roots, residuals = pearson(events, log_odds)
         products = design.products_with(roots * (roots * log_odds + residuals))
         gram = gram_of(design, roots)
-        fit = _with_tuned_penalties(gram, products, basis, variances, _UPDATES_A_NEWTON_STEP)
+        fit = _with_tuned_penalties(gram, products, basis, variances, _UPDATES_PER_NEWTON_STEP)
         variances = fit.variances
 
         slopes_step = fit.slopes - slopes

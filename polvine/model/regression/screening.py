@@ -16,12 +16,12 @@ _MOST_PAIRS = 3
 # So many of a category's commonest levels are features.
 _LEVELS_SCREENED = 12
 # The choosing stops once fewer rows are left for each term.
-_ROWS_A_TERM = 3
+_ROWS_PER_TERM = 3
 # A feature of which the fit leaves a smaller share is in it already.
 _NOTHING_NEW = 1e-4
 # A table has at most so many factors, and one for every so many rows.
 _MOST_FACTORS = 12
-_ROWS_A_FACTOR = 10
+_ROWS_PER_FACTOR = 10
 # The factors are found in a sample of at most so many rows.
 _MOST_ROWS_FOR_FACTORS = 20_000
 # Products of all pairs, and least squares on all columns, cost the square of the columns.
@@ -30,12 +30,12 @@ _MOST_FOR_ALL_PAIRS = 600
 # left without them.
 _MUCH_LESS = 0.8
 # It takes so many rows a column to tell.
-_ROWS_A_LINE = 1.05
+_ROWS_PER_LINE = 1.05
 
 
 def most_factors(rows: int) -> int:
     """How many factors a wide table of so many `rows` may have."""
-    return min(_MOST_FACTORS, rows // _ROWS_A_FACTOR)
+    return min(_MOST_FACTORS, rows // _ROWS_PER_FACTOR)
 
 
 def principal_loadings(scores: Floats, by_rows: bool) -> Floats:
@@ -84,7 +84,7 @@ def screened(
 
     n = response.size
     variance = fit.residuals @ fit.residuals / max(n - len(taken) - len(factors) - 1, 1)
-    has_rows_enough = n > _ROWS_A_LINE * len(ordered) + _MOST_CHOSEN
+    has_rows_enough = n > _ROWS_PER_LINE * len(ordered) + _MOST_CHOSEN
     if has_rows_enough and _variance_left(table[1, ordered], response) < _MUCH_LESS * variance:
         return sorted(chosen), [column for column in ordered if column not in chosen]
     return sorted(chosen), []
@@ -112,7 +112,7 @@ class FeatureFit:
 
     def candidates(self) -> Candidates | None:
         terms, n = self._span.shape
-        if terms >= n / _ROWS_A_TERM:
+        if terms >= n / _ROWS_PER_TERM:
             return None
         # Noise cannot pay this: the best of k features would gain a little under 2 log k variances.
         variance = float(self.residuals @ self.residuals) / (n - terms)

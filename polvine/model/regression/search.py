@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints
-from polvine.direct.kernels.terms import TERMS_A_PAIR
+from polvine.direct.kernels.terms import TERMS_PER_PAIR
 from polvine.direct.selection import interaction_strengths
 from polvine.model.regression.inputs import Inputs
 from polvine.model.regression.jumps import jumps_in
@@ -29,19 +29,19 @@ from polvine.model.storage.format_1 import MOST_DUMMIES
 #: A curve has at most so many knots.
 MOST_KNOTS = 9
 # It has two, and one more for every so many rows.
-_ROWS_A_KNOT = 30
+_ROWS_PER_KNOT = 30
 # So many values may be codes, such as hours or days of the month, and get dummies too.
 _MOST_CODES = 31
 # Interactions may add so many terms, and one for every so many rows.
 _MOST_INTERACTION_TERMS = 180
-_ROWS_AN_INTERACTION_TERM = 3
+_ROWS_PER_INTERACTION_TERM = 3
 # Of two categories, only so many of the commonest levels are crossed.
 _LEVELS_CROSSED = 8
 # A value so many standard deviations out would decide the slope within its level.
 _FAR = 4.5
 # Distances have at most so many centres, or half as many beside factors; and one for so many rows.
 _MOST_CENTRES = 100
-_ROWS_A_CENTRE = 6
+_ROWS_PER_CENTRE = 6
 # A column has a part in the distances if its curve varies by this share of the largest one's.
 _LEAST_EFFECT = 0.02
 
@@ -124,7 +124,7 @@ class Search:
         if len(members) < 2:
             return
         interactions = self._interactions(members, residuals)
-        room = min(_MOST_INTERACTION_TERMS, self._n // _ROWS_AN_INTERACTION_TERM)
+        room = min(_MOST_INTERACTION_TERMS, self._n // _ROWS_PER_INTERACTION_TERM)
         has_room_for_all = sum(interaction.terms for interaction in interactions) <= room
         # About the largest of so many chi-squares of one degree, if none of the pairs matters.
         threshold = 2 * math.log(len(interactions))
@@ -150,7 +150,7 @@ class Search:
             return
         stretches = (effects[measured] / effects.max()) ** 0.5
         most = _MOST_CENTRES // 2 if len(self._chosen.loadings) else _MOST_CENTRES
-        rows = generator.choice(self._n, min(most, self._n // _ROWS_A_CENTRE), replace=False)
+        rows = generator.choice(self._n, min(most, self._n // _ROWS_PER_CENTRE), replace=False)
         centres = self._inputs[np.ix_(measured, rows)] * stretches[:, None]
         self.builder.add_distances(measured, stretches, centres.astype(np.float32, order="C"))
 
@@ -185,7 +185,7 @@ class Search:
                 of_pair = of_pair[:_LEVELS_CROSSED, :_LEVELS_CROSSED]
             degrees = of_pair.size
             strength = (of_pair.sum() - degrees) / math.sqrt(degrees) + 1
-            terms = max(degrees, TERMS_A_PAIR)
+            terms = max(degrees, TERMS_PER_PAIR)
             interactions.append(_Interaction(strength, members[first], members[second], terms))
         return interactions
 
@@ -241,7 +241,7 @@ class Search:
     def _knots(self, hinged: int, most: int) -> Floats:
         """For one input: at every inner value, if those are few. Else at some of its quantiles."""
         values = np.sort(self._inputs[hinged])
-        count = min(most, self._n // _ROWS_A_KNOT + 2)
+        count = min(most, self._n // _ROWS_PER_KNOT + 2)
         knots = values[np.r_[True, values[1:] > values[:-1]]]
         if knots.size > count + 2:
             # Chebyshev's spacing, which reaches into the tails.

@@ -7,7 +7,7 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Singles
 from polvine.direct.kernels.terms import (
-    TERMS_A_PAIR,
+    TERMS_PER_PAIR,
     add_weighted,
     fill_boxes,
     fill_distances,
@@ -19,9 +19,9 @@ from polvine.model.storage.format_1 import MOST_SIDES, ROUNDING
 #: SLOPES are a line within each level of a category, and CELLS the crossed levels of two.
 CONSTANT, LINES, LEVELS, CURVES, PAIRS, SLOPES, CELLS, DISTANCES, JUMPS = range(9)
 # A block of so many rows keeps its terms in cache.
-_ROWS_A_BLOCK = 512
+_ROWS_PER_BLOCK = 512
 # A design that is not kept whole is made in blocks of so many rows.
-_ROWS_A_DESIGN_BLOCK = 4 * _ROWS_A_BLOCK
+_ROWS_PER_DESIGN_BLOCK = 4 * _ROWS_PER_BLOCK
 # In a box, this stands for no input.
 _NO_INPUT = -1
 
@@ -70,7 +70,7 @@ class Terms(NamedTuple):
         """Where each of the four kinds of terms stops."""
         boxes_end = len(self.boxes)
         hinges_end = boxes_end + self.knots.size
-        pairs_end = hinges_end + TERMS_A_PAIR * len(self.pairs)
+        pairs_end = hinges_end + TERMS_PER_PAIR * len(self.pairs)
         return boxes_end, hinges_end, pairs_end, pairs_end + self.centres.shape[1]
 
     def at(self, inputs: Floats) -> Floats:
@@ -89,8 +89,8 @@ class Terms(NamedTuple):
     def sum_at(self, inputs: Floats, slopes: Floats) -> Floats:
         """Each row's sum of the terms times their `slopes`. No row depends on the others."""
         sums = np.zeros(inputs.shape[1])
-        for start in range(0, sums.size, _ROWS_A_BLOCK):
-            rows = slice(start, start + _ROWS_A_BLOCK)
+        for start in range(0, sums.size, _ROWS_PER_BLOCK):
+            rows = slice(start, start + _ROWS_PER_BLOCK)
             add_weighted(slopes[None], self.at(inputs[:, rows]), sums[None, rows])
         return sums
 
@@ -102,7 +102,7 @@ class Terms(NamedTuple):
             limits=self.limits[keeps_box],
             hinged=self.hinged[keeps_hinge],
             knots=self.knots[keeps_hinge],
-            pairs=self.pairs[keeps_pair_term[::TERMS_A_PAIR]],
+            pairs=self.pairs[keeps_pair_term[::TERMS_PER_PAIR]],
             centres=np.ascontiguousarray(self.centres[:, keeps_centre]),
         )
 
@@ -208,7 +208,7 @@ class BasisBuilder:
         groups = [term.group for term in self._boxes]
         groups += [hinge.group for hinge in self._hinges]
         for pair in self._pairs:
-            groups += [pair.group] * TERMS_A_PAIR
+            groups += [pair.group] * TERMS_PER_PAIR
         groups += [self._distances.group] * self._distances.centres.shape[1]
         return Basis(terms, np.array(groups, np.int64), np.array(self._families))
 
@@ -232,8 +232,8 @@ class Design:
         if self.whole is not None:
             yield slice(None), self.whole
             return
-        for start in range(0, self._inputs.shape[1], _ROWS_A_DESIGN_BLOCK):
-            rows = slice(start, start + _ROWS_A_DESIGN_BLOCK)
+        for start in range(0, self._inputs.shape[1], _ROWS_PER_DESIGN_BLOCK):
+            rows = slice(start, start + _ROWS_PER_DESIGN_BLOCK)
             yield rows, self._terms.at(self._inputs[:, rows])
 
     def times(self, slopes: Floats) -> Floats:

@@ -13,7 +13,7 @@ _SCORES = np.r_[-3.6, SHARE_SCORES, 3.6]
 _SIZE_FACTOR = 3
 _SIZE_POWER = 0.7
 # Windows overlap: so many start within the width of one, as long as they stay within the limit.
-_WINDOWS_A_WIDTH = 4
+_WINDOWS_PER_WIDTH = 4
 _MOST_WINDOWS = 32
 # Two shapes are compared at these of the SHARES, from 2% to 98%.
 _CUTS = np.array([10, 15, 20, 24, 28, 33, 38])
@@ -34,7 +34,7 @@ def windows_of(fitted: Floats, residuals: Floats, is_smooth: bool) -> tuple[Floa
     residuals = residuals[order]
     n = fitted.size
     size = min(int(_SIZE_FACTOR * n**_SIZE_POWER), n)
-    count = min(_WINDOWS_A_WIDTH * (n - size) // size + 1, _MOST_WINDOWS)
+    count = min(_WINDOWS_PER_WIDTH * (n - size) // size + 1, _MOST_WINDOWS)
     middles = np.linspace(size // 2, n - 1 - (size - 1) // 2, count)
     centres = np.unique(fitted[middles.astype(int)])
 

@@ -21,9 +21,9 @@ from polvine.model.storage.format_1 import LEAST_CHANCE, POINTS_IN_A_BLOCK, WIDE
 from polvine.runtime.workers import Workers
 
 #: So many rows are scored at a time.
-ROWS_A_TASK = 4_096
+ROWS_PER_TASK = 4_096
 #: Those count as so many rows of a conditional pass, when threads share the work.
-TASK_COST = 10 * ROWS_A_TASK
+TASK_COST = 10 * ROWS_PER_TASK
 
 
 def copula_log_densities(
@@ -40,14 +40,14 @@ def copula_log_densities(
     logs = np.zeros(next(iter(new.values())).len())
 
     def score_rows(start: int) -> None:
-        rows = slice(start, start + ROWS_A_TASK)
+        rows = slice(start, start + ROWS_PER_TASK)
         if len(vine.names) > 1:
             of_these_rows = {name: located[name].take(rows) for name in vine.names}
             logs[rows] = vine.logs(share_ranges(fitted.axes, of_these_rows, vine.names))
         for name, chances in logits.chances(fitted.axes, new, rows).items():
             logs[rows] += _log_over_margin(chances.level, fitted.axes[name], new[name][rows])
 
-    workers.map(score_rows, range(0, logs.size, ROWS_A_TASK), TASK_COST)
+    workers.map(score_rows, range(0, logs.size, ROWS_PER_TASK), TASK_COST)
     return logs
 
 

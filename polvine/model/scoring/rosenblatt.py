@@ -10,7 +10,7 @@ from polvine.arrays import Floats, Words
 from polvine.frames.codec import Located
 from polvine.model.fitted import Fitted
 from polvine.model.joint.law import share_ranges
-from polvine.model.scoring.joint_density import ROWS_A_TASK, TASK_COST
+from polvine.model.scoring.joint_density import ROWS_PER_TASK, TASK_COST
 from polvine.runtime.randomness import RowRandom
 from polvine.runtime.workers import Workers
 
@@ -57,12 +57,12 @@ def independent_shares(
                 shares[name][rows] = within_block
 
     def transform_rows(start: int) -> None:
-        rows = slice(start, start + ROWS_A_TASK)
+        rows = slice(start, start + ROWS_PER_TASK)
         if in_vine:
             transform_vine(rows)
         transform_others(rows)
 
-    workers.map(transform_rows, range(0, count, ROWS_A_TASK), TASK_COST)
+    workers.map(transform_rows, range(0, count, ROWS_PER_TASK), TASK_COST)
     return shares
 
 

@@ -26,9 +26,9 @@ from polvine.model.sources import FromData, GroupCall, Source
 ScaleName = Literal["data", "uniform"]
 
 # The memory that a new row takes, and what each of its values adds in either verb.
-_BYTES_A_ROW = 60.0
-_BYTES_A_VALUE_FOR_A_DENSITY = 40
-_BYTES_A_VALUE_FOR_A_TRANSFORM = 70
+_BYTES_PER_ROW = 60.0
+_BYTES_PER_VALUE_FOR_A_DENSITY = 40
+_BYTES_PER_VALUE_FOR_A_TRANSFORM = 70
 
 
 class _ScorableRows(NamedTuple):
@@ -44,13 +44,13 @@ class _ScorableRows(NamedTuple):
 def log_densities(source: Source, new: Table | None, scale: ScaleName) -> pl.DataFrame:
     """The result of log_density(), for the rows of `new` or else of the data."""
     score_group = partial(_log_densities_of_group, scale)
-    return _scored(source, new, score_group, _BYTES_A_VALUE_FOR_A_DENSITY)
+    return _scored(source, new, score_group, _BYTES_PER_VALUE_FOR_A_DENSITY)
 
 
 def transformed(source: Source, new: Table | None) -> pl.DataFrame:
     """The result of rosenblatt(), for the rows of `new` or else of the data."""
     score_group = partial(_transformed_group, list(source.columns))
-    return _scored(source, new, score_group, _BYTES_A_VALUE_FOR_A_TRANSFORM)
+    return _scored(source, new, score_group, _BYTES_PER_VALUE_FOR_A_TRANSFORM)
 
 
 def check_scale(scale: ScaleName) -> None:
@@ -67,11 +67,11 @@ def _scored(
     source: Source,
     new: Table | None,
     score_group: Callable[[GroupCall], ResultRows],
-    bytes_a_value: int,
+    bytes_per_value: int,
 ) -> pl.DataFrame:
     """Scores each group's new rows by its model, and puts the results in the rows' order."""
     rows = source.new_rows(new, list(source.columns))
-    size = rows.height * (_BYTES_A_ROW + bytes_a_value * len(rows.series))
+    size = rows.height * (_BYTES_PER_ROW + bytes_per_value * len(rows.series))
     cost = MemoryCost(size, f"the {rows.height:,} rows of new=", "Pass fewer rows at a time.")
     result = rows.row_for_row(source.run(Needs(), score_group, cost, rows, "give null rows"))
     source.warn()
@@ -127,5 +127,5 @@ def _scorable_rows(group: GroupCall) -> _ScorableRows:
 
 
 def _note_far_values(group: GroupCall, rows: _ScorableRows) -> None:
-    level_a_column = FALSE_ALARMS / len(rows.located)
-    group.notes.extend(range_notes(group.fitted, rows.located, level_a_column))
+    level_per_column = FALSE_ALARMS / len(rows.located)
+    group.notes.extend(range_notes(group.fitted, rows.located, level_per_column))

@@ -45,7 +45,7 @@ _DRAWS = 4_000
 # A record with fewer independent swings than these shows a trend, not a law.
 _FEWEST_SWINGS = 8
 # A record too short for those swings, at so many steps each, is not said to trend.
-_STEPS_A_SWING = 4
+_STEPS_PER_SWING = 4
 # A series is off if its rho with the step before, or its mean share, is off by this much.
 _FAR_OFF = 0.12
 # A drawn state changes too often if it does so many times as often as the real one.
@@ -56,7 +56,7 @@ _BLURRED_FACTOR = 2.0
 # and by this share of the whole on top of that.
 _BLURRED_MARGIN = 0.015
 # Levels are compared only if they have so many rows on average.
-_ROWS_A_LEVEL = 10
+_ROWS_PER_LEVEL = 10
 
 
 def cautions_of(
@@ -160,7 +160,7 @@ def _trends(rho: float, n: int) -> bool:
     An AR(1) series of n steps is worth n (1 - rho) / (1 + rho) independent ones, its *swings*.
     """
     swings = n * (1 - rho) / (1 + rho + 1e-9)
-    return swings < _FEWEST_SWINGS and n >= _STEPS_A_SWING * _FEWEST_SWINGS
+    return swings < _FEWEST_SWINGS and n >= _STEPS_PER_SWING * _FEWEST_SWINGS
 
 
 def _rows_to_compare(fitted: Fitted, workers: Workers) -> dict[str, pl.Series]:
@@ -182,7 +182,7 @@ def _compare_levels(
     real_shares = {name: rank_shares(real[name]) for name in in_vine}
     drawn_shares = {name: rank_shares(drawn[name]) for name in in_vine}
     for label in labels:
-        if real[label].size < _ROWS_A_LEVEL * fitted.axes[label].kept_positions.size:
+        if real[label].size < _ROWS_PER_LEVEL * fitted.axes[label].kept_positions.size:
             continue
         for name in in_vine:
             real_within = variance_within(real_shares[name], real[label])

@@ -13,8 +13,8 @@ from polvine.model.joint.law import share_ranges
 from polvine.runtime.workers import Workers
 
 # A block of scores takes 1 MiB, and stays in cache.
-_VALUES_A_BLOCK = 2**18
-_FEWEST_ROWS_A_BLOCK = 1_024
+_VALUES_PER_BLOCK = 2**18
+_FEWEST_ROWS_PER_BLOCK = 1_024
 # Drawing a row counts as so many rows of a conditional pass, when threads share the work.
 _COST_OF_A_ROW = 10
 
@@ -55,7 +55,7 @@ class Sampler:
         if first:
             self._fixed_ranges = share_ranges(self._axes, located, self.fixed_in_vine)
         #: How many rows to draw at a time, and what that costs.
-        self.block_rows = max(_VALUES_A_BLOCK // max(len(self.names), 1), _FEWEST_ROWS_A_BLOCK)
+        self.block_rows = max(_VALUES_PER_BLOCK // max(len(self.names), 1), _FEWEST_ROWS_PER_BLOCK)
         self.block_cost = _COST_OF_A_ROW * self.block_rows
 
     @property

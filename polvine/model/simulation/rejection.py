@@ -79,14 +79,14 @@ def passing_noise(
             noise[-1] = open_cells.draw(generator, sampler.block_rows)
         return noise[:, condition.is_met(sampler, noise)]
 
-    work_a_row = _work_of_a_row(sampler, depth)
+    work_per_row = _work_of_a_row(sampler, depth)
     chance_of_cells = 1.0 if open_cells is None else open_cells.chance
     blocks: list[Singles] = []
     passed = 0
     while passed < n or not blocks:
         tried = len(blocks) * sampler.block_rows
-        if _is_hopeless(n, passed, tried, work_a_row):
-            most_rows = _MOST_WORK / work_a_row * passed / tried
+        if _is_hopeless(n, passed, tried, work_per_row):
+            most_rows = _MOST_WORK / work_per_row * passed / tried
             raise _too_rare(condition, passed, tried / chance_of_cells, most_rows)
         numbers = range(len(blocks), len(blocks) + _blocks_to_try(n, passed, len(blocks)))
         for block in workers.map(passing_part_of_block, numbers, sampler.block_cost):
@@ -136,12 +136,12 @@ def _work_of_a_row(sampler: Sampler, depth: int) -> int:
     return edges + _WORK_OF_A_COLUMN * max(depth, 1) + _WORK_OF_A_LOGIT * logits * depth
 
 
-def _is_hopeless(n: int, passed: int, tried: int, work_a_row: int) -> bool:
+def _is_hopeless(n: int, passed: int, tried: int, work_per_row: int) -> bool:
     """Whether enough rows have been tried to tell that `n` passing ones would take too long."""
-    is_chance_known = passed >= _ENOUGH_FOR_A_CHANCE or tried * work_a_row > _WORK_OF_A_PILOT
+    is_chance_known = passed >= _ENOUGH_FOR_A_CHANCE or tried * work_per_row > _WORK_OF_A_PILOT
     if not is_chance_known:
         return False
-    return passed == 0 or n * tried / passed * work_a_row > _MOST_WORK
+    return passed == 0 or n * tried / passed * work_per_row > _MOST_WORK
 
 
 def _blocks_to_try(n: int, passed: int, blocks_so_far: int) -> int:

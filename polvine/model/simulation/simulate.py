@@ -29,9 +29,9 @@ _MOST_DRAWS = 2**32 - 1
 # A result takes so many times the bytes of its values.
 _OVERHEAD = 1.06
 # A uniform share is a Float64.
-_BYTES_A_SHARE = 8
+_BYTES_PER_SHARE = 8
 # A group's keys are gathered through an index.
-_BYTES_AN_INDEX = 4
+_BYTES_PER_INDEX = 4
 # While a group is drawn, each value of a series or of a scenario takes so many bytes more.
 _WORKING_BYTES_OF_A_SERIES = 32
 _WORKING_BYTES_OF_A_SCENARIO = 8
@@ -139,13 +139,13 @@ def _memory_cost(
 ) -> MemoryCost:
     """The memory that the whole result takes, plus that of drawing one group."""
     result_columns = [*source.columns.values(), *keys]
-    least_width = _BYTES_A_SHARE if is_uniform else 0
+    least_width = _BYTES_PER_SHARE if is_uniform else 0
     one_of_each_dtype = {column.dtype: column for column in result_columns}
     width_of = {dtype: Codec("", column).width for dtype, column in one_of_each_dtype.items()}
     widths = [max(width_of[column.dtype], least_width) for column in result_columns]
-    bytes_a_row = _OVERHEAD * sum(widths)
+    bytes_per_row = _OVERHEAD * sum(widths)
     if keys.width:
-        bytes_a_row += _BYTES_AN_INDEX
+        bytes_per_row += _BYTES_PER_INDEX
 
     working_bytes = 0
     if is_series:
@@ -154,6 +154,6 @@ def _memory_cost(
         working_bytes = _WORKING_BYTES_OF_A_SCENARIO
 
     groups = max(keys.height, 1)
-    size = n * (groups * bytes_a_row + len(source.columns) * working_bytes)
+    size = n * (groups * bytes_per_row + len(source.columns) * working_bytes)
     cause = f"n={n:,} rows of {len(result_columns)} columns"
     return MemoryCost(size, cause, "Draw fewer at a time.")

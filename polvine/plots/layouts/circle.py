@@ -9,7 +9,7 @@ _SMALLEST_RADIUS = 1.0
 # The circle grows by this factor, until its labels are so many inches apart.
 _GROWTH = 1.05
 _LABEL_GAP = 0.01
-_POINTS_A_LINE = 17
+_POINTS_PER_LINE = 17
 
 
 def circle_layout(sizes: Floats, links: Ints, order: Ints) -> Layout:
@@ -39,5 +39,5 @@ def _bowed(chords: Floats) -> Floats:
     length = np.linalg.norm(end - start, axis=2, keepdims=True)
     # A quadratic Bezier curve. The longer the chord, the nearer its control point to the centre.
     control = (start + end) / 2 * np.maximum(0.95 - 0.8 * length, 0.3)
-    t = np.linspace(0, 1, _POINTS_A_LINE)[:, None]
+    t = np.linspace(0, 1, _POINTS_PER_LINE)[:, None]
     return np.asarray((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end)

@@ -14,7 +14,7 @@ from polvine.runtime.jit import helper, kernel
 FEATURES = 4
 # A control is a cosine of a row's place in its block of ties. Each costs the block one degree of
 # freedom, so it may have one for every ten rows.
-_ROWS_A_CONTROL = 10
+_ROWS_PER_CONTROL = 10
 _MOST_CONTROLS = 8
 # Rounding adds up from one rotation to the next, so an exact cosine is taken this often.
 _ROTATIONS_IN_A_ROW = 256
@@ -96,7 +96,7 @@ def remove_tie_noise(features: Floats2D, highest: Ranks, broken: Ranks) -> None:
     while start < n:
         stop = int(highest[sorted_rows[start]])
         block = sorted_rows[start:stop]
-        controls = min((stop - start) // _ROWS_A_CONTROL, _MOST_CONTROLS)
+        controls = min((stop - start) // _ROWS_PER_CONTROL, _MOST_CONTROLS)
         start = stop
         if controls < 2:
             continue

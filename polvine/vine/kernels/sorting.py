@@ -11,7 +11,7 @@ LOW_HALF = np.uint64(2**32 - 1)
 _DIGITS, _DIGIT_BITS = 3, 11
 _RADIX = 1 << _DIGIT_BITS
 _DIGIT_MASK = np.uint64(_RADIX - 1)
-_WORDS_A_LINE = 8
+_WORDS_PER_LINE = 8
 
 
 @helper
@@ -36,7 +36,7 @@ def sort_by_high_half(items: Words, spare: Words) -> None:
             place = starts[digit, target]
             spare[place] = item
             starts[digit, target] = place + 1
-            prefetch(spare, place + _WORDS_A_LINE)  # The processor cannot follow 2,048 streams.
+            prefetch(spare, place + _WORDS_PER_LINE)  # The processor cannot follow 2,048 streams.
         items, spare = spare, items
 
 
