@@ -18,7 +18,7 @@ from polvine.frames.conversion import as_eager, column_names, is_pandas
 from polvine.frames.foreign_columns import in_native_byte_order
 from polvine.frames.levels import number_printed_as
 from polvine.frames.ranking import MIN_ROWS
-from polvine.model.fit import stored_model
+from polvine.model.fit import fit_to_store
 from polvine.model.fitted import Needs
 from polvine.model.prediction.fill_values import Center
 from polvine.model.prediction.impute import checked_filling
@@ -212,7 +212,7 @@ def _is_pyarrow(X: Any) -> bool:
 @interrupts_unwrapped()
 def _fitted_model(table: pl.DataFrame, target: str | None, seed: int, threads: int | None) -> Model:
     """A model that predicts the `target`, or with None every column. It learns from gappy rows."""
-    stored = stored_model(
+    stored = fit_to_store(
         table,
         columns=(),
         targets=target,

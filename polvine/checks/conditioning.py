@@ -79,7 +79,10 @@ def small_basis_notes(
 
 
 def pooled_levels_notes(name: str, ranks: Ranks, levels: Ints, group: int) -> list[Note]:
-    """A note if many rows of a category are pooled. `levels` has the ranks that are told apart."""
+    """A note if many rows of a category are pooled.
+
+    A category's `ranks` serve as the codes of its levels. `levels` has those that are told apart.
+    """
     pooled = 1 - np.isin(ranks, levels).mean()
     if pooled <= _MUCH_POOLED:
         return []

@@ -13,7 +13,7 @@ _LAGS = 3
 def _lagged_sums(series: Floats, n: int) -> tuple[float, float, float]:
     """The sums of products at lag 0, at lag 1, and at lags 2 and 3 together.
 
-    `series` has n values, and then `_LAGS` zeros.
+    `series` has n centred values, and then `_LAGS` zeros.
     """
     at_lag_0 = at_lag_1 = at_lags_2_and_3 = 0.0
     one_later, two_later, three_later = series[1:], series[2:], series[3:]

@@ -43,7 +43,10 @@ def warn_of(notes: Iterable[Note], label: Callable[[int], str] | None = None) ->
 
 
 def _merged(by_group: Mapping[int | None, str], label: Callable[[int], str] | None) -> str:
-    """The first group's message, and the names of the other groups."""
+    """The first group's message, and the names of the other groups.
+
+    A message about no group stands only if there is none about a group.
+    """
     groups = sorted(group for group in by_group if group is not None)
     if label is None or not groups:
         return next(iter(by_group.values()))

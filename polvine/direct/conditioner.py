@@ -34,7 +34,8 @@ from polvine.vine.weighted_ranks import effective_rows
 
 # So many rows must be left beside the terms, to give any variance at all.
 _LEAST_FREE_ROWS = 8
-# The correction for clusters may raise a row's variance at most fivefold.
+# The excess leaves at least this share of a variance, so it raises a squared correction fivefold
+# at most.
 _LEAST_KEPT = 0.2
 # Time grows with the square of the terms: this many take about ten seconds on 100,000 rows.
 _MOST_DUMMIES = 2_000
@@ -221,12 +222,17 @@ def _corrections(
 ) -> Floats:
     """The factors that restore each row's residual, which has these `variances`, to variance 1.
 
-    The fit may take more of a row's cluster, or stretch of time, than of the row itself.
+    With independent rows a variance is 1 - leverage, as in the HC2 standard error. Where rows
+    cluster, what counts is their sum over each cluster, or stretch of time. The fit takes more of
+    that sum than of its single rows if the conditioning columns are alike within the cluster. The
+    difference, per row, is the *excess* leverage.
     """
-    # A third way is only where the first two cross.
+    # `ways` has the clusters or times, any second clustering, and the sets of rows that share both.
+    # Those sets lie inside the units of the first two, and so add no excess of their own.
     ways = () if units is None else units.ways[:2]
     excess = sum(_excess_leverage(projection, leverage, way) for way in ways)
-    # The excess counts twice: in the fit behind the ranks, and in that of the features.
+    # The projection is applied twice: to a column's scores, whose residuals are ranked, and then to
+    # the features of those ranks. The excess is taken off once for each.
     kept = np.maximum(variances - 2 * excess, _LEAST_KEPT * variances)
     return np.asarray(1 / np.sqrt(kept + 1e-12))
 

@@ -36,7 +36,7 @@ class ModelColumns(NamedTuple):
     """How a verb of the model reads a table."""
 
     #: Whether the default is every usable column, or only the numeric ones.
-    takes_all: bool
+    takes_all_by_default: bool
     #: The columns that new= has, if it limits the default.
     offered: Collection[str] | None = None
     #: Whether categories are allowed, as they are not in a vine.
@@ -56,7 +56,7 @@ class ModelColumns(NamedTuple):
         """The columns of a call that names none, judged by dtype; and notes on those left out."""
         available = {name: dtype for name, dtype in schema.items() if name not in skip}
         notes: list[Note] = []
-        if self.takes_all:
+        if self.takes_all_by_default:
             chosen = [Chosen(name) for name, dtype in available.items() if _is_default_dtype(dtype)]
         else:
             chosen, notes = default_columns(frame, schema, skip)
@@ -90,7 +90,7 @@ class ModelColumns(NamedTuple):
         unfilled = []
         for name, column in series.items():
             if name not in named:
-                if self.takes_all and _is_all_gaps(column):
+                if self.takes_all_by_default and _is_all_gaps(column):
                     misread[name] = column.clear(1)  # One null, to be reported as empty.
                 elif _number_remedy(name, column):
                     misread[name] = column

@@ -139,7 +139,7 @@ def _given_lists(edges: Reported) -> pl.Series:
     """
     variables = np.concatenate([layer.given.ravel() for layer in edges.layers])
     names = _names_at(edges.names, variables)
-    lists = _NONE_GIVEN.clear()
+    lists = _NONE_GIVEN.clear()  # An empty copy, which is quicker than a new Series.
     start = 0
     for layer in edges.layers:
         given = layer.given

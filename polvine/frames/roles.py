@@ -198,17 +198,19 @@ def _check_matches_structure(chosen: list[Chosen], variables: list[str]) -> None
 
 
 def too_few_columns(roles: Roles, notes: list[Note], model: ModelColumns | None) -> PolvineError:
-    """The error for a call with under two columns. The `notes` so far may tell why."""
+    """The error for a call with fewer columns than it needs. The `notes` so far may tell why."""
     names = roles.names
     hint = layout_hint(names)
     # A file without rows is read as text throughout, and so has no numeric columns.
     if names and not hint and as_eager(roles.frame.head(1), "The data").is_empty():
         return PolvineError(f"The data has a header ({quoted(names)}) but no rows.")
 
-    kind = "usable" if model is not None and model.takes_all else "numeric"
+    kind = "usable" if model is not None and model.takes_all_by_default else "numeric"
     chosen = f"only {roles.chosen[0].name!r}" if roles.chosen else "none"
     among = quoted(names) if names else "no columns"
-    message = f"At least 2 {kind} columns are needed; found {chosen} among {among}."
+    is_one_enough = model is not None and model.fewest == 1
+    needed = f"1 {kind} column is" if is_one_enough else f"2 {kind} columns are"
+    message = f"At least {needed} needed; found {chosen} among {among}."
     for note in notes:
         message += f" {note.message}"
     message += hint

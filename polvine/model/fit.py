@@ -25,7 +25,7 @@ _BYTES_PER_EQUATION = 50_000
 _BYTES_PER_KEPT_VALUE = 40
 
 
-def stored_model(
+def fit_to_store(
     data: Table,
     columns: Columns,
     targets: Columns | None,
@@ -38,7 +38,7 @@ def stored_model(
     The `silenced` checks give no warning.
     """
     reading = ModelColumns(
-        takes_all=True,
+        takes_all_by_default=True,
         takes_categories=options.get("structure") is None,
         # One column makes a series, together with its earlier values.
         fewest=1 if needs.lags else 2,
@@ -51,6 +51,7 @@ def stored_model(
         check_lagged_names(names, needs.lags)
     target_names = names if targets is None else _chosen_targets(source.columns, targets)
 
+    # To `Needs`, None means no regressions. `failed_groups` ends the warning's first sentence.
     models = source.run(
         needs._replace(targets=target_names or None),
         use=attrgetter("fitted"),

@@ -36,7 +36,7 @@ class EdgeVerb(NamedTuple):
     tabulate: Callable[[Walk], ResultRows]
     memory: EdgeMemory = EdgeMemory()
     #: Used where given= has several columns; None if the verb cannot condition directly.
-    default_conditioning: Conditioning | None = None
+    default_for_several_given: Conditioning | None = None
     #: Whether it reads the ranks themselves, and so needs even the data's ties broken.
     reads_ranks: bool = False
     resamples: bool = False
@@ -51,7 +51,9 @@ class EdgeVerb(NamedTuple):
         self, data: Table, columns: Columns, options: Mapping[str, Any], plan: Plan = WHOLE_VINE
     ) -> pl.DataFrame:
         """The whole call. `plan` holds where it has neither structure= nor given=."""
-        request = read_request(data, columns, options, self.default_conditioning, pairs=self.pairs)
+        request = read_request(
+            data, columns, options, self.default_for_several_given, pairs=self.pairs
+        )
         plan, is_direct = self.planned(request, plan)
         result = self.on_groups(request, plan, is_direct)
         is_selected = not request.vines and request.given is None
@@ -74,7 +76,9 @@ class EdgeVerb(NamedTuple):
                 f"{len(pair)}."
             )
         # A call that sets the window asks for the method that has one.
-        default = self.default_conditioning if len(given) > 1 and not options.bandwidth else "vine"
+        default = (
+            self.default_for_several_given if len(given) > 1 and not options.bandwidth else "vine"
+        )
         edge = Edge(pair[0], pair[1], tuple(sorted(given)))
         if needs_direct or (options.conditioning or default) == "direct":
             return Listed(layers_of([edge], sorted(request.series)), tests=1), True

@@ -62,7 +62,7 @@ def compare(
         raise PolvineError("compare() needs by=, with at least 2 groups, such as by='period'.")
     if request.vines and len(set(map(id, request.vines.vines))) > 1:
         raise PolvineError("compare() needs one vine for all groups; structure= holds several.")
-    estimating = EdgeVerb({}, _estimates, default_conditioning="direct")
+    estimating = EdgeVerb({}, _estimates, default_for_several_given="direct")
     plan, is_direct = estimating.planned(request, WHOLE_VINE)
     if request.vines is None and request.given is None:
         request.vines = common_vine(request)

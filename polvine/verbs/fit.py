@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from polvine.frames.options import Column, Columns, ModelOptions, Table
-from polvine.model.fit import stored_model
+from polvine.model.fit import fit_to_store
 from polvine.model.simulation.simulate import checked_needs
 from polvine.verbs.decorator import verb
 from polvine.verbs.model import Model
@@ -52,5 +52,5 @@ def fit(
     2
     """
     needs = checked_needs(extrapolate, time, lags, options.get("structure"))
-    stored = stored_model(data, columns, targets, needs, options={**options, "time": time})
+    stored = fit_to_store(data, columns, targets, needs, options={**options, "time": time})
     return Model(stored)

@@ -92,7 +92,7 @@ def independence_verb(confidence: float, n_sim: int | None, adjust: Adjustment) 
         INDEP_TEST,
         table,
         memory,
-        default_conditioning="direct",
+        default_for_several_given="direct",
         resamples=n_sim is not None,
         pairs="categories",
     )

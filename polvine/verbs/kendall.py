@@ -50,7 +50,7 @@ def kendall(
         KENDALL,
         table,
         EdgeMemory(working_bytes=56),
-        default_conditioning="direct",
+        default_for_several_given="direct",
         reads_ranks=True,
         pairs="two levels",
     )

@@ -57,7 +57,7 @@ def pseudo_obs(data: Table, *columns: Columns, **options: Unpack[RankOptions]) -
         PSEUDO_OBS,
         _table,
         EdgeMemory(rows_per_edge=None),
-        default_conditioning="vine",
+        default_for_several_given="vine",
         reads_ranks=True,
         dependent_rows="warned of",
     )

@@ -29,6 +29,9 @@ def select(
 ) -> pl.DataFrame:
     """Select a vine, tree by tree, and estimate Spearman's rho on every edge.
 
+    This is section 4.2 of the paper below. By default its window counts are corrected for trends;
+    `estimator="classic"` follows it to the letter.
+
     Parameters
     ----------
     {data}

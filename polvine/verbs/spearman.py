@@ -69,7 +69,7 @@ def spearman(
         EDGES,
         table,
         memory,
-        default_conditioning="direct",
+        default_for_several_given="direct",
         resamples=method != "plugin",
         pairs="two levels",
     )

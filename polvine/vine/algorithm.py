@@ -4,8 +4,9 @@ Hobæk Haff and Segers (2012), "Nonparametric estimation of pair-copula construc
 empirical pair-copula". Steps, sections and equations in this package have that preprint's numbers.
 
 Two estimators run through the same loop. estimator="classic" is the paper's, to the letter. The
-default departs from it twice: it takes the target's trend out before counting, and shrinks the
-counts (see `corrected.py`); and it centres the independence statistic.
+default departs from it: it takes the target's trend out before counting, and shrinks the counts
+(see `corrected.py`); it centres the independence statistic; and it allows for ties and for small
+samples.
 
 | in the paper                       | classic                 | default, where it differs        |
 | ---------------------------------- | ----------------------- | -------------------------------- |
@@ -19,8 +20,8 @@ counts (see `corrected.py`); and it centres the independence statistic.
 | selection: section 4.2             | `select_vine`, below    |                                  |
 | Cramér-von Mises: section 4.3      | `cramer_von_mises.py`   | `centred.py`                     |
 
-Selection never evaluates equation (12) itself, since rho and the window counts follow from the
-ranks. Intervals and p-values are in `polvine/inference/`.
+Equation (12) itself is evaluated only for the classic statistic, tau, `pair_copula` and `gof_test`.
+All else follows from the ranks. Intervals and p-values are in `polvine/inference/`.
 
 The paper's *level* is a tree, and its U(k | v) is a *column*: the ranks of variable k given the
 variables v. Ranks stay whole numbers, and are divided by n + 1 only where a formula needs it.

@@ -134,16 +134,16 @@ def ground_columns(ground: GroundLevel) -> TreeColumns:
     batch = ground.batch
     node = np.arange(batch.groups * len(batch.names))
     group, variable = np.divmod(node, len(batch.names))
-    all_rows = batch.bounds[-1]
+    total_rows = batch.bounds[-1]
     traits = ground_traits(ground)
     return TreeColumns(
         ground=ground,
         ranks=ground.ranks.ravel(),
-        start=variable * all_rows + batch.bounds[group],
+        start=variable * total_rows + batch.bounds[group],
         group=group,
         variable=variable,
         node=node,
-        clique=group,
+        clique=group,  # In tree 1, every pair of a group's columns is possible.
         given_by_node=np.zeros((node.size, 0), np.int64),
         last_given=None,
         depth=np.zeros(node.size, np.int64),

@@ -52,4 +52,7 @@ class Estimator(ABC):
         ranks: Ranks,
         scratch: Scratch,
     ) -> PassOutcome:
-        """Fill in the `ranks` of `target` given `condition`."""
+        """Fill in the `ranks` of `target` given `condition`.
+
+        The default's columns without ties or gaps skip this, and go to its kernel in bulk.
+        """

@@ -121,7 +121,7 @@ class Residuals(NamedTuple):
     #: each column's features: shape (n, features).
     centred: tuple[Floats, Floats] | None
     features: tuple[Floats, Floats]
-    #: 1 / sqrt(1 - leverage).
+    #: What restores each residual's variance: 1 / sqrt(1 - leverage), and more where rows cluster.
     corrections: Floats
 
 

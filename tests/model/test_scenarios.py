@@ -306,3 +306,8 @@ def test_draws_that_blur_two_groups_of_values_warn_and_the_remedy_works(rng, kin
         data.vine.simulate(9)
     draws = data.with_columns(g=is_high).vine.simulate(1_000, by="g")
     assert draws.select((Y.abs() > (kind != "zeros") * 4).eq(pl.col("g")).all()).item()
+
+
+def test_a_series_is_told_that_one_column_would_do():
+    with pytest.raises(PolvineError, match="At least 1 numeric column is needed"):
+        pl.DataFrame({"t": range(50), "text": ["a", "b"] * 25}).vine.simulate(9, time="t")

@@ -198,7 +198,7 @@ def _read_data(
 ) -> Request:
     """Read the columns to model, keeping their incomplete rows."""
     reading = ModelColumns(
-        takes_all=not by_vine,
+        takes_all_by_default=not by_vine,
         offered=None if new is None else column_names(new, "new"),
         takes_categories=not by_vine,
         is_lenient=True,

@@ -54,7 +54,7 @@ def predict_from_data(
     probabilities = _checked_quantiles(quantiles)
     by_vine = is_by_vine(conditioning, options)
     reading = ModelColumns(
-        takes_all=not by_vine,
+        takes_all_by_default=not by_vine,
         offered=None if new is None else column_names(new, "new"),
         takes_categories=not by_vine,
         are_predictors=True,

@@ -59,7 +59,9 @@ def check_scale(scale: ScaleName) -> None:
 
 def source_to_score_by(data: Table, columns: Columns, options: ModelOptions) -> FromData:
     """The data of either verb. The default columns are the numeric ones."""
-    reading = ModelColumns(takes_all=False, takes_categories=options.get("structure") is None)
+    reading = ModelColumns(
+        takes_all_by_default=False, takes_categories=options.get("structure") is None
+    )
     return FromData(read_request(data, columns, options, model=reading))
 
 

@@ -92,15 +92,19 @@ def source_to_draw_from(
     options: Mapping[str, Any],
 ) -> FromData:
     """Read the data of simulate(). The default columns are the numeric ones, and the scenario's."""
+    # A selector in where= names no column, and so adds none to the default.
     read_by_where = sorted(scenario.read_by_where or ())
     reading = ModelColumns(
-        takes_all=False,
+        takes_all_by_default=False,
         takes_categories=options.get("structure") is None,
+        # One column makes a series, together with its earlier values.
         fewest=2 if time is None else 1,
         may_be_keys=read_by_where,
     )
-    also = [] if columns else list(dict.fromkeys([*scenario.fixed, *read_by_where]))
-    request = read_request(data, columns, {**options, "time": time}, also=also, model=reading)
+    of_scenario = [] if columns else list(dict.fromkeys([*scenario.fixed, *read_by_where]))
+    request = read_request(
+        data, columns, {**options, "time": time}, also=of_scenario, model=reading
+    )
     return FromData(request)
 
 

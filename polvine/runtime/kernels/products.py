@@ -1,8 +1,8 @@
 """Sums over rows, and over units of rows, above all of the products of two columns' features.
 
-Features have shape (n, FEATURES). The product of the first column's feature j and the second's
-feature k is number j * FEATURES + k. A *unit* is a cluster or a period: `units` has each row's,
-from 0, and `sizes` each unit's number of rows.
+`cosines.py` defines the features, of shape (n, FEATURES). The product of the first column's
+feature j and the second's feature k is number j * FEATURES + k. A *unit* is a cluster or a period:
+`units` has each row's, from 0, and `sizes` each unit's number of rows.
 """
 
 import numpy as np
@@ -39,9 +39,12 @@ def product_moments(
 ) -> tuple[Floats, Floats, Floats]:
     """The products' sums, and two estimates of those sums' covariance for independent rows.
 
-    The *joint* estimate is from the products themselves, each row times its correction; it is 0
-    unless it is wanted. The other is from each column's features *apart*, as if their spreads did
-    not move together.
+    Both hold under independence, where the products have mean 0, so neither is centred.
+
+    - `joint` sums, over rows, the outer product of a row's corrected products with themselves. It
+      is 0 unless it is wanted.
+    - `apart` is the Kronecker product of the two columns' Gram matrices, over the residual degrees
+      of freedom. It takes the columns' spreads not to move together.
     """
     n = first.shape[0]
     # A block of rows is held as (features, rows), so that each sum runs along memory.
@@ -52,7 +55,7 @@ def product_moments(
     joint = np.zeros((_PRODUCTS, _PRODUCTS))
     first_gram = np.zeros((FEATURES, FEATURES))
     second_gram = np.zeros((FEATURES, FEATURES))
-    degrees = 0.0
+    degrees = 0.0  # The sum of 1 - leverage.
     for start in range(0, n, _BLOCK):
         size = min(_BLOCK, n - start)
         for place in range(size):
@@ -61,6 +64,7 @@ def product_moments(
             for j in range(FEATURES):
                 first_block[j, place] = first[row, j]
                 second_block[j, place] = second[row, j]
+        # `dot` goes by its first argument's length, so the last block's stale rows are not read.
         for j in range(FEATURES):
             for k in range(FEATURES):
                 sums[j * FEATURES + k] += dot(first_block[j, :size], second_block[k])
