@@ -1,7 +1,7 @@
 """scikit-learn estimators around a fitted model. They need `pip install "polvine[sklearn]"`."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -128,6 +128,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     model_ : polvine.Model
     """
 
+    #: The levels of each pandas category in the fit, by its position. The model has only labels.
+    _levels: Mapping[int, list[Any]] = {}
+
     def __init__(
         self,
         center: Center = "median",
@@ -144,6 +147,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         checked_filling(draw=self.draw, center=self.center, copies=None, by_vine=False)
         table = _table_of(self, X, is_fitting=True, fewest_columns=2)
         self.model_ = _fitted_model(table, target=None, seed=self.seed, threads=self.threads)
+        self._levels = _levels_by_position(X) if is_pandas(X) else {}
         return self
 
     def transform(self, X: Any) -> Any:
@@ -156,7 +160,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             # scikit-learn would convert it through one array, which has one dtype for all columns.
             return named.to_pandas() if self._output_container() == "pandas" else named
         if is_pandas(X):
-            return _filled_pandas_table(X, table, filled, self.model_.targets)
+            return _filled_pandas_table(X, table, filled, self.model_.targets, self._levels)
         return filled.to_numpy(writable=True)
 
     def __sklearn_tags__(self) -> Any:
@@ -224,8 +228,22 @@ def _fitted_model(table: pl.DataFrame, target: str | None, seed: int, threads: i
     return Model(stored)
 
 
+def _levels_by_position(table: Any) -> dict[int, list[Any]]:
+    """The levels of each category in a pandas table."""
+    category = sys.modules["pandas"].CategoricalDtype
+    return {
+        position: dtype.categories.tolist()
+        for position, dtype in enumerate(table.dtypes)
+        if isinstance(dtype, category)
+    }
+
+
 def _filled_pandas_table(
-    original: Any, converted: pl.DataFrame, filled: pl.DataFrame, targets: list[str]
+    original: Any,
+    converted: pl.DataFrame,
+    filled: pl.DataFrame,
+    targets: list[str],
+    fitted_levels: Mapping[int, list[Any]],
 ) -> Any:
     """A copy of a pandas table, in which only the `targets` that had gaps are replaced.
 
@@ -235,21 +253,27 @@ def _filled_pandas_table(
     for index, filled_column in enumerate(filled):
         if filled_column.name in targets and is_gap(converted.to_series(index).alias("")).any():
             column = original.iloc[:, index]
-            result.isetitem(index, _filled_pandas_column(column, filled_column))
+            levels = fitted_levels.get(index, [])
+            result.isetitem(index, _filled_pandas_column(column, filled_column, levels))
     return result
 
 
-def _filled_pandas_column(original: Any, filled: pl.Series) -> Any:
-    """A `filled` column, with the index and the dtype that the `original` has in pandas."""
+def _filled_pandas_column(original: Any, filled: pl.Series, fitted_levels: list[Any]) -> Any:
+    """A `filled` column, with the index and the dtype that the `original` has in pandas.
+
+    If that is all gaps, only the `fitted_levels` can tell what its labels stand for.
+    """
     pandas = sys.modules["pandas"]
     values = filled.to_list()
     if isinstance(original.dtype, pandas.CategoricalDtype):
         levels = original.cat.categories.tolist()
-        values = _as_levels(values, levels)
+        values = _as_levels(values, levels or fitted_levels)
         known = set(levels)
         new_levels = [level for level in dict.fromkeys(values) if level not in known]
         if new_levels:
             original = original.cat.add_categories(new_levels)
+    elif dtypes.has_labels(filled.dtype) and original.isna().all():
+        values = _as_levels(values, fitted_levels)
     elif dtypes.has_labels(filled.dtype) and isinstance(original.dtype, pandas.ArrowDtype):
         values = _as_levels(values, original.dropna().tolist())
     try:

@@ -16,7 +16,7 @@ from polvine import dtypes
 from polvine.arrays import Flags, Floats, Ints
 from polvine.checks.text_numbers import number_remedy
 from polvine.errors import PolvineError
-from polvine.frames.levels import Number, labels_by_number, respelt
+from polvine.frames.levels import Number, as_their_numbers, labels_by_number, respelt
 
 #: The most that a Decimal of polars holds.
 MOST_DECIMAL_DIGITS = 38
@@ -216,6 +216,8 @@ def _coded_rows(table: pl.DataFrame, among: pl.DataFrame) -> list[tuple[int, ...
 
 def _key_codes(name: str, keys: pl.Series, known_keys: pl.Series) -> list[int]:
     """The place of each of the `keys` among the distinct `known_keys`, or a negative code."""
+    if dtypes.is_numeric_or_boolean(known_keys.dtype):
+        keys = as_their_numbers(keys)
     keys = _as_plain_keys(Codec(name, known_keys).respelt(keys.alias("")))
     known_keys = _as_plain_keys(known_keys.alias(""))
     # Keys that are all null may have any dtype. One null of the known dtype stands for them all.

@@ -74,6 +74,16 @@ def respelt(column: pl.Series, label_of: Mapping[Number, str]) -> pl.Series:
     return column.replace_strict(distinct, labels, default=None, return_dtype=pl.String)
 
 
+def as_their_numbers(column: pl.Series) -> pl.Series:
+    """A category of numbers as those numbers. Any other column stays as it is."""
+    label_of = labels_by_number(column)
+    if not label_of:
+        return column
+    return column.cast(pl.String).replace_strict(
+        list(label_of.values()), list(label_of), default=None
+    )
+
+
 def _labels_of(column: pl.Series) -> list[str]:
     dtype = column.dtype
     if dtypes.is_enum(dtype):

@@ -362,3 +362,18 @@ def test_rows_without_a_time_do_not_hide_a_panel():
     table, gaps = panel()
     with pytest.warns(PolvineWarning, match="Pass cluster='firm' as well"):
         table.with_columns(table["t"].scatter(gaps, None)).vine.indep_test("x", "y", time="t")
+
+
+@pytest.mark.parametrize("levels", [[0, 1, 2], [0.5, 1.5, 2.5], ["0", "1", "2"]], ids=str)
+@pytest.mark.parametrize("gap", [[np.nan], [None], [pd.NA], pd.Categorical([None])], ids=repr)
+def test_a_lone_row_is_filled_with_a_level_and_not_with_its_label(levels, gap):
+    data = pd.DataFrame({"y": Y, "k": pd.Categorical([levels[level] for level in LEVEL])})
+    filled = estimators().Imputer().fit(data).transform(pd.DataFrame({"y": [200.0], "k": gap}))
+    assert filled["k"].tolist() == [levels[2]]
+
+
+@pytest.mark.parametrize("is_data_ordered", [False, True])
+def test_keys_match_whichever_table_has_its_category_ordered(is_data_ordered):
+    data = pd.DataFrame({"k": pd.Categorical(LEVEL, ordered=is_data_ordered), "x": X, "y": Y})
+    new = pd.DataFrame({"k": pd.Categorical([2, 0], ordered=not is_data_ordered), "x": 0.0})
+    assert polvine.predict(data, "y", by="k", new=new)["mean"].to_list() == near([200, 0])
