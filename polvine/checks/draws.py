@@ -110,12 +110,14 @@ def change_fault(name: str, drawn_rate: float, real_rate: float) -> str:
     return f"{name!r} changes at {drawn_rate:.0%} of the steps, for {real_rate:.0%}"
 
 
-def blurred_levels_note(label: str, name: str) -> Note:
+def blurred_levels_note(label: str, name: str, is_ordered: bool) -> Note:
     """For a column that the levels of `label` keep apart in the data, but not in the draws."""
     message = (
         f"Within the levels of {label!r}, the draws of {name!r} vary too much: one vine cannot "
         f"keep such groups apart. by={label!r} fits one to each, and draws n rows of each."
     )
+    if is_ordered:
+        message += f" If the order of its levels means nothing, cast {label!r} to pl.String."
     return caution(BLURRED_LEVELS, message)
 
 

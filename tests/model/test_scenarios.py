@@ -311,3 +311,16 @@ def test_draws_that_blur_two_groups_of_values_warn_and_the_remedy_works(rng, kin
 def test_a_series_is_told_that_one_column_would_do():
     with pytest.raises(PolvineError, match="At least 1 numeric column is needed"):
         pl.DataFrame({"t": range(50), "text": ["a", "b"] * 25}).vine.simulate(9, time="t")
+
+
+def test_an_enum_whose_order_means_nothing_is_warned_of_and_text_mends_it():
+    rng = np.random.default_rng(0)
+    level = rng.integers(3, size=3_000)
+    data = pl.DataFrame({"g": np.array(list("abc"))[level], "y": rng.normal(size=3_000)})
+    rising = data.with_columns(pl.col("g").cast(pl.Enum(list("abc"))), y=pl.col("y") + level)
+    rising.vine.simulate(9, pl.all())
+    jumbled = rising.with_columns(y=data["y"] + np.array([0, 20, 10])[level])
+    with pytest.warns(polvine.AccuracyWarning, match="cast 'g' to pl.String"):
+        jumbled.vine.simulate(9, pl.all())
+    drawn = jumbled.cast({"g": pl.String}).vine.simulate(3_000, pl.all())
+    assert drawn.filter(g="b")["y"].mean() == pytest.approx(20, abs=0.3)

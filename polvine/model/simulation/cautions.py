@@ -80,8 +80,9 @@ def cautions_of(
     cautions += drawn_as_independent_notes(batch)
     # Two comparisons may read the draws, and many tables need neither.
     draws = cache(partial(_rows_to_compare, fitted, workers))
-    if fitted.joint.logits.equations and fitted.joint.vine.edges:
-        cautions += _compare_levels(fitted, sources, draws())
+    labels = [*fitted.joint.logits.drawn, *_enums_in_the_vine(fitted)]
+    if labels and fitted.joint.vine.edges:
+        cautions += _compare_levels(fitted, labels, sources, draws())
     cautions += _compare_sides(fitted, sources, draws)
     return tuple(cautions)
 
@@ -170,13 +171,23 @@ def _rows_to_compare(fitted: Fitted, workers: Workers) -> dict[str, pl.Series]:
     return sampler.values(noise, sampler.names)
 
 
+def _enums_in_the_vine(fitted: Fitted) -> list[str]:
+    """The vine relies on their order, and many an Enum has been given none that means anything."""
+    assert fitted.joint is not None
+    names = fitted.joint.vine.names
+    return [name for name in names if dtypes.is_enum(fitted.axes[name].margin.values.dtype)]
+
+
 def _compare_levels(
-    fitted: Fitted, sources: Mapping[str, pl.Series], draws: Mapping[str, pl.Series]
+    fitted: Fitted,
+    labels: list[str],
+    sources: Mapping[str, pl.Series],
+    draws: Mapping[str, pl.Series],
 ) -> list[Note]:
     """Finds the first of the vine's columns that varies too much within the levels of a label."""
     assert fitted.joint is not None
-    labels = fitted.joint.logits.drawn
-    in_vine = [name for name in draws if name not in labels]
+    by_logits = fitted.joint.logits.drawn
+    in_vine = [name for name in draws if name not in by_logits]
     real = {name: fitted.axes[name].positions(sources[name]) for name in draws}
     drawn = {name: fitted.axes[name].positions(draws[name]) for name in draws}
     real_shares = {name: rank_shares(real[name]) for name in in_vine}
@@ -188,7 +199,7 @@ def _compare_levels(
             real_within = variance_within(real_shares[name], real[label])
             drawn_within = variance_within(drawn_shares[name], drawn[label])
             if drawn_within > _BLURRED_FACTOR * real_within + _BLURRED_MARGIN:
-                return [blurred_levels_note(label, name)]
+                return [blurred_levels_note(label, name, is_ordered=label not in by_logits)]
     return []
 
 
