@@ -1,7 +1,8 @@
 """A result table as text for people."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
 import polars as pl
@@ -55,6 +56,19 @@ class Summary(pl.DataFrame):
                 column = pl.Series(column.name, texts, pl.String)
             columns.append(column.alias(_kept_as_text(column.name)))
         return pl.DataFrame(columns).write_csv(*args, **options)
+
+
+def _staying_a_summary(method: Callable[..., pl.DataFrame]) -> Callable[..., Summary]:
+    @wraps(method)
+    def call(self: Summary, /, *args: Any, **options: Any) -> Summary:
+        return Summary(method(self, *args, **options))
+
+    return call
+
+
+# These would give a plain frame, which prints and writes as polars does.
+for _name in ("drop", "filter", "rename", "reverse", "select", "sort", "unique", "with_columns"):
+    setattr(Summary, _name, _staying_a_summary(getattr(pl.DataFrame, _name)))
 
 
 def _kept_as_text(text: str) -> str:

@@ -67,3 +67,5 @@ def test_a_name_is_no_formula_in_a_csv_file(name):
     assert [row[2] for row in rows] == summary["rho"].to_list()
     assert all(float(row[2]) < 0 for row in rows)
     assert summary["edge"][0] == f"{name}, v01"
+    tidied = summary.sort("rho").filter(pl.col("rho") != "").select("edge").rename({"edge": "e"})
+    assert {row[0] for row in csv.reader(io.StringIO(tidied.write_csv()))} == {"e", f"'{name}, v01"}
