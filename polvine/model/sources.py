@@ -300,7 +300,11 @@ def _memory_of_a_fit(
     cause = f"a fit to {rows:,} rows and {variables:,} columns"
     if not needs.has_joint:
         return MemoryCost(size, cause, "Use fewer rows or columns.")
-    return MemoryCost(size, cause, "Use fewer columns, or a structure= of fewer trees.")
+    remedy = (
+        "Use fewer columns, or give the verb a structure= of fewer trees. By default, "
+        "polvine.predict() and polvine.impute() fit no vine, and take wider tables."
+    )
+    return MemoryCost(size, cause, remedy)
 
 
 def _fit_and_use(

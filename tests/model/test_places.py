@@ -188,3 +188,12 @@ def test_a_dtype_that_this_polars_lacks_asks_for_an_upgrade():
     else:
         with pytest.raises(PolvineError, match="Upgrade polars"):
             polvine.read_model(stored)
+
+
+@on_linux
+def test_what_names_no_file_is_refused(model, tmp_path):
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    for path in (f"{tmp_path}/models/", tmp_path / "loop", tmp_path, tmp_path / "absent" / "model"):
+        with pytest.raises(OSError, match=tmp_path.name):
+            model.write_parquet(path)
+    assert [path.name for path in tmp_path.iterdir()] == ["loop"]

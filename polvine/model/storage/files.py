@@ -110,7 +110,7 @@ def _unsound(name: str, cause: str) -> PolvineError:
 def _check_is_parquet(name: str, data: bytes) -> None:
     """`name` is what a message calls the file."""
     if not data:
-        raise PolvineError(f"{name} is empty. If it has just been written, call seek(0) on it.")
+        raise PolvineError(f"{name} is empty. If it is open and just written, call seek(0) on it.")
     if not isinstance(data, bytes) or not data.startswith(_PARQUET_MARK):
         raise PolvineError(f"{name} is not a polvine model: it is no Parquet file, in binary.")
     shortest = 2 * len(_PARQUET_MARK) + _BYTES_OF_A_LENGTH

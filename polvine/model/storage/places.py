@@ -33,6 +33,8 @@ def write_bytes(file: File, data: bytes) -> None:
         _write_all(file, data)
         return
     path = _local_path(file)
+    if os.fspath(file).endswith(("/", os.sep)):  # A `Path` would drop the slash.
+        raise IsADirectoryError(errno.EISDIR, "A model needs the name of a file", os.fspath(file))
     try:
         _write_to_path(path, data)
     except OSError as error:  # It must name the user's path, and not a temporary one.
@@ -79,20 +81,24 @@ def _write_all(file: IO[bytes], data: bytes) -> None:
 
 
 def _write_to_path(path: Path, data: bytes) -> None:
-    if not path.exists():
-        _replace(path.resolve(), data, earlier=None)
-    elif not path.is_file():  # A pipe or a device cannot be replaced.
+    target = Path(os.path.realpath(path))  # A link stays, and its file is replaced.
+    try:
+        earlier = path.stat()
+    except FileNotFoundError:
+        _replace(target, data, earlier=None)
+        return
+    if not stat.S_ISREG(earlier.st_mode):  # A pipe or a device cannot be replaced.
         path.write_bytes(data)
-    else:
-        # Renaming asks only for the folder's permission, so ask for the file's first.
-        os.close(os.open(path, os.O_WRONLY))
-        try:
-            _replace(path.resolve(), data, earlier=path.stat())
-        except OSError as error:
-            # The folder is locked, the file is another user's, or it is mounted by itself.
-            if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY):
-                raise
-            _overwrite(path, data)
+        return
+    # Renaming asks only for the folder's permission, so ask for the file's first.
+    os.close(os.open(path, os.O_WRONLY))
+    try:
+        _replace(target, data, earlier)
+    except OSError as error:
+        # The folder is locked, the file is another user's, or it is mounted by itself.
+        if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY):
+            raise
+        _overwrite(path, data)
 
 
 def _replace(path: Path, data: bytes, earlier: os.stat_result | None) -> None:
