@@ -220,19 +220,18 @@ def _basis_of(
 def _corrections(
     variances: Floats, projection: Projection, leverage: Floats, units: Units | None
 ) -> Floats:
-    """The factors that restore each row's residual, which has these `variances`, to variance 1.
+    """Each row's factor 1 / sqrt(variance - 2 excess), which makes up for what the fit has taken.
 
-    With independent rows a variance is 1 - leverage, as in the HC2 standard error. Where rows
+    After a plain fit, a residual's variance is 1 - leverage, as in HC2 standard errors. Where rows
     cluster, what counts is their sum over each cluster, or stretch of time. The fit takes more of
     that sum than of its single rows if the conditioning columns are alike within the cluster. The
     difference, per row, is the *excess* leverage.
     """
-    # `ways` has the clusters or times, any second clustering, and the sets of rows that share both.
-    # Those sets lie inside the units of the first two, and so add no excess of their own.
+    # A third way would hold the rows that share both clusterings, which the first two cover.
     ways = () if units is None else units.ways[:2]
     excess = sum(_excess_leverage(projection, leverage, way) for way in ways)
-    # The projection is applied twice: to a column's scores, whose residuals are ranked, and then to
-    # the features of those ranks. The excess is taken off once for each.
+    # The 2 is a rule of thumb, and no theorem: one excess for the fit to a column's scores, and one
+    # for the fit to the features of their ranks. tests/direct/ holds the interval's coverage.
     kept = np.maximum(variances - 2 * excess, _LEAST_KEPT * variances)
     return np.asarray(1 / np.sqrt(kept + 1e-12))
 

@@ -19,8 +19,8 @@ from polvine.inference.null import STATISTICS, Statistic
 from polvine.inference.rho import doubled_ranks
 from polvine.inference.tied_null import draw_tied, tied_p
 from polvine.runtime.scratch import Scratch
-from polvine.vine.centred import centred_of_edges, statistic_with_ties
-from polvine.vine.cramer_von_mises import tied_statistic
+from polvine.vine.centred import centred_of_edges, centred_of_mid_ranks
+from polvine.vine.cramer_von_mises import cramer_von_mises_statistic
 from polvine.vine.pair import Pair
 from polvine.vine.ranks import reorder
 
@@ -53,7 +53,7 @@ def _from_ranks(pair: Pair, kind: Statistic) -> Evidence:
         permutation = reorder(second.ranks, first.ranks)
         statistic = STATISTICS[kind](permutation[None])[0]
     else:
-        statistic = tied_statistic(first.ranks, second.ranks)
+        statistic = cramer_von_mises_statistic(first.ranks, second.ranks)
     return Evidence(statistic, discounted=statistic * freedom_discount(pair.freedom))
 
 
@@ -76,7 +76,7 @@ def _from_tied_data(pair: Pair) -> Evidence:
     first, second = doubled_ranks(pair)
     if first.min() == first.max() or second.min() == second.max():
         return NO_EVIDENCE
-    statistic = statistic_with_ties(first, second)
+    statistic = centred_of_mid_ranks(first, second)
     p_value = tied_p(statistic, first, second)
     draw = partial(draw_tied, first, second)
     return Evidence(statistic, statistic, p_value, draw, draw_size=first.size)

@@ -247,7 +247,7 @@ def _draw(ax: Axes, edges: Sequence[Edge], groups: Sequence[Group], is_callers: 
         edge: position + _GAP_BETWEEN_TREES * trees.index(edge.tree)
         for position, edge in enumerate(edges)
     }
-    # A lone higher tree goes unnamed: its edges may be any pairs given so many columns.
+    # Edges that all have k conditioning columns need not be a vine's, so they are no "tree k + 1".
     if len(trees) > 1 or trees == [1]:
         for tree in trees:
             ys = [y for edge, y in y_of.items() if edge.tree == tree]

@@ -24,8 +24,10 @@ def kernel(function: Function) -> Function:
     Callers must pass exactly the annotated types, since `warm_up` compiles for those alone.
     `parallel=True` is avoided: it aborts under concurrent callers and breaks forked children.
     """
+    # Division by zero gives what NumPy gives, and no wrapper for calls from C need be compiled.
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    # The source may be out of reach, or Numba may have moved the private parts that the cache uses.
+    # The cache is keyed on the source, which a frozen application lacks. Or Numba may have moved
+    # the private parts that the cache uses.
     with suppress(Exception):
         from polvine.runtime.cache import KernelCache
 

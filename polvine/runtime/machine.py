@@ -74,7 +74,7 @@ def _memory_limits() -> Iterator[int]:
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
     """Our cgroups, and all above them: Slurm and systemd set a limit somewhere on the way."""
-    try:
+    try:  # Each line is "id:controllers:path".
         memberships = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
     except OSError:
         return

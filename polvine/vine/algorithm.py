@@ -12,7 +12,7 @@ samples.
 | ---------------------------------- | ----------------------- | -------------------------------- |
 | ground-level ranks: section 3.1    | `ranks.py`              |                                  |
 | window counts: equations (10, 14)  | `classic_conditional`   | `shrunk_conditional`             |
-|                                    | in `windows.py`         | in `windows.py`                  |
+|                                    | in `windows.py`         | in `windows.py`, on residuals    |
 | their ranks: equation (11)         | `ranks.py`              | `kernels/corrected_passes.py`    |
 | the pair-copula: equation (12)     | `empirical_copula.py`   |                                  |
 | rho, to select by: section 4.1     | `rho.py`                |                                  |
@@ -59,12 +59,12 @@ def select_vine(
     last_level = selection.last_level(len(ground.batch.names))
 
     # Step 1: the ground level's ranks. `frames/ranking.py` has put them into the batch, by calling
-    # `max_ranks_by_group` on each column of the user's table.
+    # `max_ranks_by_group` on each column of the user's table. `ground` has dealt with any ties.
     columns = ground_columns(ground)
 
     # Level 1 takes steps 2 to 4. Step 5 repeats them for each higher level.
     for level in range(1, last_level + 1):
-        # Steps 2 and 5(a): |rho| of all possible pairs.
+        # Steps 2 and 5(a): |rho| of all possible pairs, wherever there is a choice among them.
         cliques = possible_pairs(columns)
         weights = pair_weights(columns, cliques, selection.criterion, schedule.workers)
 

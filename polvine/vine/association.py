@@ -12,7 +12,7 @@ import numpy as np
 
 from polvine.arrays import Flags, Floats, Ranks
 from polvine.runtime.workers import Workers
-from polvine.vine.centred import centred_statistics, null_mean, statistic_with_ties, untied_mean
+from polvine.vine.centred import centred_of_mid_ranks, centred_statistics, null_mean, untied_mean
 from polvine.vine.columns import TreeColumns
 from polvine.vine.empirical_copula import kendall_tau
 from polvine.vine.pair import LEAST_OVERLAP
@@ -152,7 +152,7 @@ def _distance_correlation(first: Ranks, second: Ranks) -> float:
         mean = untied_mean(n)
     else:
         first, second = mid_ranks_doubled(first), mid_ranks_doubled(second)
-        statistic = statistic_with_ties(first, second)
+        statistic = centred_of_mid_ranks(first, second)
         mean = null_mean(first, second)
     # Without ties, a column against itself gives 2 n / 5 times the mean under independence.
     return math.sqrt(statistic / (0.4 * n * mean)) if mean else 0.0

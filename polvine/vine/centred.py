@@ -144,7 +144,7 @@ def centred_with_ties(first: Ranks, seconds: Ranks2D) -> Floats:
     return statistics
 
 
-def statistic_with_ties(first: Ranks, second: Ranks) -> float:
+def centred_of_mid_ranks(first: Ranks, second: Ranks) -> float:
     """The centred statistic of two columns of doubled mid-ranks."""
     order = refine_order((first + 1) // 2, np.arange(1, first.size + 1, dtype=np.int32))
     return float(centred_with_ties(reorder(first, order), reorder(second, order)[None])[0])

@@ -15,7 +15,7 @@ from polvine.vine.kernels.counter import count_below, new_counter, toggle
 
 
 @kernel
-def tied_statistic(first: Ranks, second: Ranks) -> float:
+def cramer_von_mises_statistic(first: Ranks, second: Ranks) -> float:
     """The statistic of two columns of highest ranks, which may tie."""
     n = first.size
     dominated = dominance_counts(first, second)

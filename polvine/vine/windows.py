@@ -22,7 +22,8 @@ from polvine.vine.ranks import placed, slots_of
 
 #: A narrower window would hold too few rows to give a share.
 MIN_HALF_WINDOW = 4
-#: The share of a window's sampling noise that is left once the trend is gone.
+#: The share of a window's sampling noise that is left once the trend is gone. It was chosen by
+#: simulation; see docs/method.md.
 NOISE_SHARE = 0.55
 # Up to this half-window, comparing each row with its whole window in vector code beats the counter.
 _MOST_COMPARED = 128

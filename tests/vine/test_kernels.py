@@ -155,7 +155,7 @@ def test_copula_counts_statistic_and_tau(pair):
     first, second = pair
     copula, tau = dominance.copula_and_tau(first[None], second[None])
     assert copula[0].tolist() == [naive.copula(*pair, *point) for point in zip(*pair, strict=True)]
-    assert cramer_von_mises.tied_statistic(*pair) == pytest.approx(
+    assert cramer_von_mises.cramer_von_mises_statistic(*pair) == pytest.approx(
         naive.statistic(*pair), rel=1e-10
     )
     expected = pytest.approx(stats.kendalltau(*pair, method="auto").statistic, abs=1e-12)
@@ -172,7 +172,9 @@ def test_the_counter_at_every_depth(n):
         assert copula[row] == naive.copula(first, second, first[row], second[row])
         assert shares[row] == np.mean(first[np.abs(second - second[row]) <= n // 20] <= first[row])
     swept = cramer_von_mises.permutation_statistics(ranks.reorder(second, first)[None])[0]
-    assert swept == pytest.approx(cramer_von_mises.tied_statistic(first, second), rel=1e-9)
+    assert swept == pytest.approx(
+        cramer_von_mises.cramer_von_mises_statistic(first, second), rel=1e-9
+    )
 
 
 @given(rank_pairs(most=25), st.booleans())

@@ -38,6 +38,8 @@ class Rotated:
 
     def cdf(self, u: Ranks, v: Ranks, rotation: int, parameters: Floats) -> Floats:
         """The rotated copula at each observation: shape (samples, n)."""
+        # 90 gives v - C(1 - u, v), and 270 gives u - C(u, 1 - v). 180 does both in turn:
+        # u - ((1 - v) - C(1 - u, 1 - v)).
         turned_u, turned_v = self._turned(u, v, rotation)
         values = self.family.cdf(self._table, turned_u, turned_v, parameters)
         if rotation in _REVERSES_U:

@@ -176,13 +176,14 @@ class Margin:
         """
         count = self._ordered_ranks.size
         if not self.is_continuous:
-            ranks = np.minimum(shares * count, count - 1).astype(np.intp)
-            return self.values[self._ordered_indexes[ranks]]
+            places = np.minimum(shares * count, count - 1).astype(np.intp)
+            return self.values[self._ordered_indexes[places]]
+        # Order statistic k, from 0, stands at the share (k + 1/2) / count.
         positions = (shares * count - 0.5).clip(0, count - 1)
         below = np.minimum(positions.astype(np.intp), count - 2)
         low, high = self.order_statistics[below], self.order_statistics[below + 1]
         between = low + (positions - below) * (high - low)
-        return self.codec.decode(np.minimum(between, high))
+        return self.codec.decode(np.minimum(between, high))  # Rounding may overshoot.
 
     def _tail_quantiles(self, tail: Tail, scores: Singles | Floats) -> pl.Series:
         """The values at normal scores that fall in this tail."""

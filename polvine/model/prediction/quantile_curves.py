@@ -1,7 +1,8 @@
 """The mean and the quantiles of a mixture of distributions, each of which is given as a curve.
 
 A *curve* is a conditional quantile function with normal scores on both sides. It holds the
-target's score at each of the `KNOT_SCORES`, and is linear between them.
+target's score at each of the `KNOT_SCORES`, and is linear between and beyond them. A row has one
+curve for each *version*, which is a draw of its tied or missing predictors.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ _KNOTS_PER_SCORE = (_KNOTS - 1) / (2 * _REACH)
 _NODE_COUNT = 256
 _NODES = np.linspace(-_REACH, _REACH, _NODE_COUNT)
 _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-# A node reads only one curve in so many, and its neighbours read the others.
+# For speed, a node reads only one curve in so many. Its neighbours, which lie close, read the rest.
 _CURVE_STRIDE = 8
 
 # A quantile's score is sought between minus this and this, in so many halvings: to within 1e-5.
@@ -67,7 +68,8 @@ def summarise_curves(
                 middle = 0.5 * (low + high)
                 sum_of_shares = 0.0
                 for version in range(versions):
-                    # A binary search for the piece of this curve that passes `middle`.
+                    # A binary search for the piece of this curve that passes `middle`. Its steps
+                    # add up to more than there are knots.
                     curve = curves[row, version]
                     knot = 0
                     for step in (32, 16, 8, 4, 2, 1):

@@ -211,13 +211,18 @@ class System(NamedTuple):
             table[1, column, rows] = scale.standardised(drawn)
 
     def _gaps_to_draw(self, is_gap: Flags, wanted: Collection[int]) -> Iterator[_Gaps]:
-        """The steps of a sweep: each outage's columns in turn, and then all other gaps."""
+        """The steps of a sweep: each outage's columns in turn, and then all other gaps.
+
+        An outage (`outages.py`) is a set of columns that rows lack together. Its `in_turn`
+        equations draw each of those given the ones before it.
+        """
         covered, is_uncovered = split_gaps(self.outages, is_gap)
         for outage, is_covered in zip(self.outages, covered, strict=True):
-            for column, in_turn in zip(outage.columns.tolist(), outage.in_turn, strict=True):
-                yield _Gaps(column, in_turn, is_covered)
+            for column, given_earlier in zip(outage.columns.tolist(), outage.in_turn, strict=True):
+                yield _Gaps(column, given_earlier, is_covered)
         for column in np.flatnonzero(is_uncovered.any(axis=1)).tolist():
             equation = self.equations[column]
+            # A draw among many levels takes a logit for each, so a mere predictor is not redrawn.
             keeps_its_start = has_many_levels(self.scales[column]) and column not in wanted
             if equation is not None and not keeps_its_start:
                 yield _Gaps(column, equation, is_uncovered[column])
