@@ -1,5 +1,6 @@
 import math
 import os
+from itertools import permutations
 
 import naive
 import numba
@@ -254,3 +255,12 @@ def test_the_elementary_functions_are_right_to_the_last_places(name):
     compiled = numba.njit(lambda x: function(x))
     expected = [getattr(math, name)(x) for x in values]
     np.testing.assert_allclose([compiled(x) for x in values], expected, rtol=4 * 2**-52, atol=0)
+
+
+@pytest.mark.parametrize("values", [[1, 2, 3, 4, 5, 6], [1, 1, 2, 3, 3, 3]])
+def test_the_null_mean_is_that_over_all_orders(values):
+    doubled = (2 * stats.rankdata(values)).astype(np.int32)
+    mean = centred.centred_with_ties(doubled, np.array(list(permutations(doubled)))).mean()
+    assert centred.null_mean(doubled, doubled) == pytest.approx(mean, rel=1e-12)
+    if len(set(values)) == len(values):
+        assert centred.untied_mean(len(values)) == pytest.approx(mean, rel=1e-12)
