@@ -82,26 +82,34 @@ def corrected_passes(
         half_window = table[k, HALF_WINDOW]
         shrunk_conditional(members, run_starts, run_is_flat, half_window, steps, spare)
 
-        # Equation (11): rank the probabilities, and within one step by the residual. This is a
-        # counting sort. Each random access has a short loop to itself, so that many cache misses
-        # are under way at once.
-        last_rank = np.zeros(2 * half_window + 2, np.int32)
-        for place in range(n):
-            last_rank[np.uint32(steps[place] + 1)] += 1
-        for step in range(2 * half_window + 1):
-            last_rank[step + 1] += last_rank[step]
-        by_member, rank_at = viewed(spare, np.int32), steps
-        for place in range(n):
-            by_member[np.uint32(members[place])] = steps[place]
-        for member in range(n):
-            its_step = np.uint32(by_member[member])
-            last_rank[its_step] += 1
-            by_member[member] = last_rank[its_step]
-        for place in range(n):
-            rank_at[place] = by_member[np.uint32(members[place])]
+        # Equation (11), on those probabilities.
+        _rank_by_step(steps, 2 * half_window + 1, members, viewed(spare, np.int32))
         ranks = destination[table[k, RESULT] :]
         for row in range(n):
-            ranks[row] = rank_at[np.uint32(places[row] - 1)]
+            ranks[row] = steps[np.uint32(places[row] - 1)]
+
+
+@helper
+def _rank_by_step(steps: Ranks, step_count: int, members: Ranks, by_member: Ranks) -> None:
+    """Replace each place's step by its rank, from 1. Within one step, the `members` decide.
+
+    This is a counting sort, with `by_member` as scratch. Each random access has a short loop to
+    itself, so that many cache misses are under way at once.
+    """
+    n = steps.size
+    last_rank = np.zeros(step_count + 1, np.int32)
+    for place in range(n):
+        last_rank[np.uint32(steps[place] + 1)] += 1
+    for step in range(step_count):
+        last_rank[step + 1] += last_rank[step]
+    for place in range(n):
+        by_member[np.uint32(members[place])] = steps[place]
+    for member in range(n):
+        its_step = np.uint32(by_member[member])
+        last_rank[its_step] += 1
+        by_member[member] = last_rank[its_step]
+    for place in range(n):
+        steps[place] = by_member[np.uint32(members[place])]
 
 
 @helper
