@@ -88,7 +88,7 @@ def build_table(
         column = _edge_column(edges, name)
         if edge_of_row is not None:
             column = _gathered(column, edge_of_row)
-        series.append(column.alias(name))
+        series.append(column)
 
     groups = edges.joined("group")
     if edge_of_row is not None:
@@ -118,18 +118,19 @@ def structure_table(edges: Sequence[Edge]) -> pl.DataFrame:
 def _edge_column(edges: Reported, name: str) -> pl.Series:
     """One of the columns that describe edges, with one row per edge."""
     if name == "given":
-        return _given_lists(edges)
+        return _given_lists(edges).alias(name)
     if name in ("var1", "var2"):
-        return _names_at(edges.names, edges.joined(name))
+        return _names_at(edges.names, edges.joined(name), name)
     if name == "n":
         return pl.Series(name, edges.n)
     return pl.Series(name, edges.joined(name))
 
 
-def _names_at(names: Sequence[str], variables: Ints) -> pl.Series:
+def _names_at(names: Sequence[str], variables: Ints, column: str = "") -> pl.Series:
+    """The `names` at the positions `variables`, as a Series that is called `column`."""
     if variables.size <= _FEW_NAMES:
-        return pl.Series("", [names[variable] for variable in variables.tolist()], pl.String)
-    return _gathered(pl.Series("", names, pl.String), variables)
+        return pl.Series(column, [names[variable] for variable in variables.tolist()], pl.String)
+    return _gathered(pl.Series(column, names, pl.String), variables)
 
 
 def _given_lists(edges: Reported) -> pl.Series:

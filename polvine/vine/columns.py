@@ -11,7 +11,7 @@ from polvine.vine.pair import Cells, RankColumn
 from polvine.vine.ranks import mid_ranks_doubled, restricted
 from polvine.vine.strata import on_some_rows
 from polvine.vine.structure.layers import Layer
-from polvine.vine.traits import Traits, are_plain, ground_traits
+from polvine.vine.traits import Traits, ground_traits, plain_traits
 
 
 class TreeColumns(NamedTuple):
@@ -135,7 +135,7 @@ def ground_columns(ground: GroundLevel) -> TreeColumns:
     node = np.arange(batch.groups * len(batch.names))
     group, variable = np.divmod(node, len(batch.names))
     total_rows = batch.bounds[-1]
-    traits = ground_traits(ground)
+    are_permutations = not (np.count_nonzero(batch.is_tied) or np.count_nonzero(batch.has_gaps))
     return TreeColumns(
         ground=ground,
         ranks=ground.ranks.ravel(),
@@ -148,8 +148,8 @@ def ground_columns(ground: GroundLevel) -> TreeColumns:
         last_given=None,
         depth=np.zeros(node.size, np.int64),
         accuracy=ground_accuracy(batch.sizes[group]),
-        traits=traits,
-        is_plain=are_plain(traits) and not ground.estimator.keeps_ties,
+        traits=plain_traits(node.size) if are_permutations else ground_traits(ground),
+        is_plain=are_permutations and not ground.estimator.keeps_ties,
         cells={},
     )
 
