@@ -16,6 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 KERNELS: list[Any] = []
 # `linking.py` uses private parts of Numba. Other versions than these compile helpers in full.
 _CAN_DEFER_HELPERS = (0, 61) <= numba.version_info.short <= (0, 68)
+# Just over half a megabyte, which CPython rounds up to a whole one.
+_LARGE_FRAME_WORDS = 2**16 + 1
 
 
 def kernel(function: Function) -> Function:
@@ -32,6 +34,8 @@ def kernel(function: Function) -> Function:
         from polvine.runtime.cache import KernelCache
 
         compiled._cache = KernelCache(function)
+    if not numba.config.DISABLE_JIT:
+        compiled.compile = _on_one_stack_chunk(compiled.compile)
     KERNELS.append(compiled)
     return cast(Function, compiled)
 
@@ -54,6 +58,21 @@ def arithmetic(function: Function) -> Function:
 def summing(function: Function) -> Function:
     """Like `arithmetic`, and sums may be regrouped, so that they compile to vector code."""
     return _for_kernels(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
+
+
+def _on_one_stack_chunk(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Wrap a kernel's `compile`, so that all the compiler's frames lie in one piece of memory.
+
+    CPython keeps frames in chunks of 16 kB, and returns a chunk to the system as soon as it is
+    empty. The compiler's deep calls cross those borders so often that the page faults take about a
+    second. A frame that claims much room gets a large chunk, and those above it use the rest.
+    """
+
+    def in_a_large_frame(signature: Any) -> Any:
+        return compile_for(signature)
+
+    in_a_large_frame.__code__ = in_a_large_frame.__code__.replace(co_stacksize=_LARGE_FRAME_WORDS)
+    return in_a_large_frame
 
 
 def _for_kernels(function: Function, **flags: Any) -> Function:
