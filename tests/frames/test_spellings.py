@@ -180,6 +180,7 @@ def test_a_gap_in_new_rows_leaves_their_levels_known(levels, asked, ordered, is_
     assert filled[2] == filled[0]
 
 
+@pytest.mark.slow
 @numbers
 @in_any_form
 def test_a_gap_in_new_keys_leaves_their_groups_known(levels, asked, ordered, is_plain):
@@ -206,6 +207,7 @@ def test_a_fixed_number_finds_its_level(levels, value, ordered):
     assert drawn["y"].median() == near(100)
 
 
+@pytest.mark.slow
 @numbers
 @in_any_form
 def test_the_estimators_know_the_levels_too(levels, asked, ordered, is_plain):

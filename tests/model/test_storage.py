@@ -67,6 +67,7 @@ def test_a_fresh_process_gives_exactly_the_same(model, table, tmp_path):
     assert_frame_equal(found, results_of(model, table), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_model_pickles_and_is_shared_by_threads(model, table):
     copy, expected = pickle.loads(pickle.dumps(model)), results_of(model, table)
     assert repr(copy) == repr(model) and copy.edges.equals(model.edges)

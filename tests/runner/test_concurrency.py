@@ -30,6 +30,7 @@ def tasks_done(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VERBS)
 def test_dask_gives_the_same_groups(client, name):
     expected, before = VERBS[name](grouped(), by="g"), tasks_done(client)
@@ -37,6 +38,7 @@ def test_dask_gives_the_same_groups(client, name):
     assert tasks_done(client) == before + 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spearman", "indep_test", "pair_copula", "gof_test"])
 def test_dask_gives_the_same_resamples(client, name):
     data, before = factors(5_000, 2, digits=1), tasks_done(client)
@@ -44,6 +46,7 @@ def test_dask_gives_the_same_resamples(client, name):
     assert tasks_done(client) > before + 1
 
 
+@pytest.mark.slow
 def test_an_executor_gets_a_few_large_tasks(client):
     data, before = factors(70_000, 2), tasks_done(client)
     data.vine.spearman(method="percentile", n_boot=100, executor=client.get_executor())
@@ -55,6 +58,7 @@ def test_an_executor_gets_a_few_large_tasks(client):
     assert 2 <= tasks_done(client) - before <= 16
 
 
+@pytest.mark.slow
 def test_the_model_on_an_executor(client):
     for call in (partial(polvine.simulate, n=50), partial(polvine.predict, target="v00")):
         assert call(grouped(), by="g", executor=client.get_executor()).equals(
@@ -62,6 +66,7 @@ def test_the_model_on_an_executor(client):
         )
 
 
+@pytest.mark.slow
 def test_a_fitted_model_on_a_dask_worker(client):
     data = grouped()
     model = data.vine.fit(by="g", targets="v00")
@@ -84,6 +89,7 @@ def test_the_progress_bar_moves_with_the_simulated_null(monkeypatch):
     assert sum(steps) == pytest.approx(3) and max(steps) < 0.2
 
 
+@pytest.mark.slow
 def test_warnings_and_errors_come_back_from_dask(client):
     data = grouped((1, 2, 3)).with_columns(
         twin=pl.when(g=1).then(0.0).when(g=2).then("v00").otherwise(pl.col("v00").sin())

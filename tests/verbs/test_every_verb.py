@@ -233,6 +233,7 @@ def with_it_in_new(verb, spelling, new_spelling, has_gaps, is_key):
     return in_plain_text(call(verb, data, names, by=by, new=new, threads=1))
 
 
+@pytest.mark.slow
 @with_and_without_gaps
 def test_a_category_in_the_data_acts_as_text_does(verb, has_gaps):
     if verb not in TAKE_A_CATEGORY:
@@ -245,6 +246,7 @@ def test_a_category_in_the_data_acts_as_text_does(verb, has_gaps):
         assert with_it_in_the_data(verb, spelling, has_gaps).equals(expected), spelling
 
 
+@pytest.mark.slow
 @with_and_without_gaps
 def test_a_category_in_by_acts_as_text_does(verb, has_gaps):
     expected = with_it_in_by(verb, "text", has_gaps)
@@ -252,6 +254,7 @@ def test_a_category_in_by_acts_as_text_does(verb, has_gaps):
         assert with_it_in_by(verb, spelling, has_gaps).equals(expected), spelling
 
 
+@pytest.mark.slow
 @with_and_without_gaps
 @pytest.mark.parametrize("is_key", [False, True])
 def test_a_category_in_new_acts_as_text_does(verb, has_gaps, is_key):
