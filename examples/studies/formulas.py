@@ -171,3 +171,17 @@ UNSEEN = {
     ),
     "round(z1 + z2) + e / 2": trend(lambda z: total(z).round(), 0.5, normals(2)),
 }
+
+
+def _near_equal_amounts(rng: Generator, n: int) -> Floats:
+    return np.exp(normal(rng, n) + 0.3 * rng.standard_normal((2, n)))
+
+
+# Plain sums of skewed amounts, which their ranks alone do not give.
+AMOUNTS = {
+    "sum of 3 Cauchy z + e": trend(total, 1, lambda r, n: r.standard_cauchy((3, n))),
+    "sum of 3 exp(1.5 z) + e": trend(total, 1, lambda r, n: np.exp(1.5 * normals(3)(r, n))),
+    "w1 - w2 + 0.3 e, with w = exp(z0 + 0.3 z)": trend(
+        lambda z: z[0] - z[1], 0.3, _near_equal_amounts
+    ),
+}

@@ -185,7 +185,7 @@ def _packed(
     if side.is_category:
         return Residualised(ranks, None, residuals.T.copy(), share_left)
     of_rank, of_cosines = residuals[0], residuals[1:]
-    if partner.is_category:
+    if partner.is_category and not side.is_adaptive:
         # Against many levels the rank itself finds a shift better than its first cosine does.
         # The factor turns a rank's variance, 1 / 12, into that cosine's, 1 / pi^2.
         of_cosines[0] = of_rank * (math.sqrt(12) / math.pi)

@@ -19,12 +19,14 @@ from polvine.direct.basis import Basis
 from polvine.direct.cells import Covariate, constant_covariate, covariate_of
 from polvine.direct.columns import MOST_LEVELS, Residualised, levels_told_apart, residualised
 from polvine.direct.copies import near_copies
+from polvine.direct.null_variance import spread_in_common
 from polvine.direct.projection import Projection
 from polvine.direct.search import adapted_fit
 from polvine.direct.sides import Side
 from polvine.direct.weighted_pairs import WeightedPairs
 from polvine.errors import PolvineError
 from polvine.runtime.blas import one_blas_thread
+from polvine.runtime.kernels.shapes import SCORE
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
 from polvine.vine.pair import Pair, RankColumn, Residuals, Units, cycle_of
@@ -52,16 +54,23 @@ class Conditioner:
     """
 
     def __init__(
-        self, batch: Batch, group: int, ranks: Ranks, workers: Workers, notes: list[Note]
+        self,
+        batch: Batch,
+        group: int,
+        ranks: Ranks,
+        workers: Workers,
+        notes: list[Note],
+        is_adaptive: bool,
     ) -> None:
         self._batch = batch
         self._group = group
         self._workers = workers
         self._notes = notes
+        self._is_adaptive = is_adaptive
         self._ranks = ranks[:, batch.rows(group)]
         self._variable = {name: variable for variable, name in enumerate(batch.names)}
         self._covariates_on_all_rows: dict[str, Covariate] = {}
-        self._weighted_pairs = WeightedPairs(batch, group, self._ranks.size)
+        self._weighted_pairs = WeightedPairs(batch, group, self._ranks.size, is_adaptive)
 
     def rows_of(self, edge: Edge) -> Ints | None:
         """The rows that are complete on the edge's columns; None for all."""
@@ -102,8 +111,12 @@ class Conditioner:
                 self._check_fit(edge, basis, free, sides, results)
             self._check_copies(edge, basis, targets, projection)
             corrections = _corrections(variances, projection, leverage, units)
+            first, second = results
+            shared_spread = None
+            if self._is_adaptive and uses_neighbours and not sides[0].is_category:
+                scores = first.features[:, SCORE], second.features[:, SCORE]
+                shared_spread = spread_in_common(*scores, projection, free, variances)
 
-        first, second = results
         centred = None
         if first.centred is not None and second.centred is not None:
             centred = first.centred, second.centred
@@ -115,7 +128,13 @@ class Conditioner:
             RankColumn(edge.var2, second.ranks, depth=depth, is_untied=False, freedom=freedom),
             group=self._group,
             rows=rows,
-            residuals=Residuals(centred, (first.features, second.features), corrections),
+            residuals=Residuals(
+                centred,
+                (first.features, second.features),
+                corrections,
+                are_categories=(sides[0].is_category, sides[1].is_category),
+                shared_spread=shared_spread,
+            ),
             weights=weights,
         )
 
@@ -137,11 +156,11 @@ class Conditioner:
     def _side(self, name: str, rows: Ints | None, weights: Floats | None) -> Side:
         ranks = self._ranks_of(name, rows)
         if not self._batch.lacks_order(self._group, self._variable[name]):
-            return Side(ranks, levels=None, weights=weights)
+            return Side(ranks, levels=None, weights=weights, is_adaptive=self._is_adaptive)
         levels = levels_told_apart(ranks)
         if levels.size == MOST_LEVELS:
             self._notes += pooled_levels_notes(name, ranks, levels, self._group)
-        return Side(ranks, levels=levels, weights=weights)
+        return Side(ranks, levels=levels, weights=weights, is_adaptive=self._is_adaptive)
 
     def _covariate(self, name: str, rows: Ints | None) -> Covariate:
         """One conditioning column on some `rows`. One on all rows is kept for other edges."""

@@ -11,14 +11,29 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.runtime.kernels.cosines import cosine_features
+from polvine.runtime.kernels.shapes import BROAD
 from polvine.vine.ranks import mid_ranks_doubled
 from polvine.vine.scores import is_heavily_tied, mid_scores
-from polvine.vine.weighted_ranks import weighted_features, weighted_scores
+from polvine.vine.shapes import shapes_of
+from polvine.vine.weighted_ranks import weighted_features, weighted_scores, weighted_shares
 
 # Cochran's rule: the chi-square law needs about so many expected rows in a cell.
 _EXPECTED = 5
 # So many of a category's largest levels decide which terms the fit gets.
 _STEERING_LEVELS = 3
+
+
+def ordered_features(ranks: Ranks, weights: Floats | None, is_adaptive: bool) -> Floats:
+    """Each row's share, then the four features of its rank that a test reads: shape (5, n)."""
+    if weights is None:
+        shares = mid_ranks_doubled(ranks) / (2 * ranks.size)
+    elif is_adaptive:
+        shares = weighted_shares(ranks, weights)
+    else:
+        return weighted_features(ranks, weights)
+    if is_adaptive:
+        return np.vstack([shares, shapes_of(ranks, weights, BROAD).by_row()])
+    return np.vstack([shares, cosine_features(ranks).T])
 
 
 class Side(NamedTuple):
@@ -29,6 +44,8 @@ class Side(NamedTuple):
     levels: Ints | None
     #: The rows' sampling weights, with a mean of 1.
     weights: Floats | None
+    #: Whether its features are the adaptive test's broad shapes, and not cosines.
+    is_adaptive: bool = False
     #: -1 if the fit sees the column reversed.
     sign: int = 1
 
@@ -65,13 +82,11 @@ class Side(NamedTuple):
     def features(self, ranks: Ranks, partner: "Side") -> Floats:
         """The series whose residuals are tested: shape (features, n).
 
-        They are a category's dummies, or else the share of `ranks` and its cosines.
+        They are a category's dummies, or else the share of `ranks` and its cosines or shapes.
         """
         if self.levels is not None:
             return self._dummies(self.levels, partner)
-        if self.weights is not None:
-            return weighted_features(ranks, self.weights)
-        return np.vstack([mid_ranks_doubled(ranks) / (2 * ranks.size), cosine_features(ranks).T])
+        return ordered_features(ranks, self.weights, self.is_adaptive)
 
     def _dummies(self, levels: Ints, partner: "Side") -> Floats:
         """An indicator of each of the `levels`, and a last one of all others: shape (dummies, n).

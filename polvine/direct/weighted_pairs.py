@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
+from polvine.direct.sides import ordered_features
 from polvine.vine.batch import Batch
 from polvine.vine.pair import Pair, RankColumn, Residuals
 from polvine.vine.structure.edges import Edge
-from polvine.vine.weighted_ranks import effective_rows, weighted_features
+from polvine.vine.weighted_ranks import effective_rows
 
 # Above so many values in a group, a column's residuals are not kept for other edges, to spare
 # memory.
@@ -38,9 +39,10 @@ class WeightedPairs:
     `values` is the number of the group's rows times its columns.
     """
 
-    def __init__(self, batch: Batch, group: int, values: int) -> None:
+    def __init__(self, batch: Batch, group: int, values: int, is_adaptive: bool) -> None:
         self._batch = batch
         self._group = group
+        self._is_adaptive = is_adaptive
         self._keeps_columns = values <= _MOST_SHARED
         self._kept: dict[str, _Centred] = {}
 
@@ -77,14 +79,14 @@ class WeightedPairs:
 
     def _centred(self, name: str, ranks: Ranks, rows: Ints | None, weights: Floats) -> _Centred:
         if rows is not None or not self._keeps_columns:
-            return _centred_features(ranks, weights)
+            return _centred_features(ranks, weights, self._is_adaptive)
         if name not in self._kept:
-            self._kept[name] = _centred_features(ranks, weights)
+            self._kept[name] = _centred_features(ranks, weights, self._is_adaptive)
         return self._kept[name]
 
 
-def _centred_features(ranks: Ranks, weights: Floats) -> _Centred:
-    series = weighted_features(ranks, weights)
+def _centred_features(ranks: Ranks, weights: Floats, is_adaptive: bool) -> _Centred:
+    series = ordered_features(ranks, weights, is_adaptive)
     series -= np.einsum("fr,r->f", series, weights)[:, None] / weights.size
     series *= np.sqrt(weights)
     return _Centred(share=series[0].copy(), features=series[1:].T.copy())

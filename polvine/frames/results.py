@@ -52,6 +52,10 @@ COMPARE: Schema = {
     **_floats("statistic p_adjusted rho_min rho_max p_value"),
 }
 
+#: What details=True appends to an estimate's columns, and to a test's.
+DETAILS: Schema = {"conditioning": pl.String}
+TEST_DETAILS: Schema = {**DETAILS, "pattern": pl.String}
+
 # The `given` of one edge of tree 1.
 _NONE_GIVEN = pl.Series("", [[]], KEYS["given"])
 # Up to so many, a Python list of names is quicker than polars' indexing.

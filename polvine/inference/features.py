@@ -30,7 +30,7 @@ from polvine.vine.pair import Pair, RankColumn, Units
 _MOST_REMEMBERED = 2**17
 # Dependence at other lags can double Bartlett's variance, since a cross-spectrum is no larger than
 # its two spectra. The other 2 is for the noise of those, and for series that are not linear.
-_ROOM_FOR_LAGS = 4.0
+ROOM_FOR_LAGS = 4.0
 # Products with a smaller variance per row are only rounding: nothing is left of a column.
 _LEAST_VARIANCE = 1e-14
 # Each product's place in `Units.factors`. The first and third cosines follow a column's level, and
@@ -107,7 +107,7 @@ def _widest_law(unrelated_law: QuadraticLaw, products: _Products, units: Units) 
     shared_spread = max(np.trace(products.joint) / np.trace(products.apart), 1.0)
     # A Bartlett's factor below 1 must not narrow this bound, and so is taken out again.
     deflation = min(max(units.inflation, 1e-3), 1.0)
-    return unrelated_law.times(_ROOM_FOR_LAGS * shared_spread / deflation)
+    return unrelated_law.times(ROOM_FOR_LAGS * shared_spread / deflation)
 
 
 def _products(pair: Pair) -> _Products:

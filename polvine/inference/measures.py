@@ -1,11 +1,12 @@
 """What a verb wants to know of each edge, in a form that can be computed for many at once."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
+from polvine.inference.adaptive.verdict import Verdict, plain_verdicts, verdict_of
 from polvine.inference.independence import evidence_of, plain_evidence
 from polvine.inference.intervals import Spread, fisher_limits, normal_spread
 from polvine.inference.null import tabulated_p_by_size
@@ -14,6 +15,8 @@ from polvine.inference.tau import plugin_tau
 from polvine.runtime.scratch import Scratch
 from polvine.vine.estimator import Estimator
 from polvine.vine.pair import Pair
+
+Test = Literal["cvm", "adaptive"]
 
 #: For each field of a measure, one number per edge. An edge with too few rows has NaN.
 Numbers = dict[str, Floats]
@@ -34,6 +37,8 @@ class Measure(NamedTuple):
     of_plain: Callable[[Ranks, Ints, Floats, Scratch], Floats] | None = None
     #: Whether a heavily tied variable needs `of_pair` above tree 1 too.
     minds_coarse: bool = False
+    #: Whether it looks at the conditioning columns, so that `of_plain` serves in tree 1 alone.
+    reads_given: bool = False
 
     def followed_by(self, other: "Measure") -> "Measure":
         """Both measures' numbers, from one visit to each edge."""
@@ -48,7 +53,8 @@ class Measure(NamedTuple):
             return np.concatenate([first, second], axis=1)
 
         minds_coarse = self.minds_coarse or other.minds_coarse
-        return Measure(self.fields + other.fields, of_pair, of_plain, minds_coarse)
+        reads_given = self.reads_given or other.reads_given
+        return Measure(self.fields + other.fields, of_pair, of_plain, minds_coarse, reads_given)
 
 
 TAU = Measure(CORRELATION, plugin_tau)
@@ -58,8 +64,10 @@ def rho_measure(estimator: Estimator) -> Measure:
     return Measure(CORRELATION, lambda pair: plugin_rho(pair, estimator.tie_share), plain_rhos)
 
 
-def independence_measure(estimator: Estimator) -> Measure:
+def independence_measure(estimator: Estimator, test: Test) -> Measure:
     """The test of independence. `p_values` completes it."""
+    if test == "adaptive":
+        return Measure(Verdict._fields, verdict_of, plain_verdicts, reads_given=True)
 
     def of_pair(pair: Pair) -> tuple[float, float, float]:
         evidence = evidence_of(pair, estimator.statistic)
@@ -75,6 +83,8 @@ def named_numbers(fields: Sequence[str], table: Floats) -> Numbers:
 
 def p_values(evidence: Numbers, n: Ints, estimator: Estimator) -> Floats:
     """Each edge's p-value. Edges without a null of their own look it up in the tables."""
+    if "discounted" not in evidence:
+        return evidence["p_value"]
     discounted, p_value = evidence["discounted"], evidence["p_value"].copy()
     is_tabulated = np.isnan(p_value) & ~np.isnan(discounted)
     p_value[is_tabulated] = tabulated_p_by_size(

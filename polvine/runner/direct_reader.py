@@ -18,8 +18,10 @@ class DirectReader(Reader):
 
     light_rows = 0
 
-    def __init__(self, batch: Batch, ranks: Ranks, workers: Workers, notes: list[Note]) -> None:
-        super().__init__(batch, notes)
+    def __init__(
+        self, batch: Batch, ranks: Ranks, workers: Workers, notes: list[Note], is_adaptive: bool
+    ) -> None:
+        super().__init__(batch, notes, is_adaptive)
         self._ranks = ranks
         self._workers = workers
         # Only the latest group's is kept, since each holds much memory.
@@ -43,9 +45,9 @@ class DirectReader(Reader):
             weighted = conditioner.weighted_pair(edge, rows)
             if weighted is None:  # The weights are all equal.
                 return super().pair(tree, index, n)
-            return self._with_units(weighted)
+            return self._completed(weighted)
         try:
-            return self._with_units(conditioner.pair(edge, rows))
+            return self._completed(conditioner.pair(edge, rows))
         except TooFewRowsError:
             if rows is None:
                 raise
@@ -61,6 +63,8 @@ class DirectReader(Reader):
     def _conditioner_of(self, group: int) -> Conditioner:
         conditioner = self._conditioners.get(group)
         if conditioner is None:
-            conditioner = Conditioner(self.batch, group, self._ranks, self._workers, self.notes)
+            conditioner = Conditioner(
+                self.batch, group, self._ranks, self._workers, self.notes, self.is_adaptive
+            )
             self._conditioners = {group: conditioner}
         return conditioner

@@ -13,6 +13,7 @@ from polvine.frames.options import Columns, Conditioning, Table
 from polvine.frames.ranking import Rows
 from polvine.frames.request import Pairs, Request, read_request
 from polvine.frames.results import ResultRows, Schema, stacked
+from polvine.inference.measures import Test
 from polvine.runner import edge_checks
 from polvine.runner.groups import Work, run_groups
 from polvine.runner.memory import EdgeMemory
@@ -46,6 +47,7 @@ class EdgeVerb(NamedTuple):
     #: Whether a result would change if var1 and var2 changed places.
     minds_order: Callable[[pl.DataFrame], bool] | None = None
     pairs: Pairs = "ordered"
+    test: Test = "cvm"
 
     def run(
         self, data: Table, columns: Columns, options: Mapping[str, Any], plan: Plan = WHOLE_VINE
@@ -97,6 +99,7 @@ class EdgeVerb(NamedTuple):
             bandwidth=options.bandwidth,
             seed=options.seed,
             reads_ranks=self.reads_ranks,
+            test=self.test,
         )
         analysis = partial(_analyse, self.tabulate, recipe, self.dependent_rows != "harmless")
         work = Work(

@@ -9,6 +9,7 @@ from polvine.inference.covariance import with_spectra
 from polvine.inference.measures import Measure
 from polvine.vine.batch import Batch
 from polvine.vine.columns import Tree
+from polvine.vine.data_columns import DataColumns
 from polvine.vine.pair import LEAST_OVERLAP, Pair, Units
 
 
@@ -18,9 +19,13 @@ class Reader:
     #: Edges with no more rows than this are mostly Python's work, which holds its lock.
     light_rows = 20_000
 
-    def __init__(self, batch: Batch, notes: list[Note]) -> None:
+    def __init__(self, batch: Batch, notes: list[Note], is_adaptive: bool) -> None:
         self.batch = batch
         self.notes = notes
+        #: Whether the pairs are for the adaptive test.
+        self.is_adaptive = is_adaptive
+        # Only the latest group's are kept, to spare memory.
+        self._data_by_group: dict[int, DataColumns] = {}
         self._units_by_group: dict[int, Units] = {}
 
     def pair(self, tree: Tree, index: int, n: Ints) -> Pair | None:
@@ -36,13 +41,15 @@ class Reader:
             group=int(tree.layer.group[index]),
             rows=rows,
         )
-        return self._with_units(pair)
+        return self._completed(pair)
 
     def plain_edges(self, tree: Tree, measure: Measure) -> Flags:
         """Which edges need no `Pair`, since a kernel can measure many of them together."""
         columns, traits = tree.columns, tree.columns.traits
         are_rows_dependent = self.batch.units is not None
         if measure.of_plain is None or are_rows_dependent or columns.ground.estimator.keeps_ties:
+            return np.zeros(tree.size, bool)
+        if measure.reads_given and tree.layer.tree > 1:
             return np.zeros(tree.size, bool)
         if columns.is_plain:
             return np.ones(tree.size, bool)
@@ -69,6 +76,14 @@ class Reader:
     def _note_overlap(self, tree: Tree, index: int, rows: int) -> None:
         edge = tree.layer.edge(index, self.batch.names)
         self.notes.append(overlap_note(edge, rows, int(tree.layer.group[index])))
+
+    def _completed(self, pair: Pair) -> Pair:
+        """The pair with all else that a measure needs to know of its rows."""
+        if self.is_adaptive:
+            data = self._data_by_group.get(pair.group) or DataColumns(self.batch, pair.group)
+            self._data_by_group = {pair.group: data}
+            pair = pair._replace(data=data)
+        return self._with_units(pair)
 
     def _with_units(self, pair: Pair) -> Pair:
         """The pair with its rows' times or clusters, if the call has any."""

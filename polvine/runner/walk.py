@@ -13,9 +13,11 @@ import numpy as np
 from polvine.arrays import Floats, Ints
 from polvine.checks.bias import bias_notes
 from polvine.checks.notes import Note
+from polvine.frames.results import Schema
 from polvine.inference.measures import (
     Measure,
     Numbers,
+    Test,
     independence_measure,
     named_numbers,
     p_values,
@@ -51,6 +53,8 @@ class Recipe(NamedTuple):
     seed: int = 0
     #: Whether the verb reads the ranks themselves, and so needs even the data's ties broken.
     reads_ranks: bool = False
+    #: The test of independence, wherever the call makes one.
+    test: Test = "cvm"
 
 
 class Walk:
@@ -73,11 +77,12 @@ class Walk:
             bandwidth=recipe.bandwidth,
             seed=recipe.seed,
         )
-        self._reader = self._vine_reader = Reader(batch, notes)
+        is_adaptive = recipe.test == "adaptive"
+        self._reader = self._vine_reader = Reader(batch, notes, is_adaptive)
         if recipe.is_direct:
             # With its ties broken, even a discrete column has conditional ranks.
             ranks = self.ground.ranks if recipe.reads_ranks else batch.ranks
-            self._reader = DirectReader(batch, ranks, workers, notes)
+            self._reader = DirectReader(batch, ranks, workers, notes, is_adaptive)
         self._candidates: list[Candidates] = []
         self._first_accuracy: list[Floats] = []
         self._second_accuracy: list[Floats] = []
@@ -85,6 +90,14 @@ class Walk:
     def seed_of(self, group: int) -> int:
         """The seed of one group's resamples."""
         return self._recipe.seed << 32 | self.batch.fingerprint(group)
+
+    def details(self, schema: Schema, edges: Reported) -> dict[str, list[str | None]]:
+        """How each edge was conditioned, as a result column, if the `schema` asks for that."""
+        if "conditioning" not in schema:
+            return {}
+        kind = "direct" if self._recipe.is_direct else "vine"
+        trees = edges.joined("tree").tolist()
+        return {"conditioning": [kind if tree > 1 else None for tree in trees]}
 
     def hypotheses(self, edges: Reported) -> Ints:
         """How many tests each group's edges stand for, once the walk is done."""
@@ -162,7 +175,8 @@ class Walk:
 
     def _p_values(self, tree: Tree) -> Floats:
         """The tests that prune a selection, which is always made tree by tree."""
-        measure, n = independence_measure(self.estimator), self.batch.sizes[tree.layer.group]
+        measure = independence_measure(self.estimator, self._recipe.test)
+        n = self.batch.sizes[tree.layer.group]
         measuring = Measuring(tree, n, measure, self._vine_reader, self.workers)
         self.workers.run(measuring.tasks(), int(n.sum()))
         return p_values(named_numbers(measure.fields, measuring.table), n, self.estimator)

@@ -62,6 +62,12 @@ _PARTS = {
         The plug-in variance, or the multiplier bootstrap's percentiles or variance.
     n_boot : int
         Resamples for the two bootstrap methods.""",
+    "{details}": """details : bool
+        Append `conditioning`: "vine" or "direct", and null in tree 1.""",
+    "{test_details}": """details : bool
+        Append `conditioning` ("vine" or "direct"; null in tree 1) and `pattern`, the adaptive
+        test's strongest kind of evidence: "monotone", "curved", "spread", "ends", "levels" or
+        "varies with" a conditioning column. It means something only beside a small p-value.""",
     "{paper}": _PAPER,
 }
 

@@ -9,14 +9,17 @@ import numpy as np
 import polars as pl
 
 from polvine.arrays import Floats
-from polvine.frames.arguments import check_choice, fraction, resample_count
+from polvine.errors import PolvineError
+from polvine.frames.arguments import check_choice, check_flag, fraction, resample_count
 from polvine.frames.options import Columns, Table, WeightedOptions
-from polvine.frames.results import INDEP_TEST, ResultRows, build_table
+from polvine.frames.results import INDEP_TEST, TEST_DETAILS, ResultRows, Schema, build_table
+from polvine.inference.adaptive.parts import Pattern
 from polvine.inference.adjust import Adjustment, adjusted
 from polvine.inference.independence import evidence_of
 from polvine.inference.measures import (
     CORRELATION,
     Numbers,
+    Test,
     independence_measure,
     interval_columns,
     named_numbers,
@@ -33,6 +36,9 @@ from polvine.verbs.decorator import verb
 from polvine.vine.pair import Pair
 from polvine.vine.structure.layers import Reported
 
+# What the adaptive test takes for each row of an edge: both columns' shapes, and a part's products.
+_ADAPTIVE_BYTES = 200
+
 
 @verb
 def indep_test(
@@ -41,9 +47,11 @@ def indep_test(
     confidence: float = 0.95,
     n_sim: int | None = None,
     adjust: Adjustment = "holm",
+    test: Test | None = None,
+    details: bool = False,
     **options: Unpack[WeightedOptions],
 ) -> pl.DataFrame:
-    """Test every edge for (conditional) independence, by a Cramér-von Mises statistic.
+    """Test every edge for (conditional) independence.
 
     With two named columns, either may be a category, such as text. Its `rho`, `se` and interval are
     null, unless it has two levels: those count as 0 and 1, in the sorted order of their labels.
@@ -57,6 +65,11 @@ def indep_test(
         Simulate the null this many times. Default: a tabulated or computed null for the actual n.
     adjust : {"holm", "bh"}
         How `p_adjusted` allows for the many edges, and for every pair that selection compared.
+    test : {"cvm", "adaptive"}, optional
+        The paper's Cramér-von Mises test, which finds mostly rising or falling relations; or one
+        that also finds curves, shared tails and interactions. Default: "adaptive" with `given`,
+        unless `n_sim`, `bandwidth` or the classic estimator is asked for; else "cvm".
+    {test_details}
     {options}
 
     Returns
@@ -79,42 +92,90 @@ def indep_test(
     >>> (tested["p_adjusted"] < 0.01).to_list()
     [True, True, False]
     """
-    return independence_verb(confidence, n_sim, adjust).run(data, columns, options)
+    is_classic = options.get("estimator") == "classic"
+    if test is None:
+        asks_for_the_papers = (
+            is_classic or n_sim is not None or options.get("bandwidth") is not None
+        )
+        is_one_pair = options.get("given") is not None
+        test = "adaptive" if is_one_pair and not asks_for_the_papers else "cvm"
+    check_test(test, is_classic)
+    if test == "adaptive" and n_sim is not None:
+        raise PolvineError("n_sim= simulates the null of test='cvm', and not of test='adaptive'.")
+    return independence_verb(confidence, n_sim, adjust, test, details).run(data, columns, options)
 
 
-def independence_verb(confidence: float, n_sim: int | None, adjust: Adjustment) -> EdgeVerb:
+def check_test(test: Test, is_classic: bool) -> None:
+    check_choice("test", test, get_args(Test))
+    if test == "adaptive" and is_classic:
+        raise PolvineError(
+            "estimator='classic' has the paper's test, and cannot take test='adaptive'."
+        )
+
+
+def independence_verb(
+    confidence: float, n_sim: int | None, adjust: Adjustment, test: Test, details: bool
+) -> EdgeVerb:
     """Checks these arguments, and says what `indep_test` and `network` compute."""
     check_choice("adjust", adjust, get_args(Adjustment))
     n_sim = None if n_sim is None else resample_count("n_sim", n_sim, 1)
-    table = partial(_table, fraction("confidence", confidence, 0.95), n_sim, adjust)
-    memory = EdgeMemory(others=[resample_cost("n_sim", n_sim or 0)])
+    check_flag("details", details)
+    schema = {**INDEP_TEST, **TEST_DETAILS} if details else INDEP_TEST
+    table = partial(_table, schema, fraction("confidence", confidence, 0.95), n_sim, adjust, test)
+    memory = EdgeMemory(
+        working_bytes=_ADAPTIVE_BYTES if test == "adaptive" else 0,
+        others=[resample_cost("n_sim", n_sim or 0)],
+    )
     return EdgeVerb(
-        INDEP_TEST,
+        schema,
         table,
         memory,
         default_for_several_given="direct",
         resamples=n_sim is not None,
         pairs="categories",
+        test=test,
     )
 
 
-def _table(confidence: float, n_sim: int | None, adjust: Adjustment, walk: Walk) -> ResultRows:
+def _table(
+    schema: Schema, confidence: float, n_sim: int | None, adjust: Adjustment, test: Test, walk: Walk
+) -> ResultRows:
     """Test each edge and build the result table. With `n_sim`, the p-values are simulated."""
     estimator = walk.estimator
     if n_sim is None:
-        measure = rho_measure(estimator).followed_by(independence_measure(estimator))
+        measure = rho_measure(estimator).followed_by(independence_measure(estimator, test))
         edges, numbers = walk.numbers(measure)
         p_value = p_values(numbers, edges.n, estimator)
     else:
         edges, numbers, p_value = _simulated(n_sim, walk)
+    details = walk.details(schema, edges)
+    if "pattern" in schema:
+        details["pattern"] = _patterns(edges, numbers)
     return build_table(
-        INDEP_TEST,
+        schema,
         edges,
-        statistic=numbers["statistic"],
+        # Subtracting from 0.0 keeps a p-value of 1 from giving -0.0.
+        statistic=numbers["statistic"] if test == "cvm" else 0.0 - 2 * np.log(p_value),
         p_value=p_value,
         p_adjusted=adjusted(p_value, adjust, walk.hypotheses(edges)),
         **interval_columns("rho", numbers, edges.n, confidence, estimator),
+        **details,
     )
+
+
+def _patterns(edges: Reported, numbers: Numbers) -> list[str | None]:
+    """The name of each edge's strongest kind of evidence. Only the adaptive test has one."""
+    if "pattern" not in numbers:
+        return [None] * edges.n.size
+    names: list[str | None] = []
+    for index, pattern in enumerate(numbers["pattern"].tolist()):
+        if math.isnan(pattern):
+            names.append(None)
+        elif pattern >= Pattern.VARIES:
+            names.append(f"varies with {edges.edge(index).given[int(pattern) - Pattern.VARIES]}")
+        else:
+            names.append(Pattern(int(pattern)).name.lower())
+    return names
 
 
 class _Null(NamedTuple):

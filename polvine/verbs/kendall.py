@@ -5,9 +5,9 @@ from typing import Unpack
 
 import polars as pl
 
-from polvine.frames.arguments import fraction
+from polvine.frames.arguments import check_flag, fraction
 from polvine.frames.options import Columns, CorrelationOptions, Table
-from polvine.frames.results import KENDALL, ResultRows, build_table
+from polvine.frames.results import DETAILS, KENDALL, ResultRows, Schema, build_table
 from polvine.inference.measures import TAU, interval_columns
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.memory import EdgeMemory
@@ -17,7 +17,11 @@ from polvine.verbs.decorator import verb
 
 @verb
 def kendall(
-    data: Table, *columns: Columns, confidence: float = 0.95, **options: Unpack[CorrelationOptions]
+    data: Table,
+    *columns: Columns,
+    confidence: float = 0.95,
+    details: bool = False,
+    **options: Unpack[CorrelationOptions],
 ) -> pl.DataFrame:
     """Estimate the (conditional) Kendall's tau-b of every edge, with an interval.
 
@@ -27,6 +31,7 @@ def kendall(
     ----------
     {data}
     {confidence}
+    {details}
     {options}
 
     Returns
@@ -45,9 +50,11 @@ def kendall(
     >>> round(kendall(pl.DataFrame({"x": x, "y": x + noise}))["tau"].item(), 1)
     0.5
     """
-    table = partial(_table, fraction("confidence", confidence, 0.95))
+    check_flag("details", details)
+    schema = {**KENDALL, **DETAILS} if details else KENDALL
+    table = partial(_table, schema, fraction("confidence", confidence, 0.95))
     edge_verb = EdgeVerb(
-        KENDALL,
+        schema,
         table,
         EdgeMemory(working_bytes=56),
         default_for_several_given="direct",
@@ -57,7 +64,7 @@ def kendall(
     return edge_verb.run(data, columns, options)
 
 
-def _table(confidence: float, walk: Walk) -> ResultRows:
+def _table(schema: Schema, confidence: float, walk: Walk) -> ResultRows:
     edges, numbers = walk.numbers(TAU)
     columns = interval_columns("tau", numbers, edges.n, confidence, walk.estimator)
-    return build_table(KENDALL, edges, **columns)
+    return build_table(schema, edges, **columns, **walk.details(schema, edges))

@@ -9,10 +9,11 @@ from polvine.frames.limits import MemoryCost, check_memory
 from polvine.frames.options import Columns, NetworkOptions, Table
 from polvine.frames.request import read_request
 from polvine.inference.adjust import Adjustment
+from polvine.inference.measures import Test
 from polvine.runner.edge_verbs import with_keys
 from polvine.runner.plans import every_pair
 from polvine.verbs.decorator import verb
-from polvine.verbs.indep_test import independence_verb
+from polvine.verbs.indep_test import check_test, independence_verb
 
 
 @verb
@@ -23,6 +24,8 @@ def network(
     of: str | None = None,
     confidence: float = 0.95,
     adjust: Adjustment = "holm",
+    test: Test | None = None,
+    details: bool = False,
     **options: Unpack[NetworkOptions],
 ) -> pl.DataFrame:
     """Test every pair of columns for a direct relation, by direct conditioning.
@@ -42,6 +45,10 @@ def network(
         The level of the intervals for rho.
     adjust : {"holm", "bh"}
         How `p_adjusted` allows for the many pairs.
+    test : {"adaptive", "cvm"}, optional
+        Default: "adaptive", which also finds curves, shared tails and interactions. The paper's
+        Cramér-von Mises test finds mostly rising or falling relations.
+    {test_details}
     {options}
 
     Returns
@@ -62,7 +69,9 @@ def network(
     >>> pairs.filter(pl.col("p_adjusted") < 0.01).select("var1", "var2").rows()
     [('a', 'b'), ('b', 'c')]
     """
-    edge_verb = independence_verb(confidence, None, adjust)
+    test = "adaptive" if test is None else test
+    check_test(test, is_classic=False)
+    edge_verb = independence_verb(confidence, None, adjust, test, details)
     if not isinstance(of, str | None):
         raise PolvineError(f"of must be the name of one column, not {type(of).__name__}.")
     required = [] if of is None else [of]

@@ -5,12 +5,15 @@ from typing import Literal, Unpack, get_args
 
 import polars as pl
 
+from polvine.errors import PolvineError
 from polvine.frames.arguments import check_choice, fraction, whole_number
 from polvine.frames.options import Columns, SelectOptions, Table
 from polvine.frames.results import EDGES
+from polvine.inference.measures import Test
 from polvine.runner.edge_verbs import EdgeVerb
 from polvine.runner.plans import Selected
 from polvine.verbs.decorator import verb
+from polvine.verbs.indep_test import check_test
 from polvine.verbs.spearman import plugin_table
 from polvine.vine.association import Criterion
 from polvine.vine.selection import Kind, Selection
@@ -25,6 +28,7 @@ def select(
     truncate: int | Literal["auto"] | None = None,
     prune: float | None = None,
     confidence: float = 0.95,
+    test: Test | None = None,
     **options: Unpack[SelectOptions],
 ) -> pl.DataFrame:
     """Select a vine, tree by tree, and estimate Spearman's rho on every edge.
@@ -46,6 +50,9 @@ def select(
         A test level. An edge that passes as independent is marked `pruned`, and hands its two
         inputs up unchanged.
     {confidence}
+    test : {"cvm", "adaptive"}, optional
+        The test behind `prune` and `truncate="auto"`. Default: "cvm", the paper's. "adaptive" also
+        keeps an edge with a curve, shared tails or an interaction.
     {options}
 
     Returns
@@ -70,6 +77,15 @@ def select(
     if truncate is not None and truncate != "auto":
         truncate = whole_number("truncate", truncate, 1, " or 'auto'")
     level = None if prune is None else fraction("prune", prune, 0.05)
-    table = partial(plugin_table, fraction("confidence", confidence, 0.95))
+    table = partial(plugin_table, EDGES, fraction("confidence", confidence, 0.95))
     selection = Selection(kind, criterion, truncate, prune=level)
-    return EdgeVerb(EDGES, table).run(data, columns, options, Selected(selection))
+    if test is not None:
+        check_test(test, is_classic=options.get("estimator") == "classic")
+        if not selection.prunes:
+            raise PolvineError(
+                "test= is the test behind prune= and truncate='auto'; pass one of those too. For "
+                "p-values, call indep_test()."
+            )
+    return EdgeVerb(EDGES, table, test=test or "cvm").run(
+        data, columns, options, Selected(selection)
+    )

@@ -7,9 +7,9 @@ from typing import Unpack, get_args
 import numpy as np
 import polars as pl
 
-from polvine.frames.arguments import check_choice, fraction, resample_count
+from polvine.frames.arguments import check_choice, check_flag, fraction, resample_count
 from polvine.frames.options import Columns, Table, WeightedOptions
-from polvine.frames.results import EDGES, ResultRows, build_table
+from polvine.frames.results import DETAILS, EDGES, ResultRows, Schema, build_table
 from polvine.inference.intervals import Method, bootstrap_spread, error_components, multiplier_draw
 from polvine.inference.measures import CORRELATION, interval_columns, named_numbers, rho_measure
 from polvine.inference.resampling import purpose_of, resample
@@ -28,6 +28,7 @@ def spearman(
     confidence: float = 0.95,
     method: Method = "plugin",
     n_boot: int = 1000,
+    details: bool = False,
     **options: Unpack[WeightedOptions],
 ) -> pl.DataFrame:
     """Estimate the (conditional) Spearman correlation of every edge, with an interval.
@@ -39,6 +40,7 @@ def spearman(
     {data}
     {confidence}
     {intervals}
+    {details}
     {options}
 
     Returns
@@ -60,13 +62,15 @@ def spearman(
     check_choice("method", method, get_args(Method))
     confidence = fraction("confidence", confidence, 0.95)
     n_boot = resample_count("n_boot", n_boot, 2)
+    check_flag("details", details)
+    schema = {**EDGES, **DETAILS} if details else EDGES
     if method == "plugin":
-        table, memory = partial(plugin_table, confidence), EdgeMemory()
+        table, memory = partial(plugin_table, schema, confidence), EdgeMemory()
     else:
-        table = partial(_bootstrap_table, confidence, method, n_boot)
+        table = partial(_bootstrap_table, schema, confidence, method, n_boot)
         memory = EdgeMemory(working_bytes=24, others=[resample_cost("n_boot", n_boot)])
     edge_verb = EdgeVerb(
-        EDGES,
+        schema,
         table,
         memory,
         default_for_several_given="direct",
@@ -76,14 +80,16 @@ def spearman(
     return edge_verb.run(data, columns, options)
 
 
-def plugin_table(confidence: float, walk: Walk) -> ResultRows:
+def plugin_table(schema: Schema, confidence: float, walk: Walk) -> ResultRows:
     """The edge table with plug-in intervals."""
     edges, numbers = walk.numbers(rho_measure(walk.estimator))
     columns = interval_columns("rho", numbers, edges.n, confidence, walk.estimator)
-    return build_table(EDGES, edges, **columns)
+    return build_table(schema, edges, **columns, **walk.details(schema, edges))
 
 
-def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk) -> ResultRows:
+def _bootstrap_table(
+    schema: Schema, confidence: float, method: Method, n_boot: int, walk: Walk
+) -> ResultRows:
     """The edge table with intervals from the multiplier bootstrap of the paper's section 3.3."""
 
     def resampled(pair: Pair) -> list[float] | None:
@@ -103,4 +109,4 @@ def _bootstrap_table(confidence: float, method: Method, n_boot: int, walk: Walk)
     undefined = [math.nan] * len(fields)
     numbers = named_numbers(fields, np.array([result or undefined for result in results]))
     columns = interval_columns("rho", numbers, edges.n, confidence, walk.estimator)
-    return build_table(EDGES, edges, **columns)
+    return build_table(schema, edges, **columns, **walk.details(schema, edges))

@@ -27,6 +27,8 @@ _MOST_GIVEN_NAMED = 8
 _TINY_P = 1e-12
 # Columns that tell apart the rows of one edge.
 _DETAILS = ("corner", "level", "family", "rotation", "u", "v")
+# What details=True appends.
+_EXPLANATIONS = ("pattern", "conditioning")
 # In the order in which they are shown.
 _ESTIMATES = ("rho", "tau", "probability", "copula", "par", "rho_min", "rho_max")
 # A spreadsheet takes a cell that starts like this for a formula, unless it is a plain number.
@@ -142,6 +144,9 @@ def _result_texts(table: pl.DataFrame, digits: int) -> dict[str, Texts]:
     p_column = "p_adjusted" if "p_adjusted" in table else "p_value"
     if p_column in table:
         columns[p_column] = [_p_value_text(p_value, digits) for p_value in table[p_column]]
+    for name in _EXPLANATIONS:
+        if name in table and name not in key_columns(table):
+            columns[name] = _plain_texts(table[name])
     if any(edge.pruned for edge in edges):
         columns["pruned"] = ["yes" if edge.pruned else "no" for edge in edges]
     return columns

@@ -1,12 +1,13 @@
 """One edge's two columns: what the runner hands to a verb."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from polvine.arrays import Flags, Floats, Ints, Ranks
 from polvine.vine.ranks import max_ranks
+from polvine.vine.shapes import Shapes
 from polvine.vine.structure.edges import Edge
 
 #: With gaps, an edge with fewer rows than this has no estimates.
@@ -123,6 +124,21 @@ class Residuals(NamedTuple):
     features: tuple[Floats, Floats]
     #: What restores each residual's variance: 1 / sqrt(1 - leverage), and more where rows cluster.
     corrections: Floats
+    #: For each column, whether its features are the dummies of a category.
+    are_categories: tuple[bool, bool] = (False, False)
+    #: By how much the columns' spreads, moving together with the conditioning columns, raise the
+    #: variance of their first features' product under the null. None if that was not measured.
+    shared_spread: float | None = None
+
+
+class GroupData(Protocol):
+    """The data columns of an edge's group, by name. See `data_columns.py`."""
+
+    def lacks_order(self, name: str) -> bool:
+        """Whether the column is a category of more than two levels."""
+
+    def shapes(self, name: str, rows: Ints | None) -> Shapes:
+        """Its shapes on some `rows`, or on all."""
 
 
 class Pair(NamedTuple):
@@ -138,6 +154,8 @@ class Pair(NamedTuple):
     residuals: Residuals | None = None
     #: Sampling weights with a mean of 1. The `residuals` have been multiplied by their roots.
     weights: Floats | None = None
+    #: Only for the adaptive test, which looks at the conditioning columns too.
+    data: GroupData | None = None
 
     @property
     def n(self) -> int:

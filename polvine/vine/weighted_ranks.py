@@ -23,6 +23,12 @@ def weighted_scores(ranks: Ranks, weights: Floats) -> Floats:
     return np.asarray(ndtri((np.cumsum(blocks) - blocks / 2 + 0.5) / (ranks.size + 1))[ranks])
 
 
+def weighted_shares(ranks: Ranks, weights: Floats) -> Floats:
+    """The share of the weight that lies below each row, with half of that which ties with it."""
+    widths = np.bincount(ranks, weights) / ranks.size
+    return np.asarray((np.cumsum(widths) - widths / 2)[ranks])
+
+
 def weighted_features(ranks: Ranks, weights: Floats) -> Floats:
     """Each row's share, then its cosine features, averaged over its block of ties.
 

@@ -1,0 +1,123 @@
+"""Lays out the parts of the adaptive test for an edge that is conditioned, or has a design.
+
+A *trial* is one part, one way round, on one edge's rows.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats
+from polvine.inference.adaptive.parts import FEWEST_ROWS_TO_VARY, PARTS, VARYING_SHARE, Pattern
+from polvine.inference.features import is_exact
+from polvine.runtime.kernels.cosines import remove_tie_noise
+from polvine.runtime.kernels.shapes import BROAD, ENDS, SCORE, WAVES
+from polvine.vine.pair import Pair, RankColumn
+from polvine.vine.shapes import Shapes, series_as_shapes, shapes_of
+
+# A relation may be another at each value of a column with so few. Along any other column it is
+# taken to rise, fall or bend.
+_FEW_VALUES = 12
+
+
+class Trial(NamedTuple):
+    """Asks how well some `shapes` predict the `target`, which has one value for each row."""
+
+    pattern: int
+    share: float
+    shapes: Shapes
+    target: Floats
+    #: Whether conditioning has taken from both sides of the products, so that they need restoring.
+    has_lost_freedom: bool = True
+
+
+class _Column(NamedTuple):
+    """One of an edge's two columns."""
+
+    #: Its broad shapes, with the conditioning columns taken out.
+    broad: Shapes
+    #: All its shapes. Under direct conditioning they are the data column's, since the noise of a
+    #: fit would blur fine waves. The other column's residual makes the product's mean 0 by itself.
+    fine: Shapes
+
+
+def ordered_trials(pair: Pair, free_rows: float) -> list[Trial]:
+    """The trials that two ordered columns can carry. The first is the monotone one."""
+    columns = _columns_of(pair)
+    trials = []
+    for part in PARTS:
+        if free_rows < part.fewest_rows:
+            continue
+        ways = [columns] if part.is_symmetric else [columns, columns[::-1]]
+        for column, other in ways:
+            is_broad = part.stop <= BROAD
+            shapes = (column.broad if is_broad else column.fine).between(part.start, part.stop)
+            target = other.broad.table[part.target]
+            if not (len(shapes.table) and target.any()):
+                continue
+            if pair.weights is not None and not is_broad:
+                target = target * np.sqrt(pair.weights)  # A residual has only the other root.
+            has_lost_freedom = is_broad or pair.residuals is None
+            trials.append(
+                Trial(part.pattern, part.share / len(ways), shapes, target, has_lost_freedom)
+            )
+    first, second = columns
+    scores = first.broad.table[SCORE] * second.broad.table[SCORE]
+    return trials + varying_trials(pair, [scores], free_rows)
+
+
+def varying_trials(pair: Pair, products: Sequence[Floats], free_rows: float) -> list[Trial]:
+    """The trials of whether the mean of any of the `products` varies with a conditioning column."""
+    if free_rows < FEWEST_ROWS_TO_VARY or not pair.edge.given:
+        return []
+    weights = 1.0 if pair.weights is None else pair.weights
+    targets = [series - weights * series.mean() for series in products]
+    columns = list(_conditioning_shapes(pair))
+    return [
+        Trial(
+            Pattern.VARIES + position, VARYING_SHARE / len(columns) / len(targets), shapes, target
+        )
+        for position, shapes in columns
+        for target in targets
+    ]
+
+
+def _conditioning_shapes(pair: Pair) -> Iterator[tuple[int, Shapes]]:
+    """The position of each conditioning column that is not constant, and its shapes."""
+    assert pair.data is not None
+    for position, name in enumerate(pair.edge.given):
+        shapes = pair.data.shapes(name, pair.rows)
+        if not pair.data.lacks_order(name):
+            shapes = shapes.between(0, ENDS if shapes.counts.size <= _FEW_VALUES else WAVES)
+        if len(shapes.table):
+            yield position, shapes
+
+
+def _columns_of(pair: Pair) -> tuple[_Column, _Column]:
+    if pair.residuals is None:
+        return _column_of_vine(pair.first), _column_of_vine(pair.second)
+    assert pair.data is not None
+    first, second = (
+        _Column(series_as_shapes(features.T), pair.data.shapes(column.variable, pair.rows))
+        for features, column in zip(pair.residuals.features, (pair.first, pair.second), strict=True)
+    )
+    return first, second
+
+
+def _column_of_vine(column: RankColumn) -> _Column:
+    """A data column, or one that has been conditioned tree by tree."""
+    fine = shapes_of(column.highest)
+    broad = fine.table[:BROAD].take(fine.bins, axis=1)
+    if column.heavy_ties is not None and column.depth > 0:
+        highest, broken = column.heavy_ties
+        # Shapes beyond those that the data column has would only show how its ties were broken.
+        distinct = np.count_nonzero(np.bincount(highest))
+        if is_exact(column):
+            features = broad.T.copy()
+            remove_tie_noise(features, highest, broken)
+            broad = features.T - features.mean(axis=0)[:, None]
+            broad[distinct - 1 :] = 0.0
+        if distinct <= BROAD + 1:
+            fine = fine.between(0, 0)
+    return _Column(series_as_shapes(broad), fine)
