@@ -18,7 +18,9 @@ class Alternative(NamedTuple):
 
 
 def plain(rows: int, draw: Callable[[Generator, int], Columns]) -> Alternative:
-    return Alternative(rows, lambda rng, n: pl.DataFrame(dict(zip("xy", draw(rng, n), strict=True))))
+    return Alternative(
+        rows, lambda rng, n: pl.DataFrame(dict(zip("xy", draw(rng, n), strict=True)))
+    )
 
 
 def of_x(rows: int, response: Callable[[Floats, Floats], Floats]) -> Alternative:

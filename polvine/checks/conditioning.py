@@ -14,7 +14,7 @@ from polvine.vine.structure.edges import Edge
 LITTLE_LEFT = Check("little left", AccuracyWarning)
 SMALL_BASIS = Check("small basis", AccuracyWarning)
 POOLED_LEVELS = Check("pooled", AccuracyWarning)
-NEAR_COPIES = Check("near copies", ColumnsWarning)
+CODES = Check("codes", ColumnsWarning)
 
 # Scores that come from ranks are off by about 1 / sqrt(n). That error is the same in both columns,
 # and shows once the share of variance that is left falls to its order.
@@ -94,11 +94,12 @@ def pooled_levels_notes(name: str, ranks: Ranks, levels: Ints, group: int) -> li
     return [Note(POOLED_LEVELS, message, group)]
 
 
-def near_copies_note(edge: Edge, first: str, second: str, group: int) -> Note:
-    """The note that two conditioning columns' ranks lose a difference that acts on the pair."""
+def codes_note(edge: Edge, name: str, levels: int, group: int) -> Note:
+    """The note that a conditioning column acts as labels would, and could not be taken so."""
     message = (
-        f"Columns {first!r} and {second!r} are near copies, and their "
-        f"small difference acts on edge ({edge.brief()}). Ranks lose part of it, so the "
-        "p-value may be far too small. Replace one of the two by their difference or ratio."
+        f"Column {name!r} acts on edge ({edge.brief()}) as codes or an id would: its {levels:,} "
+        "values matter one by one. There are too many levels in the conditioning columns to give "
+        "each a mean, so the p-value may be far too small. Pool the codes into fewer, or use fewer "
+        "such columns; or cast it to pl.String, which takes it as a category if the rows allow."
     )
-    return Note(NEAR_COPIES, message, group)
+    return Note(CODES, message, group)

@@ -16,7 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Singles
-from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, with_codes_as_categories
+from polvine.direct.amounts import straight_fits, straight_lines
+from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells
+from polvine.direct.codes import with_codes_as_categories
 from polvine.direct.kernels.nearest import farthest_first
 from polvine.direct.kernels.terms import (
     OTHER_LEVEL,
@@ -27,7 +29,7 @@ from polvine.direct.kernels.terms import (
 )
 from polvine.direct.screening import TELLING, screened
 from polvine.direct.splines import knots_of, splines_of
-from polvine.vine.ranks import refine_order, reorder
+from polvine.vine.ranks import max_ranks, refine_order, reorder
 
 # These numbers were chosen on the designs of examples/studies/conditional.py, with other draws.
 #: Time grows with the square of the terms.
@@ -40,6 +42,8 @@ _ALL_ACT = 3
 # a tenth of the budget for each such column, within these limits.
 _FEWEST_TENTHS_FOR_KNOTS = 4
 _MOST_TENTHS_FOR_KNOTS = 7
+# Amounts that correlate so closely with their scores make a line in the scores needless.
+_LIKE_THE_SCORES = 0.95
 # The slopes within cells leave so many terms for distances.
 _KEPT_FOR_DISTANCES = 8
 # The centres of the distances are chosen among so many times as many rows.
@@ -73,8 +77,9 @@ class Basis:
     """The regressors that stand for the conditioning columns.
 
     The `cells` get a mean each, which costs no term. The budget of terms goes, in this order, to a
-    curve in each ordered column, to pairs of them, to slopes within the cells, and to distances
-    from some rows. A category that is not part of the cells gets dummies, beyond the budget.
+    curve in each ordered column, to straight lines in their amounts, to pairs of them, to slopes
+    within the cells, and to distances from some rows. A category that is not part of the cells gets
+    dummies, beyond the budget.
 
     `targets` has the scores of the columns to be conditioned: shape (targets, n). Where not every
     interaction fits, the targets decide which do.
@@ -85,7 +90,8 @@ class Basis:
     ) -> None:
         n = covariates[0].codes.size
         self.budget = term_budget(effective_rows)
-        self.covariates = with_codes_as_categories(covariates, targets, self.budget)
+        #: `too_fine` has the positions of the columns that act as codes, and are not taken so.
+        self.covariates, self.too_fine = with_codes_as_categories(covariates, targets)
         #: The scores of the columns that are taken as categories, although they have an order.
         self.code_scores = [
             as_given.scores
@@ -118,6 +124,7 @@ class Basis:
         self.acting_codes = [ordered[column].codes for column in self._acting]
 
         spent = self._lay_out_curves(ordered, telling)
+        spent += self._lay_out_lines(ordered, self.budget - spent)
         spent += self._lay_out_pairs(screening.pairs, self.budget - spent)
         spent += self._lay_out_slopes(ordered, telling, self.budget - spent)
         spent += self._lay_out_distances(modelled, self.budget - spent)
@@ -147,6 +154,24 @@ class Basis:
         self._hinge_columns = np.array(hinge_columns, np.int64)
         self._hinge_knots = np.array(hinge_knots, float)
         return sum(1 + inner.size for inner in knots)
+
+    def _lay_out_lines(self, ordered: Sequence[Covariate], room: int) -> int:
+        """Give straight lines in the amounts up to half of the `room`. Returns the terms used."""
+        amounts: dict[int, Floats] = {}
+        for column in self.ranking.tolist():
+            # Through two levels, the scores are a straight line already.
+            covariate = ordered[column]
+            if covariate.amounts is not None and covariate.levels > 2 and len(amounts) < room // 2:
+                amounts[column] = covariate.amounts
+        n = self.cells.codes.size
+        self._like_their_scores = {
+            column
+            for column, series in amounts.items()
+            if series @ self.scores[column] > _LIKE_THE_SCORES * n
+        }
+        #: Shape (lines, n).
+        self.lines = straight_lines(list(amounts.values()), n)
+        return len(self.lines)
 
     def _lay_out_pairs(self, best_first: Ints, room: int) -> int:
         """Give pairs half of the `room`, or one pair if only that fits. Returns the terms used."""
@@ -204,12 +229,33 @@ class Basis:
         n = self.cells.codes.size
         return self.order[np.linspace(0, n - 1, min(n, count)).astype(np.int64)]
 
+    def straight_indexes(self, amounts: Floats) -> list[Ranks]:
+        """The ranks of each series' straight-line fit, if that combines several columns."""
+        if len(self.lines) + (self.cells.levels > 1) < 2 or not len(self.lines):
+            return []
+        fits = straight_fits(self.lines, self.cells, amounts)
+        # Rounding keeps rows that the fit cannot tell apart tied.
+        return [max_ranks(fit.round(10))[0] for fit in fits]
+
+    def only_lines(self) -> "Basis":
+        """A copy with only the cells, the dummies, and one or two straight lines in each column."""
+        columns = [k for k in range(len(self.scores)) if k not in self._like_their_scores]
+        lean = self.without_distances(self._centres.size)
+        lean.splines = splines_of([], [], self.cells.codes.size)
+        lean._hinge_columns = np.array(columns, np.int64)
+        lean._hinge_knots = self.scores[columns].min(axis=1)
+        lean._pairs = self._pairs[:0]
+        lean._sloped = []
+        lean.size = lean.in_block = len(columns) + len(self.lines) + self.dummies
+        return lean
+
     def on_rows(self, rows: Ints) -> "Basis":
         """The same terms, at only some of the rows."""
         part = copy(self)
         part.covariates = [covariate.on_rows(rows) for covariate in self.covariates]
         part.cells = self.cells.on_rows(rows)
         part.scores = self.scores.take(rows, axis=1)
+        part.lines = self.lines.take(rows, axis=1)
         part.splines = self.splines.on_rows(rows)
         part._with_dummies = [category.on_rows(rows) for category in self._with_dummies]
         part._points = self._points.at(rows)
@@ -233,6 +279,9 @@ class Basis:
         terms = np.empty((self.in_block + spare, scores.shape[1]))
         fill_hinges(scores, self._hinge_columns, self._hinge_knots, self._pairs, terms)
         filled = self._hinge_knots.size + TERMS_PER_PAIR * len(self._pairs)
+
+        terms[filled : filled + len(self.lines)] = self.lines[:, rows]
+        filled += len(self.lines)
 
         for category in self._with_dummies:
             levels = np.arange(1, category.levels)[:, None]

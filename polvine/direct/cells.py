@@ -13,15 +13,10 @@ from polvine.vine.scores import mid_scores
 FEW_LEVELS = 12
 # With fewer rows for each, the means of cells would use up most of the data.
 _ROWS_PER_CELL = 4
-# Likewise for the levels of a column of codes.
-_ROWS_PER_CODE = 8
 # Cells that cross every column may number so many times the budget of terms.
 _CELLS_PER_TERM = 20
-# Other cells, and the dummies of codes, may each number one for so many terms of the budget.
+# Other cells may number one for so many terms of the budget.
 _TERMS_PER_LEVEL = 4
-# Codes are jagged if their bends exceed a smooth trend's by this, over the root of their levels.
-# That is 2.5 standard deviations.
-_JAGGED = 5
 
 
 class Covariate(NamedTuple):
@@ -32,9 +27,13 @@ class Covariate(NamedTuple):
     levels: int
     #: Standardised normal scores; None for a category.
     scores: Floats | None
+    #: Its own values, standardised; None for a category.
+    amounts: Floats | None = None
+    #: Whether it is ordered, but could be labels. See `codes.py`.
+    may_be_codes: bool = False
 
     def on_rows(self, rows: Ints | slice) -> "Covariate":
-        """The column at some rows. Some levels may then have no rows."""
+        """The column at some rows. Some levels may then have no rows, and it has no amounts."""
         scores = None if self.scores is None else self.scores[rows]
         return Covariate(self.codes[rows], self.levels, scores)
 
@@ -72,48 +71,12 @@ def _with_commoner_level_as_1(codes: Ranks) -> Ranks:
     return codes
 
 
-def with_codes_as_categories(
-    covariates: Sequence[Covariate], targets: Floats, budget: int
-) -> list[Covariate]:
-    """The covariates, without the order of those that act on the `targets` as mere labels would.
-
-    The first category becomes the cells, and costs no terms. Others must fit in the `budget`.
-    """
-    as_taken = list(covariates)
-    spare_terms = budget // _TERMS_PER_LEVEL
-    has_category = any(covariate.scores is None for covariate in covariates)
-    for position, covariate in enumerate(covariates):
-        cost = covariate.levels if has_category else 0
-        if _may_be_codes(covariate) and cost <= spare_terms and _is_jagged(covariate, targets):
-            as_taken[position] = covariate._replace(scores=None)
-            spare_terms -= cost
-            has_category = True
-    return as_taken
-
-
-def _may_be_codes(covariate: Covariate) -> bool:
-    """Whether an ordered column could be labels, with more levels than its knots would follow."""
-    most_levels = covariate.codes.size // _ROWS_PER_CODE
-    return covariate.scores is not None and FEW_LEVELS < covariate.levels <= most_levels
-
-
-def _is_jagged(covariate: Covariate, targets: Floats) -> bool:
-    """Whether a target's means jump about from one level to the next."""
-    codes = covariate.codes
-    counts = np.bincount(codes)
-    # The variance of the means' second differences, where a row has variance 1.
-    # A second difference weighs three means by 1, -2 and 1, whose squares these are.
-    noise = np.convolve(1 / counts, [1, 4, 1], "valid")
-    for target in targets:
-        means = np.bincount(codes, target) / counts
-        # Each level counts once, so that a quiet block of zeros does not set the standard.
-        squares = np.bincount(codes, (target - means[codes]) ** 2)
-        variance = np.mean(squares[counts > 1] / (counts[counts > 1] - 1))
-        # For a smooth trend this is 1 variance, with a standard deviation of 2 / sqrt(levels).
-        bends = np.mean(np.diff(means, 2) ** 2 / noise)
-        if bends > (1 + _JAGGED / np.sqrt(covariate.levels)) * variance:
-            return True
-    return False
+def less_cell_means(series: Floats, cells: Covariate) -> Floats:
+    """Each of the `series`, of shape (series, n), less its mean in each row's cell."""
+    if cells.levels == 1:
+        return np.asarray(series - series.mean(axis=1, keepdims=True))
+    counts = np.maximum(np.bincount(cells.codes), 1)
+    return np.array([row - (np.bincount(cells.codes, row) / counts)[cells.codes] for row in series])
 
 
 def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covariate, set[int]]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.basis import Basis
+from polvine.direct.fitting import Fit
 from polvine.direct.neighbours import Neighbours
 from polvine.direct.projection import Projection
 from polvine.direct.sides import Side
@@ -60,18 +61,14 @@ def levels_told_apart(ranks: Ranks) -> Ints:
 
 
 def residualised(
-    sides: Sequence[Side],
-    targets: Floats,
-    basis: Basis,
-    projection: Projection,
-    free: Floats,
-    uses_neighbours: bool,
+    sides: Sequence[Side], targets: Floats, fit: Fit, free: Floats, uses_neighbours: bool
 ) -> tuple[list[Residualised], Floats]:
     """Take the conditioning columns out of both `sides`; also give each row's residual variance.
 
-    The `projection` has been fitted to the sides' `targets`, and `free` is 1 - leverage. The
+    The `fit` is that of the sides' `targets`, and `free` is 1 - leverage. The
     variances are `free`, as neighbours or weights have changed it.
     """
+    basis, projection = fit.basis, fit.projection
     weights = projection.weights
     ranks, shares_left = _conditional_ranks(sides, targets, basis, projection, free)
 
@@ -85,7 +82,7 @@ def residualised(
     ]
     neighbours = None
     if uses_neighbours and len(basis.scores) and free.size >= _FEWEST_FOR_NEIGHBOURS:
-        neighbours = Neighbours(basis, projection, targets)
+        neighbours = Neighbours(fit, targets)
         series.append(neighbours.controls())
     elif weights is not None:
         series.append(weights[None])

@@ -9,19 +9,20 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.checks.conditioning import (
+    codes_note,
     little_left_notes,
-    near_copies_note,
     pooled_levels_notes,
     small_basis_notes,
 )
 from polvine.checks.notes import Note
+from polvine.direct.amounts import standardised
 from polvine.direct.basis import Basis
 from polvine.direct.cells import Covariate, constant_covariate, covariate_of
+from polvine.direct.codes import may_be_codes
 from polvine.direct.columns import MOST_LEVELS, Residualised, levels_told_apart, residualised
-from polvine.direct.copies import near_copies
+from polvine.direct.fitting import fit_of
 from polvine.direct.null_variance import spread_in_common
 from polvine.direct.projection import Projection
-from polvine.direct.search import adapted_fit
 from polvine.direct.sides import Side
 from polvine.direct.weighted_pairs import WeightedPairs
 from polvine.errors import PolvineError
@@ -91,7 +92,7 @@ class Conditioner:
         weights = self._batch.weights_of(self._group, rows)
         units = self._batch.units_of(self._group, rows)
         sides = self._sides(edge, rows, weights)
-        covariates = [self._covariate(name, rows) for name in sorted(edge.given)]
+        covariates = [self._covariate(name, rows, units) for name in sorted(edge.given)]
         if not covariates:
             covariates = [constant_covariate(sides[0].ranks.size)]
 
@@ -99,17 +100,16 @@ class Conditioner:
             sides = [side.oriented(covariates[0].codes) for side in sides]
             targets = np.vstack([side.targets() for side in sides])
             basis = _basis_of(edge, covariates, targets, weights)
-            projection = adapted_fit(basis, targets, weights, self._workers)
+            amounts = self._amounts_of(edge, rows, targets.shape[1])
+            fit = fit_of(basis, targets, sides[0].target_count, amounts, weights, self._workers)
+            projection = fit.projection
             leverage = projection.leverage()
             free = np.maximum(1 - leverage, 1e-6)
             # Dependent rows resemble their neighbours anyway, and weighted ones are not alike.
             uses_neighbours = units is None and weights is None
-            results, variances = residualised(
-                sides, targets, basis, projection, free, uses_neighbours
-            )
+            results, variances = residualised(sides, targets, fit, free, uses_neighbours)
             if edge.given:
                 self._check_fit(edge, basis, free, sides, results)
-            self._check_copies(edge, basis, targets, projection)
             corrections = _corrections(variances, projection, leverage, units)
             first, second = results
             shared_spread = None
@@ -162,16 +162,29 @@ class Conditioner:
             self._notes += pooled_levels_notes(name, ranks, levels, self._group)
         return Side(ranks, levels=levels, weights=weights, is_adaptive=self._is_adaptive)
 
-    def _covariate(self, name: str, rows: Ints | None) -> Covariate:
+    def _amounts_of(self, edge: Edge, rows: Ints | None, n: int) -> Floats:
+        """The standardised values of those of the edge's two columns that have an order."""
+        variables = [self._variable[edge.var1], self._variable[edge.var2]]
+        ordered = [k for k in variables if not self._batch.lacks_order(self._group, k)]
+        amounts = [standardised(self._batch.amounts_of(self._group, k, rows)) for k in ordered]
+        return np.array([series for series in amounts if series is not None]).reshape(-1, n)
+
+    def _covariate(self, name: str, rows: Ints | None, units: Units | None) -> Covariate:
         """One conditioning column on some `rows`. One on all rows is kept for other edges."""
         if rows is None and name in self._covariates_on_all_rows:
             return self._covariates_on_all_rows[name]
-        ranks = self._batch.column(self._group, self._variable[name])
+        variable = self._variable[name]
+        ranks = self._batch.column(self._group, variable)
         is_category = name in self._batch.categories
-        if rows is not None:
-            return covariate_of(restricted(ranks, rows), is_category)
-        covariate = covariate_of(ranks, is_category)
-        self._covariates_on_all_rows[name] = covariate
+        covariate = covariate_of(ranks if rows is None else restricted(ranks, rows), is_category)
+        if covariate.scores is not None:
+            values = self._batch.amounts_of(self._group, variable, rows)
+            covariate = covariate._replace(
+                amounts=standardised(values),
+                may_be_codes=may_be_codes(covariate.codes, values, _clusters_of(units)),
+            )
+        if rows is None:
+            self._covariates_on_all_rows[name] = covariate
         return covariate
 
     def _check_fit(
@@ -182,7 +195,7 @@ class Conditioner:
         sides: Sequence[Side],
         results: Sequence[Residualised],
     ) -> None:
-        """Add a warning if the basis is too small, or if it leaves too little of the columns."""
+        """Add a warning if the basis is too small, misses codes, or leaves too little."""
         self._notes += small_basis_notes(
             edge,
             free,
@@ -197,21 +210,15 @@ class Conditioner:
             ordered_ranks=[side.ranks for side in sides if not side.is_category],
             group=self._group,
         )
+        for position in basis.too_fine:
+            name, levels = sorted(edge.given)[position], basis.covariates[position].levels
+            self._notes.append(codes_note(edge, name, levels, self._group))
 
-    def _check_copies(
-        self, edge: Edge, basis: Basis, targets: Floats, projection: Projection
-    ) -> None:
-        """Add a warning if ranks lose the difference of two nearly equal conditioning columns."""
-        one_of_each_side = [0, -1]
-        copies = near_copies(
-            basis.scores, targets[one_of_each_side], projection.residuals[one_of_each_side]
-        )
-        if copies is None:
-            return
-        named = zip(sorted(edge.given), basis.covariates, strict=True)
-        ordered = [name for name, covariate in named if covariate.scores is not None]
-        first, second = copies
-        self._notes.append(near_copies_note(edge, ordered[first], ordered[second], self._group))
+
+def _clusters_of(units: Units | None) -> Ranks | None:
+    """Each row's cluster, if the call has any."""
+    ways = [] if units is None else units.ways[:2]
+    return next((way.codes for way in ways if not way.is_serial), None)
 
 
 def _basis_of(

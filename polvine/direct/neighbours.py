@@ -16,10 +16,9 @@ import math
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
-from polvine.direct.basis import Basis
 from polvine.direct.cells import FEW_LEVELS
+from polvine.direct.fitting import Fit
 from polvine.direct.kernels.nearest import near_points, sums_around
-from polvine.direct.projection import Projection
 from polvine.direct.spikes import damping
 from polvine.runtime.kernels.products import add_by_unit
 from polvine.runtime.randomness import stream
@@ -79,12 +78,13 @@ class _Probes:
 class Neighbours:
     """The rows that lie near each other in the conditioning columns and the fitted values."""
 
-    def __init__(self, basis: Basis, projection: Projection, targets: Floats) -> None:
-        self._basis = basis
-        self._projection = projection
+    def __init__(self, fit: Fit, targets: Floats) -> None:
+        self._basis = fit.basis
+        self._projection = fit.projection
+        self._indexes = fit.straight_indexes
         self._n = targets.shape[1]
         # Rounding keeps rows that the fit cannot tell apart tied.
-        self._fitted = (targets - projection.residuals).round(7)
+        self._fitted = (targets - fit.projection.residuals).round(7)
 
     def controls(self) -> Floats:
         """The controls: random signs, of shape (_CONTROLS, n).
@@ -110,14 +110,14 @@ class Neighbours:
     def _subtract_bin_means(self, residuals: Floats, probes: _Probes, variances: Floats) -> Floats:
         """Take bin means off the `residuals`, in place, wherever the probes show a misfit.
 
-        Bins lie along each column that acts, and each series of fitted values. The `probes` are
-        refreshed. Returns each row's variance afterwards.
+        Bins lie along each column that acts, each straight index, and each series of fitted values.
+        The `probes` are refreshed. Returns each row's variance afterwards.
         """
         has_changed = False
         dampings = damping(probes.series)
         widest = max(_FEWEST_IN_A_BIN, int(_BIN_BY_ROOT_N * math.sqrt(self._n)))
         fitted_ranks = [max_ranks(fitted)[0] for fitted in self._fitted]
-        for column in self._basis.acting_codes + fitted_ranks:
+        for column in self._basis.acting_codes + self._indexes + fitted_ranks:
             for size in (widest, widest // _FINER):
                 bins = _binned(column, size)
                 # A lone row keeps half its residual, or it would have no variance to scale up.

@@ -68,11 +68,14 @@ class _Cut(NamedTuple):
 class Proposer:
     """Proposes terms in the columns of a `basis`, and in the indexes that it finds among them.
 
-    `targets`, like all residuals here, has only the searched `rows`. An index that is found in
-    third moments needs a squared z-value of `index_price`.
+    `targets`, like all residuals here, has only the searched `rows`. `known` has the ranks of
+    further indexes. An index that is found in third moments needs a squared z-value of
+    `index_price`.
     """
 
-    def __init__(self, basis: Basis, rows: Rows, targets: Floats, index_price: float) -> None:
+    def __init__(
+        self, basis: Basis, rows: Rows, targets: Floats, known: Sequence[Ranks], index_price: float
+    ) -> None:
         self._basis = basis
         self._rows = rows
         self._root_n = math.sqrt(targets.shape[1])
@@ -87,6 +90,7 @@ class Proposer:
         if len(scores) > 1:
             indexes += bent_indexes(scores, targets, rows, acting, index_price)
         self._index_scores = [_normal_scores(index) for index in indexes]
+        self._index_scores += [mid_scores(ranks).astype(np.float32) for ranks in known]
 
         # A jump can make ages look like codes, and they may still jump elsewhere for each sex.
         columns = [*scores, *self._index_scores, *basis.code_scores]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints
-from polvine.direct.cells import Covariate
+from polvine.direct.cells import Covariate, less_cell_means
 from polvine.direct.selection import interaction_strengths
 
 #: The strength from which a column plainly acts: a chi-square on three degrees that noise seldom
@@ -61,8 +61,8 @@ def screened(scores: Floats, cells: Covariate, targets: Floats) -> Screening:
 def _main_effects(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Floats, Floats]:
     """Wald's chi-square for each column's terms, in one fit on all; and that fit's residuals."""
     columns, n = scores.shape
-    terms = _less_cell_means(np.vstack([scores, scores * scores, np.sin(2 * scores)]), cells)
-    targets = _less_cell_means(targets, cells)
+    terms = less_cell_means(np.vstack([scores, scores * scores, np.sin(2 * scores)]), cells)
+    targets = less_cell_means(targets, cells)
     inverse = np.linalg.inv(terms @ terms.T + _RIDGE * np.eye(len(terms)))
     slopes = targets @ terms.T @ inverse
     residuals = targets - slopes @ terms
@@ -73,10 +73,3 @@ def _main_effects(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Fl
     precisions = np.linalg.inv(inverse[terms_by_column[:, :, None], terms_by_column[:, None]])
     explained = np.einsum("tki,kij,tkj->tk", slopes_by_column, precisions, slopes_by_column)
     return (explained / variances[:, None]).max(axis=0), residuals
-
-
-def _less_cell_means(series: Floats, cells: Covariate) -> Floats:
-    if cells.levels == 1:
-        return np.asarray(series - series.mean(axis=1, keepdims=True))
-    counts = np.maximum(np.bincount(cells.codes), 1)
-    return np.array([row - (np.bincount(cells.codes, row) / counts)[cells.codes] for row in series])

@@ -11,10 +11,11 @@ takes off the residuals' sum of squares, and its *price* is the gain that it nee
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from polvine.arrays import Floats
+from polvine.arrays import Floats, Ranks, Singles
 from polvine.direct.basis import Basis
 from polvine.direct.indexes import Rows
 from polvine.direct.projection import MOST_ADDED, Projection, Trial
@@ -56,32 +57,42 @@ _RELATED_Z = 4.0
 _NOTHING_NEW = 1e-7
 
 
-def adapted_fit(
-    basis: Basis, targets: Floats, weights: Floats | None, workers: Workers
-) -> Projection:
-    """Fit the `targets`, of shape (targets, n), on the basis and on terms that a search finds."""
-    n = targets.shape[1]
-    searched = max(_FEWEST_SEARCHED, int(_SEARCHED_BY_ROOT_N * math.sqrt(n)))
+def is_searched_in_part(basis: Basis) -> bool:
+    """Whether the rows are so many that the search reads only some."""
+    n = basis.cells.codes.size
+    searched = _rows_to_search(n)
     # Part of the rows would not do where most of them are needed for the means of small cells.
-    if n <= _WORTH_A_PART * searched or _WORTH_A_PART * basis.cells.levels > searched:
-        projection = Projection(basis, targets, weights, workers)
-        _search(basis, slice(None), projection, targets)
-        return projection
+    return n > _WORTH_A_PART * searched and _WORTH_A_PART * basis.cells.levels <= searched
 
-    rows = np.sort(basis.even_rows(searched))
+
+def _rows_to_search(n: int) -> int:
+    return max(_FEWEST_SEARCHED, int(_SEARCHED_BY_ROOT_N * math.sqrt(n)))
+
+
+def search_in_part(
+    basis: Basis,
+    targets: Floats,
+    indexes: Sequence[Ranks],
+    weights: Floats | None,
+    workers: Workers,
+) -> Singles:
+    """The terms that a search finds on part of the rows, at all rows: shape (terms, n)."""
+    n = targets.shape[1]
+    rows = np.sort(basis.even_rows(_rows_to_search(n)))
     part_basis = basis.without_distances(_SPARED_IN_A_PART).on_rows(rows)
     part_targets = targets.take(rows, axis=1)
     part_weights = None if weights is None else weights[rows] / weights[rows].mean()
     part_fit = Projection(part_basis, part_targets, part_weights, workers)
-    added = np.array(_search(basis, rows, part_fit, part_targets), np.float32).reshape(-1, n)
-    del part_fit  # Its memory is wanted for the whole fit.
-    return Projection(basis, targets, weights, workers, added)
+    return np.array(search(basis, rows, part_fit, part_targets, indexes), np.float32).reshape(-1, n)
 
 
-def _search(basis: Basis, rows: Rows, projection: Projection, targets: Floats) -> list[Term]:
+def search(
+    basis: Basis, rows: Rows, projection: Projection, targets: Floats, indexes: Sequence[Ranks]
+) -> list[Term]:
     """Search for terms, round by round, and add them to the `projection` in place.
 
-    The `projection` and the `targets` have only the `rows`. Returns the added terms, at all rows.
+    The `projection` and the `targets` have only the `rows`. `indexes` has the ranks of some that
+    are known already. Returns the added terms, at all rows.
     """
     n = targets.shape[1]
     free_rows = n - projection.size - basis.cells.levels
@@ -92,7 +103,7 @@ def _search(basis: Basis, rows: Rows, projection: Projection, targets: Floats) -
     curve_price = _CURVE_PRICE + surcharge
     jump_price = 2 * math.log(n) + _JUMP_PRICE + surcharge
 
-    proposer = Proposer(basis, rows, targets, index_price=jump_price)
+    proposer = Proposer(basis, rows, targets, indexes, index_price=jump_price)
     proposals = proposer.first_round()
     residuals = _standardised_residuals(projection, free_rows)
     kept: list[Term] = []

@@ -44,11 +44,19 @@ class Values(NamedTuple):
     is_category: bool = False
     #: The column itself, for a verb that must give values back.
     source: pl.Series | None = None
+    #: The values as floats, where they are too wide for `array`, which then has their ranks.
+    wide_amounts: Floats | None = None
+
+    @property
+    def amounts(self) -> Floats | Ints:
+        """Numbers that lie as far apart as the values do."""
+        return self.array if self.wide_amounts is None else self.wide_amounts
 
     def take(self, rows: Ints) -> "Values":
         missing = None if self.missing is None else self.missing.take(rows)
         source = None if self.source is None else self.source[rows]
-        return Values(self.array.take(rows), missing, self.is_category, source)
+        wide_amounts = None if self.wide_amounts is None else self.wide_amounts.take(rows)
+        return Values(self.array.take(rows), missing, self.is_category, source, wide_amounts)
 
 
 class Located(NamedTuple):
@@ -267,10 +275,14 @@ def _encoded(column: pl.Series) -> Values:
         is_nan = np.isnan(array)
         return Values(array, missing=is_nan if is_nan.any() else None)
     physical = column.cast(pl.String) if dtypes.is_categorical(dtype) else column.to_physical()
+    wide_amounts = None
     if not dtypes.fits_in_int64(physical.dtype):  # A cast to float would tie large integers.
         physical = physical.rank("dense")
+        if dtypes.is_numeric(dtype):
+            wide_amounts = column.cast(pl.Float64).to_numpy()
     missing = column.is_null().to_numpy() if column.null_count() else None
-    return Values(physical.cast(pl.Int64).fill_null(0).to_numpy(), missing)
+    array = physical.cast(pl.Int64).fill_null(0).to_numpy()
+    return Values(array, missing, wide_amounts=wide_amounts)
 
 
 def _is_rounded(numbers: Floats, places: int) -> bool:

@@ -247,6 +247,7 @@ def _as_batch(rows: Rows, ranked: _Ranked, places: Ranks) -> Batch:
         units=units,
         is_serial=is_serial,
         weights=weights,
+        amounts=[rows.columns[name].amounts for name in ranked.names],
     )
 
 

@@ -1,6 +1,7 @@
 """The ranks of one group of rows or of many, in an order that does not depend on the input's."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -38,6 +39,8 @@ class Batch:
     #: Whether `units[0]` holds times.
     is_serial: bool = False
     weights: Floats | None = None
+    #: Each variable's own values, in input order. Only direct conditioning reads them.
+    amounts: Sequence[Floats | Ints] = ()
     _fingerprints: dict[int, int] = field(default_factory=dict)
 
     @cached_property
@@ -53,6 +56,13 @@ class Batch:
 
     def column(self, group: int, variable: int) -> Ranks:
         return self.ranks[variable, self.rows(group)]
+
+    def amounts_of(self, group: int, variable: int, rows: Ints | None) -> Floats | Ints:
+        """A variable's own values at some `rows` of a group, or at all."""
+        in_input_order = self.amounts[variable][self.rows(group)]
+        amounts = np.empty_like(in_input_order)
+        amounts[self.places[self.rows(group)] - 1] = in_input_order
+        return amounts if rows is None else amounts[rows]
 
     def units_of(self, group: int, rows: Ints | None) -> Units | None:
         """The times or clusters of some `rows` of a group, or of all; None if it has none."""

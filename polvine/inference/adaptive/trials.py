@@ -71,8 +71,11 @@ def varying_trials(pair: Pair, products: Sequence[Floats], free_rows: float) -> 
     """The trials of whether the mean of any of the `products` varies with a conditioning column."""
     if free_rows < FEWEST_ROWS_TO_VARY or not pair.edge.given:
         return []
-    weights = 1.0 if pair.weights is None else pair.weights
-    targets = [series - weights * series.mean() for series in products]
+    # A relation that does not vary gives each row a product in proportion to this.
+    expected = np.ones(pair.n) if pair.weights is None else pair.weights
+    if pair.residuals is not None:
+        expected = expected / pair.residuals.corrections**2
+    targets = [series - expected * (series.sum() / expected.sum()) for series in products]
     columns = list(_conditioning_shapes(pair))
     return [
         Trial(

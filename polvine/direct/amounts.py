@@ -1,0 +1,61 @@
+"""Straight lines in the columns' own values, or *amounts*.
+
+Ranks lose a plain sum of skewed amounts, and the small difference of two near copies, such as start
+and end dates. What is lost stays in both x and y, and passes for dependence. These lines are the
+only use that a direct test makes of more than ranks.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints
+from polvine.direct.cells import Covariate, less_cell_means
+
+# A column of which the earlier ones leave less than this share of its length is a sum of them.
+_ONLY_ROUNDING = 1e-9
+# Keeps the equations solvable where a column is constant within the cells.
+_RIDGE = 1e-9
+
+
+def standardised(values: Floats | Ints) -> Floats | None:
+    """The `values` with mean 0 and variance 1; None if no two finite ones differ.
+
+    An infinite value counts as the nearest finite one.
+    """
+    if values.dtype.kind == "i":
+        # Nanoseconds since 1970 would lose their last digits as floats. Unsigned, nothing overflows.
+        amounts = (values - values.min()).view(np.uint64).astype(float)
+    else:
+        finite = values[np.isfinite(values)]
+        if not finite.size:
+            return None
+        lowest, highest = finite.min(), finite.max()
+        amounts = values.clip(lowest, highest) / 2 - lowest / 2  # Halves cannot overflow either.
+    if not amounts.any():
+        return None
+    amounts /= amounts.max()
+    amounts -= amounts.mean()
+    return np.asarray(amounts / amounts.std())
+
+
+def straight_lines(amounts: Sequence[Floats], n: int) -> Floats:
+    """Uncorrelated series of variance 1 that give every sum of the `amounts`: shape (lines, n).
+
+    So the difference of two near copies is a line like any other, and no ridge shrinks it away.
+    """
+    if len(amounts) < 2:
+        return np.array(amounts).reshape(-1, n)
+    lines, triangle = np.linalg.qr(np.array(amounts).T)
+    is_new = np.abs(triangle.diagonal()) > _ONLY_ROUNDING * np.sqrt(n)
+    if not is_new.all():
+        return straight_lines([amounts[column] for column in np.flatnonzero(is_new)], n)
+    return np.multiply(lines.T, np.sqrt(n), order="C")
+
+
+def straight_fits(lines: Floats, cells: Covariate, amounts: Floats) -> Floats:
+    """The least-squares fit of each series of `amounts` on the `lines` and a mean for each cell."""
+    within = less_cell_means(lines, cells)
+    gram = within @ within.T + _RIDGE * amounts.shape[1] * np.eye(len(within))
+    slopes = np.linalg.solve(gram, within @ amounts.T).T
+    return np.asarray(amounts - less_cell_means(amounts, cells) + slopes @ within)

@@ -1,0 +1,111 @@
+"""Notices ordered columns that act as mere labels would, such as an id or a code of districts.
+
+No curve follows the levels of such a column, and what it misses of them passes for dependence.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polvine.arrays import Floats, Ints, Ranks
+from polvine.direct.cells import FEW_LEVELS, Covariate
+
+# With so many rows for each value, any ordered column may be codes.
+_ROWS_PER_CODE = 8
+# Codes are jagged if their bends exceed a smooth trend's by this, over the root of their levels.
+# That is 2.5 standard deviations.
+_JAGGED = 5
+# The levels of all categories together may use up this share of the rows.
+_SHARE_OF_ROWS = 0.55
+# Beside the largest category, each level is a term, and time grows with the square of the terms.
+_MOST_DUMMIES = 500
+# Keeps the equations solvable where columns repeat each other.
+_RIDGE = 1e-3
+
+
+class Recoded(NamedTuple):
+    """The conditioning columns, with codes taken as categories."""
+
+    covariates: list[Covariate]
+    #: The positions of those that act as codes, but have too many levels to be taken so.
+    too_fine: list[int]
+
+
+def may_be_codes(codes: Ranks, values: Floats | Ints, clusters: Ranks | None) -> bool:
+    """Whether an ordered column could be labels, with more levels than its knots would follow.
+
+    With few rows for each, its `values` must look like an id: whole numbers, most of which repeat.
+    But a number that each of the `clusters` has for all its rows looks like that too.
+    """
+    sizes = np.bincount(codes)
+    if sizes.size <= FEW_LEVELS:
+        return False
+    if sizes.size * _ROWS_PER_CODE <= codes.size:
+        return True
+    if np.median(sizes) < 2 or (values != np.floor(values)).any():
+        return False
+    if clusters is None:
+        return True
+    code_of_cluster = np.zeros(clusters.max() + 1, np.int32)
+    code_of_cluster[clusters] = codes
+    return bool((code_of_cluster[clusters] != codes).any())
+
+
+def with_codes_as_categories(covariates: Sequence[Covariate], targets: Floats) -> Recoded:
+    """Take the order from the covariates whose levels' means jump about in the `targets`."""
+    recoded = Recoded(list(covariates), too_fine=[])
+    suspects = [position for position, column in enumerate(covariates) if column.may_be_codes]
+    if not suspects:
+        return recoded
+    probes = _probes(covariates, targets)
+    jaggedness = {position: _jaggedness(covariates[position], probes) for position in suspects}
+    levels = [column.levels for column in covariates if column.scores is None]
+    for position in sorted(suspects, key=lambda position: -round(jaggedness[position], 6)):
+        if jaggedness[position] <= _JAGGED:
+            break
+        with_it = [*levels, covariates[position].levels]
+        has_rows = sum(with_it) <= _SHARE_OF_ROWS * targets.shape[1]
+        if has_rows and sum(with_it) - max(with_it) <= _MOST_DUMMIES:
+            recoded.covariates[position] = covariates[position]._replace(scores=None, amounts=None)
+            levels = with_it
+        else:
+            recoded.too_fine.append(position)
+    return recoded
+
+
+def _probes(covariates: Sequence[Covariate], targets: Floats) -> Floats:
+    """The series in which level effects show best: what straight lines leave of the targets.
+
+    Only an effect on both columns does harm, and that is twice as plain in their sum or difference.
+    """
+    scores = np.array([column.scores for column in covariates if column.scores is not None])
+    centred = targets - targets.mean(axis=1, keepdims=True)
+    gram = scores @ scores.T + _RIDGE * np.eye(len(scores))
+    left = centred - np.linalg.solve(gram, scores @ centred.T).T @ scores
+    left /= left.std(axis=1, keepdims=True) + 1e-9
+    if len(left) > 2:  # The levels of a category.
+        return np.asarray(left)
+    return np.array([left[0] + left[1], left[0] - left[1]])
+
+
+def _jaggedness(covariate: Covariate, probes: Floats) -> float:
+    """How plainly a probe's means jump about from one level to the next, in the units of _JAGGED."""
+    codes = covariate.codes
+    counts = np.bincount(codes)
+    # The variance of the means' second differences, where a row has variance 1.
+    # A second difference weighs three means by 1, -2 and 1, whose squares these are.
+    noise = np.convolve(1 / counts, [1, 4, 1], "valid")
+    repeats = counts > 1
+    # The variance within levels is itself an estimate, which matters where they have few rows.
+    error = np.sqrt(1 / counts.size + np.mean(1 / (counts[repeats] - 1)) / (2 * repeats.sum()))
+    plainest = 0.0
+    for probe in probes:
+        means = np.bincount(codes, probe) / counts
+        # Each level counts once, so that a quiet block of zeros does not set the standard.
+        squares = np.bincount(codes, (probe - means[codes]) ** 2)
+        variance = np.mean(squares[repeats] / (counts[repeats] - 1)) + 1e-12
+        # For a smooth trend this is 1 variance, with a standard deviation of 2 / sqrt(levels).
+        bends = np.mean(np.diff(means, 2) ** 2 / noise)
+        plainest = max(plainest, float((bends / variance - 1) / error))
+    return plainest
