@@ -9,8 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polvine.arrays import Floats, Ints
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.cells import Covariate, less_cell_means
+from polvine.direct.sides import Side
+from polvine.vine.ranks import max_ranks
 
 # A column of which the earlier ones leave less than this share of its length is a sum of them.
 _ONLY_ROUNDING = 1e-9
@@ -53,9 +55,16 @@ def straight_lines(amounts: Sequence[Floats], n: int) -> Floats:
     return np.multiply(lines.T, np.sqrt(n), order="C")
 
 
-def straight_fits(lines: Floats, cells: Covariate, amounts: Floats) -> Floats:
-    """The least-squares fit of each series of `amounts` on the `lines` and a mean for each cell."""
+def straight_indexes(sides: Sequence[Side], lines: Floats, cells: Covariate) -> list[Ranks]:
+    """The ranks of each ordered side's fit, in its amounts, on the `lines` and the cells' means."""
+    amounts = np.array([side.sign * side.amounts for side in sides if side.amounts is not None])
+    # The index of a single column would be that column.
+    combines_columns = len(lines) > 1 or (len(lines) == 1 and cells.levels > 1)
+    if not (combines_columns and amounts.size):
+        return []
     within = less_cell_means(lines, cells)
     gram = within @ within.T + _RIDGE * amounts.shape[1] * np.eye(len(within))
     slopes = np.linalg.solve(gram, within @ amounts.T).T
-    return np.asarray(amounts - less_cell_means(amounts, cells) + slopes @ within)
+    fits = amounts - less_cell_means(amounts, cells) + slopes @ within
+    # Rounding keeps rows that the fit cannot tell apart tied.
+    return [max_ranks(fit.round(10))[0] for fit in fits]

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks, Singles
-from polvine.direct.amounts import straight_fits, straight_lines
-from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells
+from polvine.direct.amounts import straight_lines
+from polvine.direct.cells import FEW_LEVELS, Covariate, absorbed_cells, crossed_cells
 from polvine.direct.codes import with_codes_as_categories
 from polvine.direct.kernels.nearest import farthest_first
 from polvine.direct.kernels.terms import (
@@ -27,9 +27,9 @@ from polvine.direct.kernels.terms import (
     fill_distances,
     fill_hinges,
 )
-from polvine.direct.screening import TELLING, screened
+from polvine.direct.screening import TELLING, Screening, screened
 from polvine.direct.splines import knots_of, splines_of
-from polvine.vine.ranks import max_ranks, refine_order, reorder
+from polvine.vine.ranks import refine_order, reorder
 
 # These numbers were chosen on the designs of examples/studies/conditional.py, with other draws.
 #: Time grows with the square of the terms.
@@ -99,6 +99,9 @@ class Basis:
             if as_given.scores is not None and as_taken.scores is None
         ]
         self.cells, crossed = absorbed_cells(self.covariates, self.budget)
+        self._crossed_categories = [
+            self.covariates[k] for k in sorted(crossed) if self.covariates[k].scores is None
+        ]
         # Cells that cross every column leave nothing for terms to do.
         modelled = [] if len(crossed) == len(covariates) else self.covariates
         ordered = [column for column in modelled if column.scores is not None]
@@ -125,7 +128,7 @@ class Basis:
 
         spent = self._lay_out_curves(ordered, telling)
         spent += self._lay_out_lines(ordered, self.budget - spent)
-        spent += self._lay_out_pairs(screening.pairs, self.budget - spent)
+        spent += self._lay_out_pairs(screening, self.budget - spent)
         spent += self._lay_out_slopes(ordered, telling, self.budget - spent)
         spent += self._lay_out_distances(modelled, self.budget - spent)
         #: The number of terms.
@@ -173,10 +176,14 @@ class Basis:
         self.lines = straight_lines(list(amounts.values()), n)
         return len(self.lines)
 
-    def _lay_out_pairs(self, best_first: Ints, room: int) -> int:
+    def _lay_out_pairs(self, screening: Screening, room: int) -> int:
         """Give pairs half of the `room`, or one pair if only that fits. Returns the terms used."""
         fitting = room // TERMS_PER_PAIR
-        self._pairs = best_first[: max(fitting // 2, min(fitting, 1))].copy()
+        count = max(fitting // 2, min(fitting, 1))
+        if 2 * count < len(screening.pairs):
+            # A few pairs that are the best of many by chance would fit away true dependence.
+            count = min(count, screening.promising)
+        self._pairs = screening.pairs[:count].copy()
         return TERMS_PER_PAIR * len(self._pairs)
 
     def _lay_out_slopes(self, ordered: Sequence[Covariate], telling: int, room: int) -> int:
@@ -229,19 +236,15 @@ class Basis:
         n = self.cells.codes.size
         return self.order[np.linspace(0, n - 1, min(n, count)).astype(np.int64)]
 
-    def straight_indexes(self, amounts: Floats) -> list[Ranks]:
-        """The ranks of each series' straight-line fit, if that combines several columns."""
-        if len(self.lines) + (self.cells.levels > 1) < 2 or not len(self.lines):
-            return []
-        fits = straight_fits(self.lines, self.cells, amounts)
-        # Rounding keeps rows that the fit cannot tell apart tied.
-        return [max_ranks(fit.round(10))[0] for fit in fits]
-
     def only_lines(self) -> "Basis":
-        """A copy with only the cells, the dummies, and one or two straight lines in each column."""
+        """A copy with only the means of categories, and one or two straight lines in each column."""
+        if not len(self.scores):
+            return self
         columns = [k for k in range(len(self.scores)) if k not in self._like_their_scores]
+        n = self.cells.codes.size
         lean = self.without_distances(self._centres.size)
-        lean.splines = splines_of([], [], self.cells.codes.size)
+        lean.cells = crossed_cells(self._crossed_categories, n)
+        lean.splines = splines_of([], [], n)
         lean._hinge_columns = np.array(columns, np.int64)
         lean._hinge_knots = self.scores[columns].min(axis=1)
         lean._pairs = self._pairs[:0]

@@ -1,6 +1,7 @@
 """Conditioning columns, and the cells into which the discrete ones cut the rows."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,11 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
             cells = finer
             crossed.add(position)
     return cells, crossed
+
+
+def crossed_cells(covariates: Sequence[Covariate], n: int) -> Covariate:
+    """A cell for each combination of the covariates that occurs among the `n` rows."""
+    return reduce(_crossed, covariates, constant_covariate(n))
 
 
 def _all_crossed(covariates: Sequence[Covariate], budget: int) -> Covariate | None:

@@ -61,14 +61,15 @@ def levels_told_apart(ranks: Ranks) -> Ints:
 
 
 def residualised(
-    sides: Sequence[Side], targets: Floats, fit: Fit, free: Floats, uses_neighbours: bool
+    sides: Sequence[Side], fit: Fit, free: Floats, uses_neighbours: bool
 ) -> tuple[list[Residualised], Floats]:
     """Take the conditioning columns out of both `sides`; also give each row's residual variance.
 
-    The `fit` is that of the sides' `targets`, and `free` is 1 - leverage. The
+    `free` is 1 - leverage in their `fit`. The
     variances are `free`, as neighbours or weights have changed it.
     """
-    basis, projection = fit.basis, fit.projection
+    projection, targets = fit.projection, fit.targets
+    basis = projection.basis
     weights = projection.weights
     ranks, shares_left = _conditional_ranks(sides, targets, basis, projection, free)
 
@@ -82,7 +83,7 @@ def residualised(
     ]
     neighbours = None
     if uses_neighbours and len(basis.scores) and free.size >= _FEWEST_FOR_NEIGHBOURS:
-        neighbours = Neighbours(fit, targets)
+        neighbours = Neighbours(fit)
         series.append(neighbours.controls())
     elif weights is not None:
         series.append(weights[None])

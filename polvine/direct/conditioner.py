@@ -100,14 +100,13 @@ class Conditioner:
             sides = [side.oriented(covariates[0].codes) for side in sides]
             targets = np.vstack([side.targets() for side in sides])
             basis = _basis_of(edge, covariates, targets, weights)
-            amounts = self._amounts_of(edge, rows, targets.shape[1])
-            fit = fit_of(basis, targets, sides[0].target_count, amounts, weights, self._workers)
+            fit = fit_of(basis, sides, targets, self._workers)
             projection = fit.projection
             leverage = projection.leverage()
             free = np.maximum(1 - leverage, 1e-6)
             # Dependent rows resemble their neighbours anyway, and weighted ones are not alike.
             uses_neighbours = units is None and weights is None
-            results, variances = residualised(sides, targets, fit, free, uses_neighbours)
+            results, variances = residualised(sides, fit, free, uses_neighbours)
             if edge.given:
                 self._check_fit(edge, basis, free, sides, results)
             corrections = _corrections(variances, projection, leverage, units)
@@ -156,18 +155,12 @@ class Conditioner:
     def _side(self, name: str, rows: Ints | None, weights: Floats | None) -> Side:
         ranks = self._ranks_of(name, rows)
         if not self._batch.lacks_order(self._group, self._variable[name]):
-            return Side(ranks, levels=None, weights=weights, is_adaptive=self._is_adaptive)
+            values = self._batch.amounts_of(self._group, self._variable[name], rows)
+            return Side(ranks, None, weights, standardised(values), self._is_adaptive)
         levels = levels_told_apart(ranks)
         if levels.size == MOST_LEVELS:
             self._notes += pooled_levels_notes(name, ranks, levels, self._group)
         return Side(ranks, levels=levels, weights=weights, is_adaptive=self._is_adaptive)
-
-    def _amounts_of(self, edge: Edge, rows: Ints | None, n: int) -> Floats:
-        """The standardised values of those of the edge's two columns that have an order."""
-        variables = [self._variable[edge.var1], self._variable[edge.var2]]
-        ordered = [k for k in variables if not self._batch.lacks_order(self._group, k)]
-        amounts = [standardised(self._batch.amounts_of(self._group, k, rows)) for k in ordered]
-        return np.array([series for series in amounts if series is not None]).reshape(-1, n)
 
     def _covariate(self, name: str, rows: Ints | None, units: Units | None) -> Covariate:
         """One conditioning column on some `rows`. One on all rows is kept for other edges."""

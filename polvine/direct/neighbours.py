@@ -78,13 +78,13 @@ class _Probes:
 class Neighbours:
     """The rows that lie near each other in the conditioning columns and the fitted values."""
 
-    def __init__(self, fit: Fit, targets: Floats) -> None:
-        self._basis = fit.basis
+    def __init__(self, fit: Fit) -> None:
+        self._basis = fit.projection.basis
         self._projection = fit.projection
         self._indexes = fit.straight_indexes
-        self._n = targets.shape[1]
+        self._n = fit.targets.shape[1]
         # Rounding keeps rows that the fit cannot tell apart tied.
-        self._fitted = (targets - fit.projection.residuals).round(7)
+        self._fitted = (fit.targets - fit.projection.residuals).round(7)
 
     def controls(self) -> Floats:
         """The controls: random signs, of shape (_CONTROLS, n).

@@ -21,6 +21,8 @@ from polvine.vine.weighted_ranks import effective_rows
 
 #: A fit has room for so many terms beside its basis.
 MOST_ADDED = 32
+#: A term of which the fit leaves a smaller mean square is in it already.
+NOTHING_NEW = 1e-7
 # Up to so many rows, the whole basis is kept. For more, building a block anew is quicker than
 # fetching it.
 _MOST_KEPT = 4_096
@@ -71,7 +73,7 @@ class Projection:
         added: Singles | None = None,
     ) -> None:
         self.weights = weights
-        self._basis = basis
+        self.basis = basis
         self._cell_of_row = basis.cells.codes
         self._n = self._cell_of_row.size
         totals = np.bincount(self._cell_of_row, weights)
@@ -97,7 +99,7 @@ class Projection:
     @property
     def size(self) -> int:
         """The number of terms, without the cells' means."""
-        return self._basis.size + len(self._added)
+        return self.basis.size + len(self._added)
 
     def residualise(self, series: Floats) -> None:
         """Replace each of the `series`, of shape (series, n), by what the fit leaves of it."""
@@ -148,6 +150,17 @@ class Projection:
         with_new = terms @ self.weighted(self.residuals).T
         self._subtract_fit(self.residuals, np.vstack([with_earlier, with_new]))
 
+    def add_what_is_new(self, trial: Trial, wanted: Ints) -> None:
+        """Take on the `wanted` terms of a trial, but none that repeats what the fit has by then."""
+        gram = trial.gram.copy()
+        chosen = []
+        for term in wanted.tolist():
+            if gram[term, term] > NOTHING_NEW * self._n:
+                chosen.append(term)
+                gram -= np.outer(gram[term], gram[term] / gram[term, term])
+        if chosen:
+            self.add(trial, np.array(chosen, np.int64))
+
     def leverage(self) -> Floats:
         """The weight of each row in its fitted value."""
         leverage = self._leverage_of_cells()
@@ -192,9 +205,9 @@ class Projection:
 
     def _sums_of_terms(self) -> _Sums:
         """All that the fit needs of its terms, in one pass over the rows."""
-        splines = self._basis.splines
+        splines = self.basis.splines
         hats = splines.size
-        dense = self._basis.in_block + len(self._added)
+        dense = self.basis.in_block + len(self._added)
         terms = hats + dense
         targets = len(self.residuals)
         of_dense_terms = (terms + self._cells) * dense
@@ -236,7 +249,7 @@ class Projection:
 
     def _products(self, dense_terms: Floats, series: Floats, rows: slice) -> Floats:
         """The products of all terms with the `series`, over some rows: shape (terms, series)."""
-        splines = self._basis.splines.on_rows(rows)
+        splines = self.basis.splines.on_rows(rows)
         products = np.zeros((splines.size + len(dense_terms), len(series)))
         of_hats, of_dense = products[: splines.size], products[splines.size :]
         add_products(splines.hats, splines.shares, np.ascontiguousarray(series), of_hats)
@@ -245,7 +258,7 @@ class Projection:
 
     def _subtract_fit(self, series: Floats, products: Floats) -> None:
         """Take the fit off the `series` in place, given their `products` with the centred terms."""
-        splines = self._basis.splines
+        splines = self.basis.splines
         slopes = products.T @ self._whitener.T @ self._whitener
         hat_heights = slopes[:, : splines.size].copy()
         dense_slopes = slopes[:, splines.size :]
@@ -273,9 +286,9 @@ class Projection:
 
     def _dense_terms(self, rows: slice) -> Floats:
         """All terms but the hats, at some rows: shape (dense terms, rows)."""
-        in_basis = self._basis.in_block
+        in_basis = self.basis.in_block
         if self._kept_terms is None:
-            terms = self._basis.block(rows, spare=len(self._added))
+            terms = self.basis.block(rows, spare=len(self._added))
         else:
             terms = self._kept_terms[: in_basis + len(self._added)]
         terms[in_basis:] = self._added[:, rows]
@@ -283,7 +296,7 @@ class Projection:
 
     def _centred_terms(self, rows: slice) -> Floats:
         """All terms at some rows, less their cell means."""
-        hats = self._basis.splines.on_rows(rows).written_out()
+        hats = self.basis.splines.on_rows(rows).written_out()
         terms = np.vstack([hats, self._dense_terms(rows)])
         terms -= self._spread_over_rows(self._term_means, rows)
         return terms

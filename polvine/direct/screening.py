@@ -12,6 +12,8 @@ from polvine.direct.selection import interaction_strengths
 #: The strength from which a column plainly acts: a chi-square on three degrees that noise seldom
 #: passes.
 TELLING = 11.0
+# By chance, the strongest of m products has about 2 log m. One that stands out has so much more.
+_BEYOND_CHANCE = 2.0
 # These rows are enough to tell which columns act.
 _MOST_ROWS = 20_000
 # Fewer columns have one pair at most, and all count as acting.
@@ -29,6 +31,8 @@ class Screening(NamedTuple):
     strengths: Floats
     #: Every pair of columns, in shape (pairs, 2), from the likeliest to interact to the least.
     pairs: Ints
+    #: How many of those show a sign of it: both columns act, or their product plainly does.
+    promising: int
 
 
 def screened(scores: Floats, cells: Covariate, targets: Floats) -> Screening:
@@ -40,7 +44,7 @@ def screened(scores: Floats, cells: Covariate, targets: Floats) -> Screening:
     columns, n = scores.shape
     pairs = np.array(np.triu_indices(columns, 1)).T
     if columns < _FEWEST_COLUMNS:
-        return Screening(np.full(columns, np.inf), pairs)
+        return Screening(np.full(columns, np.inf), pairs, promising=len(pairs))
     sampled = slice(None, None, math.ceil(n / _MOST_ROWS))
     scores = scores[:, sampled]
     strengths, residuals = _main_effects(scores, cells.on_rows(sampled), targets[:, sampled])
@@ -55,7 +59,10 @@ def screened(scores: Floats, cells: Covariate, targets: Floats) -> Screening:
     # Two columns that both act are likely to interact, once the target's ranks have bent their sum.
     both_act = np.minimum(np.minimum.outer(strengths, strengths), TELLING)
     promise = (interactions + both_act)[pairs[:, 0], pairs[:, 1]]
-    return Screening(strengths.round(6), pairs[np.argsort(-promise.round(6), kind="stable")])
+    stands_out = interactions > 2 * np.log(len(pairs)) + _BEYOND_CHANCE
+    is_promising = (stands_out | (both_act == TELLING))[pairs[:, 0], pairs[:, 1]]
+    best_first = np.lexsort((-promise.round(6), ~is_promising))
+    return Screening(strengths.round(6), pairs[best_first], int(is_promising.sum()))
 
 
 def _main_effects(scores: Floats, cells: Covariate, targets: Floats) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ import numpy as np
 from polvine.arrays import Floats, Ranks, Singles
 from polvine.direct.basis import Basis
 from polvine.direct.indexes import Rows
-from polvine.direct.projection import MOST_ADDED, Projection, Trial
+from polvine.direct.projection import MOST_ADDED, NOTHING_NEW, Projection, Trial
 from polvine.direct.proposals import Proposer, Term
 from polvine.direct.selection import Candidates, forward_selection
 from polvine.direct.spikes import damping
@@ -53,8 +53,6 @@ _FEWEST_FREE_ROWS = 60
 _RELATED = 0.15
 # Nor does it below this z-value of the correlation.
 _RELATED_Z = 4.0
-# A term of which the fit leaves a smaller mean square is in it already.
-_NOTHING_NEW = 1e-7
 
 
 def is_searched_in_part(basis: Basis) -> bool:
@@ -138,7 +136,7 @@ class TrialFit:
     def __init__(self, trial: Trial, residuals: Floats, prices: Floats) -> None:
         self._gram = trial.gram.copy()
         self._products = trial.terms @ residuals.T
-        self._negligible = _NOTHING_NEW * residuals.shape[1]
+        self._negligible = NOTHING_NEW * residuals.shape[1]
         self._prices = prices
         #: For each term that was taken, its slope in each residual when it joined.
         self.slopes: dict[int, Floats] = {}

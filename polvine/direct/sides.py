@@ -44,6 +44,8 @@ class Side(NamedTuple):
     levels: Ints | None
     #: The rows' sampling weights, with a mean of 1.
     weights: Floats | None
+    #: Its own values, standardised; None for a category.
+    amounts: Floats | None = None
     #: Whether its features are the adaptive test's broad shapes, and not cosines.
     is_adaptive: bool = False
     #: -1 if the fit sees the column reversed.

@@ -49,23 +49,23 @@ FEWEST_ROWS = 10
 # Most dependence is monotone, so that part has the largest share: the one at which it is about as
 # strong as the Cramér-von Mises test. The other shares are round numbers, and were not tuned.
 PARTS = (
-    Part(Pattern.MONOTONE, SCORE, SCORE + 1, SCORE, share=0.6, fewest_rows=0),
+    Part(Pattern.MONOTONE, SCORE, SCORE + 1, SCORE, share=0.75, fewest_rows=0),
     # Shared tails, a ring or a cross.
-    Part(Pattern.SPREAD, SIZE, SIZE + 1, SIZE, share=0.08, fewest_rows=15),
+    Part(Pattern.SPREAD, SIZE, SIZE + 1, SIZE, share=0.05, fewest_rows=15),
     # A U shape; seen from the other column, that is a spread that grows.
-    Part(Pattern.CURVED, SIZE, SIZE + 1, SCORE, share=0.1, fewest_rows=15),
+    Part(Pattern.CURVED, SIZE, SIZE + 1, SCORE, share=0.07, fewest_rows=15),
     # A few waves, and many.
-    Part(Pattern.CURVED, WAVES, WAVES + 4, SCORE, share=0.03, fewest_rows=25),
-    Part(Pattern.CURVED, WAVES, ENDS, SCORE, share=0.03, fewest_rows=60),
+    Part(Pattern.CURVED, WAVES, WAVES + 4, SCORE, share=0.015, fewest_rows=25),
+    Part(Pattern.CURVED, WAVES, ENDS, SCORE, share=0.015, fewest_rows=60),
     # Waves in both columns, as in a spiral or a chessboard.
-    Part(Pattern.CURVED, WAVES, BROAD, SIZE, share=0.01, fewest_rows=40),
-    Part(Pattern.CURVED, WAVES, BROAD, WAVES, share=0.01, fewest_rows=40),
-    Part(Pattern.CURVED, WAVES, BROAD, WAVES + 1, share=0.01, fewest_rows=40),
-    Part(Pattern.ENDS, ENDS, SHAPES, SCORE, share=0.03, fewest_rows=150),
+    Part(Pattern.CURVED, WAVES, BROAD, SIZE, share=0.005, fewest_rows=40),
+    Part(Pattern.CURVED, WAVES, BROAD, WAVES, share=0.005, fewest_rows=40),
+    Part(Pattern.CURVED, WAVES, BROAD, WAVES + 1, share=0.005, fewest_rows=40),
+    Part(Pattern.ENDS, ENDS, SHAPES, SCORE, share=0.015, fewest_rows=150),
 )
 
 #: Whether the monotone relation varies with a conditioning column. Those divide this share.
-VARYING_SHARE = 0.1
+VARYING_SHARE = 0.07
 FEWEST_ROWS_TO_VARY = 30
 
 #: Against a category, the parts ask whether its levels differ in these shapes of the other column.

@@ -9,10 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from polvine.arrays import Floats
-from polvine.inference.adaptive.parts import FEWEST_ROWS_TO_VARY, PARTS, VARYING_SHARE, Pattern
+from polvine.inference.adaptive.parts import (
+    FEWEST_ROWS_TO_VARY,
+    PARTS,
+    VARYING_SHARE,
+    Part,
+    Pattern,
+)
 from polvine.inference.features import is_exact
 from polvine.runtime.kernels.cosines import remove_tie_noise
-from polvine.runtime.kernels.shapes import BROAD, ENDS, SCORE, WAVES
+from polvine.runtime.kernels.shapes import BROAD, ENDS, SCORE, SIZE, WAVES
 from polvine.vine.pair import Pair, RankColumn
 from polvine.vine.shapes import Shapes, series_as_shapes, shapes_of
 
@@ -51,20 +57,32 @@ def ordered_trials(pair: Pair, free_rows: float) -> list[Trial]:
             continue
         ways = [columns] if part.is_symmetric else [columns, columns[::-1]]
         for column, other in ways:
-            is_broad = part.stop <= BROAD
-            shapes = (column.broad if is_broad else column.fine).between(part.start, part.stop)
-            target = other.broad.table[part.target]
-            if not (len(shapes.table) and target.any()):
-                continue
-            if pair.weights is not None and not is_broad:
-                target = target * np.sqrt(pair.weights)  # A residual has only the other root.
-            has_lost_freedom = is_broad or pair.residuals is None
-            trials.append(
-                Trial(part.pattern, part.share / len(ways), shapes, target, has_lost_freedom)
-            )
+            trials += _trials_of(part, part.share / len(ways), column, other, pair)
     first, second = columns
     scores = first.broad.table[SCORE] * second.broad.table[SCORE]
     return trials + varying_trials(pair, [scores], free_rows)
+
+
+def _trials_of(
+    part: Part, share: float, column: _Column, other: _Column, pair: Pair
+) -> list[Trial]:
+    """The trials of one `part`, with the shapes of `column` and a target of the `other`."""
+    target = other.broad.table[part.target]
+    is_direct = pair.residuals is not None
+    trials = []
+    if part.stop <= BROAD:
+        trials.append(
+            Trial(part.pattern, share, column.broad.between(part.start, part.stop), target)
+        )
+    # A U shape may lie in the column itself, or in what the conditioning columns leave of it.
+    is_u_shape = part.start == SIZE and part.target == SCORE
+    if part.stop > BROAD or (is_u_shape and is_direct and pair.edge.given):
+        if pair.weights is not None:
+            target = target * np.sqrt(pair.weights)  # A residual has only the other root.
+        shapes = column.fine.between(part.start, part.stop)
+        trials.append(Trial(part.pattern, share, shapes, target, has_lost_freedom=not is_direct))
+    usable = [trial for trial in trials if len(trial.shapes.table) and target.any()]
+    return [trial._replace(share=share / len(usable)) for trial in usable]
 
 
 def varying_trials(pair: Pair, products: Sequence[Floats], free_rows: float) -> list[Trial]:
