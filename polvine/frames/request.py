@@ -14,6 +14,7 @@ from polvine.checks.misread import for_pandas, index_and_total_notes
 from polvine.checks.notes import Note, warn_of
 from polvine.errors import PolvineError, quoted
 from polvine.frames.categories import paired_values
+from polvine.frames.cluster_ids import as_category, check_id_can_be_paired, find_cluster_ids
 from polvine.frames.codec import Codec, Values
 from polvine.frames.columns import Chosen, read_columns
 from polvine.frames.conversion import is_pandas
@@ -54,6 +55,8 @@ class Request:
     vines: GivenVines | None
     #: The call's warnings so far.
     notes: list[Note]
+    #: The analysed columns that stand in cluster= too.
+    cluster_ids: Sequence[str] = ()
 
     @property
     def bounds(self) -> Ints:
@@ -103,9 +106,12 @@ def read_request(
             check_rows(height)
 
         series = {column.name: table[column.name] for column in roles.analysed}
+        cluster_ids = find_cluster_ids(roles, table)
         if model is None:
             is_direct = (options.conditioning or conditioning) == "direct"
             encoded = _encoded_for_edges(series, roles, pairs, is_direct)
+            if is_direct and not options.bandwidth:  # A window asks for vine conditioning.
+                encoded = _with_ids_as_categories(encoded, cluster_ids, series, roles)
         else:
             encoded = _encoded_for_model(series, named)
         if is_default_choice:
@@ -124,6 +130,7 @@ def read_request(
         groups=_groups(roles.keys, table) if height else None,
         vines=roles.vines,
         notes=notes,
+        cluster_ids=cluster_ids,
     )
 
 
@@ -183,6 +190,26 @@ def _encoded_for_edges(
     if pairs == "network" and roles.given is None:  # Each pair is given all the other columns.
         given = frozenset(series)
     return _Encoded(columns, given=given, paired=frozenset(paired))
+
+
+def _with_ids_as_categories(
+    encoded: _Encoded, cluster_ids: Sequence[str], series: Mapping[str, pl.Series], roles: Roles
+) -> _Encoded:
+    """Make a category of each id that is conditioned on.
+
+    An id that is only one of a pair keeps its order: a trend over the clusters is a sound question.
+    """
+    columns, paired = dict(encoded.columns), set(encoded.paired)
+    for name in cluster_ids:
+        # A network of two columns conditions on neither.
+        is_conditioned_on = name in encoded.given and len(columns) > 2
+        if columns[name].is_category or not is_conditioned_on:
+            continue
+        columns[name] = as_category(columns[name])
+        if roles.given is None:  # In a network, it is one of some pairs too.
+            check_id_can_be_paired(name, series[name])
+            paired.add(name)
+    return encoded._replace(columns=columns, paired=frozenset(paired))
 
 
 def _may_be_categories(roles: Roles, pairs: Pairs) -> set[str]:
