@@ -3,6 +3,7 @@
 import polars as pl
 
 from polvine.checks import panels, serial
+from polvine.checks.cluster_ids import paired_id_note, smoothed_id_note
 from polvine.checks.copies import copy_notes
 from polvine.checks.edges import classic_tie_notes
 from polvine.checks.notes import Note
@@ -16,6 +17,10 @@ from polvine.frames.gaps import gaps_of
 from polvine.frames.options import Table
 from polvine.frames.ranking import MIN_ROWS, Rows
 from polvine.frames.request import Request
+from polvine.frames.results import ResultRows
+from polvine.runner.gap_check import gap_notes
+from polvine.runner.result_edges import edges_where, is_given, is_paired
+from polvine.runner.sum_check import sum_notes
 from polvine.runner.walk import Recipe
 from polvine.vine.batch import Batch
 from polvine.vine.structure.layers import Reported
@@ -37,6 +42,25 @@ def notes_after_the_walk(batch: Batch, edges: Reported, recipe: Recipe) -> list[
     notes += bandwidth_notes(batch, recipe.bandwidth)
     notes += few_rows_notes(batch, edges, recipe.is_direct)
     return notes
+
+
+def notes_on_the_result(request: Request, result: ResultRows) -> list[Note]:
+    """For faults of the data that matter only if they reach an edge that is reported."""
+    notes = _cluster_id_notes(request, result.table)
+    notes += sum_notes(request, result.table)
+    notes += gap_notes(request, result)
+    return notes
+
+
+def _cluster_id_notes(request: Request, table: pl.DataFrame) -> list[Note]:
+    for name in request.cluster_ids:
+        if request.rows.columns[name].is_category:
+            for edge in edges_where(table, is_paired([name])):
+                return [paired_id_note(name, edge)]
+        else:
+            for edge in edges_where(table, is_given(name)):
+                return [smoothed_id_note(name, edge)]
+    return []
 
 
 def suspects_in(batch: Batch, rows: Rows) -> Suspects:
