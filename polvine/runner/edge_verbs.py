@@ -113,7 +113,9 @@ class EdgeVerb(NamedTuple):
             suspects += found
         takes_time = self.dependent_rows == "allowed for" and recipe.estimator.takes_dependent_rows
         request.notes += edge_checks.notes_on_dependent_rows(request, suspects, takes_time)
-        return stacked(parts)
+        result = stacked(parts)
+        request.notes += edge_checks.notes_on_the_result(request, result)
+        return result
 
 
 def with_keys(request: Request, result: ResultRows) -> pl.DataFrame:
