@@ -12,10 +12,11 @@ from polvine.frames.options import Columns, Table, WeightedOptions
 from polvine.frames.request import read_request
 from polvine.frames.results import COMPARE, KEYS, ResultRows, build_table
 from polvine.inference.adjust import Adjustment, adjusted
-from polvine.inference.homogeneity import homogeneity
+from polvine.inference.homogeneity import Estimates, NullLaw, homogeneity, on_fishers_scale
 from polvine.inference.measures import rho_measure
 from polvine.runner.common_vine import common_vine
 from polvine.runner.edge_verbs import EdgeVerb
+from polvine.runner.paired_groups import null_law
 from polvine.runner.plans import WHOLE_VINE
 from polvine.runner.walk import Walk
 from polvine.verbs.decorator import verb
@@ -28,7 +29,10 @@ def compare(
     """Test, on each edge of one common vine, whether rho is the same in every group of `by`.
 
     Each group is ranked by itself, so its margins do not matter. Groups are taken to be independent
-    of each other, as separate periods or samples are.
+    of each other, as separate periods or samples are, except for the clusters that they share. So
+    for the same people in several waves, pass their id as `cluster`.
+
+    With two named columns, either may be text of two levels: 0 and 1, in their sorted order.
 
     Parameters
     ----------
@@ -57,7 +61,7 @@ def compare(
     True
     """
     check_choice("adjust", adjust, get_args(Adjustment))
-    request = read_request(data, columns, options, "direct")
+    request = read_request(data, columns, options, "direct", pairs="two levels")
     if request.groups is None or request.groups.keys.height < 2:
         raise PolvineError("compare() needs by=, with at least 2 groups, such as by='period'.")
     if request.vines and len(set(map(id, request.vines.vines))) > 1:
@@ -68,9 +72,14 @@ def compare(
         request.vines = common_vine(request)
         if is_direct:  # The window has served the selection, and has no other use.
             request.options = request.options._replace(bandwidth=None)
-    estimates = estimating.on_groups(request, plan, is_direct)
+    by_group = estimating.on_groups(request, plan, is_direct)
+    if np.unique(by_group.groups).size < 2:
+        request.warn()  # This says why the others failed.
+        raise PolvineError("compare() needs at least 2 groups of by= that can be analysed.")
+    estimates = _for_the_test(by_group, is_serial=request.options.time is not None)
+    law = null_law(request, plan, is_direct, by_group, estimates)
     request.warn()
-    return _compared(estimates, adjust, is_serial=request.options.time is not None)
+    return _compared(by_group, estimates, law, adjust)
 
 
 def _estimates(walk: Walk) -> ResultRows:
@@ -80,19 +89,23 @@ def _estimates(walk: Walk) -> ResultRows:
     return build_table(schema, edges, n=edges.n, **numbers)
 
 
-def _compared(estimates: ResultRows, adjust: Adjustment, is_serial: bool) -> pl.DataFrame:
-    """Test each edge's rho for equality across the groups, and build the result table."""
-    groups = np.unique(estimates.groups).size
-    if groups < 2:
-        raise PolvineError("compare() needs at least 2 groups of by= that can be analysed.")
+def _by_group_and_edge(by_group: ResultRows, name: str) -> Floats:
+    return by_group.table[name].to_numpy().reshape(np.unique(by_group.groups).size, -1)
 
-    def by_group_and_edge(name: str) -> Floats:
-        return estimates.table[name].to_numpy().reshape(groups, -1)
 
-    rho, se, n = by_group_and_edge("estimate"), by_group_and_edge("se"), by_group_and_edge("n")
+def _for_the_test(by_group: ResultRows, is_serial: bool) -> Estimates:
+    rho, se, n = (_by_group_and_edge(by_group, name) for name in ("estimate", "se", "n"))
     # With time=, a standard error is the larger of two estimates, which allows for its noise.
-    degrees = n if is_serial else by_group_and_edge("degrees")
-    statistic, p_value = homogeneity(rho, se, degrees, n)
+    degrees = n if is_serial else _by_group_and_edge(by_group, "degrees")
+    return on_fishers_scale(rho, se, degrees, n)
+
+
+def _compared(
+    by_group: ResultRows, estimates: Estimates, law: NullLaw, adjust: Adjustment
+) -> pl.DataFrame:
+    """Test each edge's rho for equality across the groups, and build the result table."""
+    rho, se, n = (_by_group_and_edge(by_group, name) for name in ("estimate", "se", "n"))
+    statistic, p_value = homogeneity(estimates, law)
     has_estimate = ~np.isnan(rho + se)
     results = {
         "n": n.sum(axis=0, where=has_estimate).astype(np.int64),
@@ -106,5 +119,5 @@ def _compared(estimates: ResultRows, adjust: Adjustment, is_serial: bool) -> pl.
     columns = [
         pl.Series(name, values, COMPARE[name], nan_to_null=True) for name, values in results.items()
     ]
-    first_groups_edges = estimates.table.head(p_value.size).select(*KEYS)
+    first_groups_edges = by_group.table.head(p_value.size).select(*KEYS)
     return first_groups_edges.hstack(columns)

@@ -11,7 +11,7 @@ from statsmodels.stats.oneway import anova_generic
 
 from polvine.inference.covariance import components
 from polvine.inference.features import from_features
-from polvine.inference.homogeneity import homogeneity
+from polvine.inference.homogeneity import homogeneity, independent_law, on_fishers_scale
 from polvine.inference.intervals import error_components
 from polvine.inference.quadratic import QuadraticLaw
 from polvine.inference.rho import rho_and_influence
@@ -36,7 +36,8 @@ def test_homogeneity_is_welchs_test():
     variances = (se / (1 - rho**2)) ** 2 * n / (n - 1)
     sizes = n / 2 + 1
     expected = anova_generic(np.arctanh(rho), variances * sizes, sizes, use_var="unequal")
-    _, p_value = homogeneity(rho[:, None], se[:, None], n[:, None], n[:, None])
+    estimates = on_fishers_scale(rho[:, None], se[:, None], n[:, None], n[:, None])
+    _, p_value = homogeneity(estimates, independent_law(estimates))
     assert p_value.item() == pytest.approx(expected.pvalue, rel=1e-9)
 
 

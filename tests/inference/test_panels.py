@@ -78,8 +78,11 @@ def test_multipliers_and_compare_take_both(options):
         for method in ("plugin", "symmetric")
     )
     np.testing.assert_allclose(resampled["se"], plug_in["se"], rtol=0.06)
+    # The samples have nothing in common, and so get labels of their own.
+    apart = data.with_columns(pl.col("firm", "t") + 1_000 * pl.col("sample"))
     allowed, one = (
-        data.vine.compare("x", "y", by="sample", **design) for design in (options, {"cluster": "t"})
+        apart.vine.compare("x", "y", by="sample", **design)
+        for design in (options, {"cluster": "t"})
     )
     assert allowed["statistic"].item() < one["statistic"].item()
 

@@ -56,3 +56,16 @@ def test_compare_needs_groups_and_one_vine():
         factors().vine.compare()
     with pytest.raises(PolvineError, match="one vine for all groups"):
         data.vine.compare(by="g", structure=data.vine.select(by="g", truncate=2))
+
+
+@pytest.mark.parametrize("given", [None, [], ["v02"]])
+def test_compare_takes_text_of_two_levels_as_spearman_does(given):
+    answer = pl.when(pl.col("v00") > 0).then(pl.lit("yes")).otherwise(pl.lit("no"))
+    data = factors(600, 3).with_columns(v00=answer, g=pl.int_range(600) % 3)
+    table = data.vine.compare("v00", "v01", given=given, by="g")
+    rho = data.vine.spearman("v00", "v01", given=given, by="g")["rho"]
+    assert table["rho_min", "rho_max"].row(0) == (rho.min(), rho.max())
+    assert 0 < table["p_value"].item() <= 1
+    three_levels = data.with_columns(v00=(pl.int_range(600) // 200).cast(pl.String))
+    with pytest.raises(PolvineError, match="3 levels in no order"):
+        three_levels.vine.compare("v00", "v01", given=given, by="g")
