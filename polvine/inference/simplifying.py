@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, stdtr
 
-from polvine.arrays import Floats, Ranks
+from polvine.arrays import Floats, Ints, Ranks
 from polvine.inference.covariance import components, unit_sums
 from polvine.inference.null import SMALLEST_P
 from polvine.inference.quadratic import law_of_units
@@ -41,6 +41,11 @@ _BLOCKS = (
     _Block(features=slice(0, 1), waves=slice(_SLOW_WAVES, None)),
     _Block(features=slice(1, None), waves=slice(0, _SLOW_WAVES)),
 )
+# A category's levels have no order, so none of their contrasts is slower than another.
+_LEVEL_BLOCKS = (
+    _Block(features=slice(0, 1), waves=slice(None)),
+    _Block(features=slice(1, None), waves=slice(None)),
+)
 
 
 class Waves(NamedTuple):
@@ -50,6 +55,7 @@ class Waves(NamedTuple):
     bins: NDArray[np.uint8]
     #: Shape (bins, waves), with the slowest wave first. A constant column has no waves.
     heights: Floats
+    has_order: bool = True
 
 
 def waves_of(ranks: Ranks) -> Waves:
@@ -69,6 +75,14 @@ def waves_of(ranks: Ranks) -> Waves:
     return Waves(bins.astype(np.uint8), heights=orthonormal[:, 1:])
 
 
+def waves_of_levels(levels: Ints) -> Waves:
+    """The contrasts between a category's `levels`, which are numbered from 0."""
+    root_shares = np.sqrt(np.bincount(levels) / levels.size)[:, None]
+    orthonormal = np.linalg.qr(root_shares, mode="complete").Q / root_shares
+    # The first is the constant.
+    return Waves(levels.astype(np.uint8), heights=orthonormal[:, 1:], has_order=False)
+
+
 def simplifying_statistic(pair: Pair, given: Sequence[Waves]) -> tuple[float, float]:
     """-2 log of the smallest p-value among the blocks, and the p-value of that minimum.
 
@@ -80,8 +94,9 @@ def simplifying_statistic(pair: Pair, given: Sequence[Waves]) -> tuple[float, fl
     p_values = []
     for waves in varying:
         p_values += _block_p_values(features, waves, pair)
-    if len(varying) > 1:
-        p_values.append(_interaction_p(features[0], varying, pair.units))
+    ordered = [waves for waves in varying if waves.has_order]
+    if len(ordered) > 1:
+        p_values.append(_interaction_p(features[0], ordered, pair.units))
     if not p_values or math.isnan(sum(p_values)):
         return math.nan, math.nan
     smallest = max(min(p_values), SMALLEST_P)
@@ -93,7 +108,7 @@ def _block_p_values(features: Floats, waves: Waves, pair: Pair) -> list[float]:
     sums_by_bin = np.array([np.bincount(waves.bins, feature) for feature in features])
     all_scores = sums_by_bin @ waves.heights
     p_values = []
-    for block in _BLOCKS:
+    for block in _BLOCKS if waves.has_order else _LEVEL_BLOCKS:
         scores = all_scores[block.features, block.waves]
         if not scores.size:
             continue

@@ -190,7 +190,15 @@ SPELLINGS = {
 OTHER_SPELLINGS = [name for name in SPELLINGS if name != "text"]
 MODEL_VERBS = ["predict", "impute", "simulate", "log_density", "rosenblatt", "fit"]
 # All others refuse a category outside by= and cluster=.
-TAKE_A_CATEGORY = [*MODEL_VERBS, "spearman", "kendall", "indep_test", "network", "compare"]
+TAKE_A_CATEGORY = [
+    *MODEL_VERBS,
+    "spearman",
+    "kendall",
+    "indep_test",
+    "network",
+    "compare",
+    "simplifying_test",
+]
 with_and_without_gaps = pytest.mark.parametrize("has_gaps", [False, True])
 
 
