@@ -1,6 +1,7 @@
 """Kendall's tau, tail dependence, and differences between groups."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,10 +11,13 @@ from calibration import LEVEL
 from cases import Generator
 from harness import Settings, main, markdown, percent, percents, repeat
 from models import Model, bicop, model, with_tau
+from scipy.stats import chi2
 
 import polvine
 
 SAMPLES = 2_000
+PAIRED_SAMPLES = 1_000
+RESAMPLES = 200
 LEVELS = (0.1, 0.05, 0.01)
 PAIRS = {
     "Gaussian 0.5": bicop("gaussian", 0.5),
@@ -102,5 +106,92 @@ def compare(settings: Settings) -> str:
     return markdown(["groups", "rejects"], rows)
 
 
+class Waves(NamedTuple):
+    """The same clusters in several waves, with one correlation of x and y in each."""
+
+    correlations: tuple[float, ...] = (0.4, 0.4)
+    clusters: int = 200
+    rows: int = 1
+    #: How a later wave's values correlate with the first one's.
+    kept: float = 0.9
+    #: The share of the clusters that return. New ones take the place of the others.
+    returning: float = 1.0
+    #: With -1, y's noise changes its sign from wave to wave, so that the estimates move apart.
+    sign: int = 1
+
+    def sample(self, rng: Generator) -> pl.DataFrame:
+        ids = np.repeat(np.arange(self.clusters), self.rows)
+        returns = ids < self.returning * self.clusters
+
+        def draw() -> np.ndarray:
+            levels = rng.normal(size=(2, self.clusters))[:, ids]
+            return (levels + rng.normal(size=levels.shape)) / np.sqrt(2)
+
+        first, parts = draw(), []
+        for wave, rho in enumerate(self.correlations):
+            kept = self.kept * returns if wave else 1.0
+            x, noise = kept * first + np.sqrt(1 - kept**2) * draw()
+            y = rho * x + np.sqrt(1 - rho**2) * noise * self.sign**wave
+            labels = np.where(returns, ids, ids + wave * self.clusters)
+            parts.append(pl.DataFrame({"x": x, "y": y, "id": labels, "wave": wave}))
+        return pl.concat(parts)
+
+
+def resampled_rho(x: np.ndarray, y: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Spearman's rho of each resample, whose rows are repeated as its row of `counts` says."""
+    centred = []
+    for values in (x, y):
+        order = np.argsort(values)
+        mid_ranks = np.empty(counts.shape)
+        mid_ranks[:, order] = counts[:, order].cumsum(axis=1) - counts[:, order] / 2
+        centred.append(mid_ranks - counts.sum(axis=1, keepdims=True) / 2)
+    u, v = centred
+    products = [(counts * a * b).sum(axis=1) for a, b in [(u, v), (u, u), (v, v)]]
+    return products[0] / np.sqrt(products[1] * products[2])
+
+
+def paired_bootstrap(data: pl.DataFrame, rng: Generator) -> float:
+    """Wald's p-value for equal atanh(rho), with the covariance from resampling whole clusters."""
+    clusters = data["id"].max() + 1
+    drawn = rng.multinomial(clusters, np.full(clusters, 1 / clusters), RESAMPLES)
+    counts = np.vstack([np.ones(clusters), drawn])  # The first row is the sample itself.
+    z = np.arctanh(
+        [
+            resampled_rho(wave["x"].to_numpy(), wave["y"].to_numpy(), counts[:, wave["id"]])
+            for wave in data.partition_by("wave")
+        ]
+    )
+    changes = z[1:] - z[0]
+    covariance = np.atleast_2d(np.cov(changes[:, 1:]))
+    return chi2.sf(changes[:, 0] @ np.linalg.solve(covariance, changes[:, 0]), len(changes))
+
+
+def paired(settings: Settings) -> str:
+    def trial(waves: Waves, rng: Generator) -> np.ndarray:
+        data = waves.sample(rng)
+        apart = data.with_columns(pl.format("{} {}", "id", "wave").alias("id"))
+        p_values = [
+            table.vine.compare("x", "y", by="wave", cluster="id", threads=1)["p_value"].item()
+            for table in (data, apart)
+        ]
+        return np.array([*p_values, paired_bootstrap(data, rng)]) < LEVEL
+
+    designs = {
+        "200 people, 2 waves": Waves(),
+        "the same, with estimates that move apart": Waves(sign=-1),
+        "half of them return": Waves(returning=0.5),
+        "4 waves": Waves((0.4,) * 4),
+        "10 clusters of 20 rows": Waves(clusters=10, rows=20),
+        "20 clusters of 10 rows, whose ids merely repeat": Waves(clusters=20, rows=10, kept=0),
+        "power: 0.4 against 0.55": Waves((0.4, 0.55)),
+    }
+    rows = []
+    for name, waves in designs.items():
+        runs = repeat(f"paired {name}", settings.samples(PAIRED_SAMPLES), partial(trial, waves))
+        rows.append([name, *map(percent, runs.T)])
+    return markdown(["waves", "`compare`", "with new ids in each wave", "paired bootstrap"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, "tails-and-change.md", {"kendall": kendall, "tails": tails, "compare": compare})
+    studies = {"kendall": kendall, "tails": tails, "compare": compare, "paired": paired}
+    main(__doc__, "tails-and-change.md", studies)
