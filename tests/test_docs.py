@@ -55,3 +55,17 @@ def test_docstring_examples():
         results.append(doctest.testmod(imported, extraglobs={"np": np, "pl": pl}))
     assert sum(result.attempted for result in results) > 20
     assert not any(result.failed for result in results)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::polvine.PolvineWarning")
+def test_the_pc_recipe_keeps_the_edges_of_a_column_that_its_parents_fix():
+    blocks = BLOCK.findall((ROOT / "docs" / "guide.md").read_text("utf-8"))
+    (recipe,) = [code for code, _ in blocks if "register_ci_test" in code]
+    namespace = {"np": np, "pl": pl}
+    exec(recipe.split("\nz, a, b, c")[0], namespace)
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(0, 3, (2, 500))
+    values = np.column_stack([a, b, a + b, a + b + rng.normal(size=500)])
+    graph = namespace["pc"](values, 0.01, "polvine", show_progress=False).G.graph
+    assert graph[2, [0, 1, 3]].all()
