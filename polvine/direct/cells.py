@@ -18,6 +18,10 @@ _ROWS_PER_CELL = 4
 _CELLS_PER_TERM = 20
 # Other cells may number one for so many terms of the budget.
 _TERMS_PER_LEVEL = 4
+# Beyond that, cells of so many rows cost next to nothing. Each may be split into so many, as ages
+# by sex; more would leave no room for their slopes.
+_ROWS_PER_CHEAP_CELL = 50
+_MOST_SPLITS = 3
 
 
 class Covariate(NamedTuple):
@@ -97,12 +101,15 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
         for position, covariate in enumerate(covariates)
         if covariate.scores is None or covariate.levels <= FEW_LEVELS
     ]
-    cells = constant_covariate(covariates[0].codes.size)
+    n = covariates[0].codes.size
+    cells = constant_covariate(n)
     crossed: set[int] = set()
     for position in sorted(discrete, key=categories_then_most_levels):
         finer = _crossed(cells, covariates[position])
         is_first_category = not crossed and covariates[position].scores is None
-        if is_first_category or finer.levels <= max(cells.levels, budget // _TERMS_PER_LEVEL):
+        cost_little = min(n // _ROWS_PER_CHEAP_CELL, _MOST_SPLITS * cells.levels)
+        most = max(cells.levels, budget // _TERMS_PER_LEVEL, cost_little)
+        if is_first_category or finer.levels <= most:
             cells = finer
             crossed.add(position)
     return cells, crossed

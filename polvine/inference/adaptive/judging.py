@@ -42,12 +42,21 @@ class _Fit(NamedTuple):
     kurtosis: float
     direction: Floats
 
-    def log_p(self, inflation: float = 1.0, rows_in_a_jump: float = 1.0) -> float:
-        """For so many times the variance of unrelated rows, of which so many move as one."""
-        jump = rows_in_a_jump / math.sqrt(inflation)
+    def log_p(self, inflation: float = 1.0, is_in_units: bool = False) -> float:
+        """For so many times the variance of unrelated rows.
+
+        If the rows are in units, each of the sum's jumps is taken to be of so many rows. Else the
+        same jumps are more frequent.
+        """
+        jump = math.sqrt(inflation) if is_in_units else 1 / math.sqrt(inflation)
         shapes = len(self.trial.shapes.table)
         return log_p_of_fit(
-            self.fit / inflation, shapes, self.rows, self.skewness * jump, self.kurtosis * jump**2
+            self.fit / inflation,
+            shapes,
+            self.rows,
+            self.skewness * jump,
+            self.kurtosis * jump**2,
+            True,
         )
 
 
@@ -68,12 +77,17 @@ def strongest(pair: Pair, trials: Sequence[Trial], all_shares: float, best: Find
         if at_least[position] >= best.log_hazard:
             break
         fit = fits[position]
-        log_p = _log_p(fit, pair)
+        share = fit.trial.share / all_shares
+        inflation = _inflation(fit, pair)
+        log_p = fit.log_p(inflation, pair.units is not None)
+        if log_hazard(log_p, share) >= best.log_hazard:
+            continue
+        log_p = float(np.maximum(log_p, _observed_log_p(fit, pair, inflation)))
         if math.isnan(log_p):
             continue
         if fit.trial.pattern == Pattern.MONOTONE and log_p < _PLAIN:
             monotone = fit
-        hazard = log_hazard(log_p, fit.trial.share / all_shares)
+        hazard = log_hazard(log_p, share)
         if hazard < best.log_hazard:
             best, winner = Finding(hazard, fit.trial.pattern), fit
     # A strong monotone relation shows in the other parts too, and their variance may grow less.
@@ -87,28 +101,38 @@ def _fit_of(trial: Trial, rows: float) -> _Fit:
     return _Fit(trial, rows, *fit_on_shapes(shapes.table, shapes.bins, shapes.counts, trial.target))
 
 
-def _log_p(fit: _Fit, pair: Pair) -> float:
-    """The larger of the two nulls' log p-values."""
-    trial, units = fit.trial, pair.units
-    shared_spread = None if pair.residuals is None else pair.residuals.shared_spread
-    if trial.pattern == Pattern.MONOTONE and units is None and shared_spread is not None:
-        return fit.log_p(inflation=max(shared_spread, 1.0))
+def _shared_spread(trial: Trial, pair: Pair) -> float | None:
+    """What direct conditioning has measured of the trial's variance under the null, if anything."""
+    if trial.pattern == Pattern.MONOTONE and pair.residuals is not None:
+        return pair.residuals.shared_spread
+    return None
 
+
+def _inflation(fit: _Fit, pair: Pair) -> float:
+    """By how much the first null's variance exceeds that of rows that could change places."""
+    if pair.units is None:
+        return max(_shared_spread(fit.trial, pair) or 1.0, 1.0)
+    direction = fit.direction.take(fit.trial.shapes.bins)
+    return unrelated_inflation(direction, fit.trial.target, pair.units)
+
+
+def _observed_log_p(fit: _Fit, pair: Pair, inflation: float) -> float:
+    """The second null's log p-value. A trial whose variance is known under the null needs none."""
+    trial, units = fit.trial, pair.units
+    if _shared_spread(trial, pair) is not None:
+        return -math.inf
     products = trial.shapes.by_row() * trial.target
     statistic = float(np.sum(products.sum(axis=1) ** 2))
     if trial.has_lost_freedom:
         products *= pair.freedom**-0.5 if pair.residuals is None else pair.residuals.corrections
     if units is None:
-        observed_p = law_of(np.einsum("pr,qr->pq", products, products)).p(statistic)
-        return float(np.maximum(fit.log_p(), np.log(observed_p)))
+        return math.log(law_of(np.einsum("pr,qr->pq", products, products)).p(statistic))
 
-    inflation = unrelated_inflation(fit.direction.take(trial.shapes.bins), trial.target, units)
-    unrelated = fit.log_p(inflation, rows_in_a_jump=inflation)
-    observed = np.log(law_of_units(unit_sums(products, units), units).p(statistic))
-    if units.is_serial and not units.others:
-        # A relation that drifts looks like noise in the products. But no null has so much noise.
-        variance = np.einsum("pr,pr->", products, products) / len(products)
-        if_unrelated = np.einsum("r,r->", trial.target, trial.target) * pair.n / fit.rows
-        widest = ROOM_FOR_LAGS * inflation * max(float(variance / if_unrelated), 1.0)
-        observed = np.minimum(observed, fit.log_p(widest, rows_in_a_jump=inflation))
-    return float(np.maximum(unrelated, observed))
+    log_p = math.log(law_of_units(unit_sums(products, units), units).p(statistic))
+    if not units.is_serial or units.others:
+        return log_p
+    # A relation that drifts looks like noise in the products. But no null has so much noise.
+    variance = np.einsum("pr,pr->", products, products) / len(products)
+    if_unrelated = np.einsum("r,r->", trial.target, trial.target) * pair.n / fit.rows
+    widest = ROOM_FOR_LAGS * max(float(variance / if_unrelated), 1.0)
+    return min(log_p, fit._replace(fit=fit.fit / widest).log_p(inflation, is_in_units=True))

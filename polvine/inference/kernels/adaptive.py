@@ -49,17 +49,17 @@ def _log_chi_square_tail(value: float, degrees: int) -> float:
 
 
 @helper
-def _deviance(square: float, skewness: float, kurtosis: float) -> float:
-    """What a z-value with this `square` is worth, if its null has this skewness and excess kurtosis.
+def _normal_equivalent(z: float, skewness: float, kurtosis: float, may_be_count: bool) -> float:
+    """The normal deviate that is as seldom exceeded as `z` > 0 is, by a sum with these cumulants.
 
     Where a few rows carry a sum, its tail is that of a count, and far longer than the normal's. So
-    the sum is taken as a Poisson number of equal jumps up, less one of jumps down, with the same
-    first four cumulants. The result is twice that law's large-deviation rate, and at most `square`.
+    the sum is taken as a Poisson number of equal jumps up, less one of jumps down, with this
+    skewness and excess kurtosis. The result is Barndorff-Nielsen's r* for that law.
     """
     jump = max(math.sqrt(max(kurtosis, 0.0)), abs(skewness))
-    distance = math.sqrt(square) * jump
+    distance = z * jump
     if distance < _NEGLIGIBLE_JUMP:
-        return square
+        return z
     # The two rates are (1 + lean) and (1 - lean), over 2 jump^2.
     lean = max(skewness / jump, _LEAST_LEAN)
     # At the saddlepoint, the rate of jumps up is multiplied by this, and the other divided.
@@ -67,20 +67,42 @@ def _deviance(square: float, skewness: float, kurtosis: float) -> float:
     log_tilt = math.log(tilt)
     up = (1.0 + lean) * (tilt - 1.0 - log_tilt)
     down = (1.0 - lean) * (1.0 / tilt - 1.0 + log_tilt)
-    return min((2.0 * distance * log_tilt - up - down) / jump**2, square)
+    root = math.sqrt(max(2.0 * distance * log_tilt - up - down, 1e-300)) / jump
+
+    # The tail of a true count takes in all of the observed step. Where the jumps differ in size,
+    # the steps are blurred, and half of it is taken, as in a mid-p-value.
+    step = max(abs(skewness) if may_be_count else abs(skewness) / 2, _NEGLIGIBLE_JUMP * jump)
+    spread = math.sqrt(((1.0 + lean) * tilt + (1.0 - lean) / tilt) / 2)
+    wald = -math.expm1(-step * log_tilt / jump) / step * spread
+    return max(root + math.log(wald / root) / root, 0.0)
+
+
+@helper
+def _log_beta_tail(z: float, shapes: int, rows: float) -> float:
+    """By Bartlett's (1938) chi-square for a squared multiple correlation, which is z^2 / rows."""
+    chi_square = -(rows - 1.0 - shapes / 2) * math.log1p(-min(z * z / rows, _LARGEST_FIT))
+    return _log_chi_square_tail(chi_square, shapes)
 
 
 @kernel
-def log_p_of_fit(fit: float, shapes: int, rows: float, skewness: float, kurtosis: float) -> float:
+def log_p_of_fit(
+    fit: float, shapes: int, rows: float, skewness: float, kurtosis: float, may_be_count: bool
+) -> float:
     """The log p-value of the squared correlation `fit`, on so many `shapes` and free `rows`.
 
     `skewness` and the excess `kurtosis` are each the product of the direction's and the target's.
     Over the orders of the rows, a sum of products has about those, over sqrt(rows) and over rows.
+    It `may_be_count` if both may have only two values.
     """
-    square = _deviance(fit * rows, skewness / math.sqrt(rows), kurtosis / rows)
-    # Bartlett's (1938) chi-square for the beta law of a squared multiple correlation.
-    chi_square = -(rows - 1.0 - shapes / 2) * math.log1p(-min(square / rows, _LARGEST_FIT))
-    return _log_chi_square_tail(chi_square, shapes)
+    z, skewness, kurtosis = math.sqrt(fit * rows), abs(skewness) / math.sqrt(rows), kurtosis / rows
+    in_long_tail = min(_normal_equivalent(z, skewness, kurtosis, may_be_count), z)
+    long_tail = _log_beta_tail(in_long_tail, shapes, rows)
+    if shapes > 1:  # Any direction could have won, so each may have its long tail outwards.
+        return long_tail
+    in_short_tail = _normal_equivalent(z, -skewness, kurtosis, may_be_count)
+    short_tail = _log_beta_tail(in_short_tail, shapes, rows)
+    larger = max(long_tail, short_tail)
+    return larger + math.log((math.exp(long_tail - larger) + math.exp(short_tail - larger)) / 2)
 
 
 @kernel
@@ -185,12 +207,15 @@ def _strongest(
         share = shares[part] / all_shares
         table = tables[way][start:stop]
         fit = _fit(table, sums[way][target], n, slopes)
-        # Higher moments can only raise a p-value, so most parts lose without them.
-        if log_hazard(log_p_of_fit(fit, shapes, n - 1.0, 0.0, 0.0), share) >= smallest:
+        # Higher moments can at most halve a p-value, so most parts lose without them.
+        at_least = _log_beta_tail(math.sqrt(fit * (n - 1.0)), shapes, n - 1.0) - math.log(2 * share)
+        if at_least >= smallest:
             continue
         skewness, kurtosis = _higher_moments(_direction(table, slopes), counts[way])
         of_target = _higher_moments(tables[1 - way][target], counts[1 - way])
-        log_p = log_p_of_fit(fit, shapes, n - 1.0, skewness * of_target[0], kurtosis * of_target[1])
+        skewness, kurtosis = skewness * of_target[0], kurtosis * of_target[1]
+        # Two columns of two values have an exact test, and do not come here.
+        log_p = log_p_of_fit(fit, shapes, n - 1.0, skewness, kurtosis, np.bool_(False))
         hazard = log_hazard(log_p, share)
         if hazard < smallest:
             smallest, strongest = hazard, pattern
