@@ -198,6 +198,29 @@ def pipelines(settings: Settings) -> str:
     return markdown(["work", "polvine", "peer", "peer's time"], rows)
 
 
+def adaptive(settings: Settings) -> str:
+    scale, rounds, rows = (20, 3, []) if settings.quick else (1, 15, [])
+    pair, wide_table = frame(three_factors(10_000, 2)), frame(three_factors(10_000 // scale, 20))
+    calls = {
+        "100 rows": partial(indep_test, pair.head(100)),
+        "10,000 rows": partial(indep_test, pair),
+        "100,000 rows": partial(indep_test, frame(three_factors(100_000 // scale, 2))),
+        "1,000,000 rows": partial(indep_test, frame(three_factors(1_000_000 // scale, 2))),
+        "10,000 groups of 100": partial(indep_test, grouped(10_000 // scale, 100, 2), by="group"),
+        "10,000 groups of 20": partial(indep_test, grouped(10_000 // scale, 20, 2), by="group"),
+        "all pairs of 10,000 x 20": partial(polvine.network, wide_table, given=[], threads=THREADS),
+        "10,000 rows, rounded": partial(indep_test, pair.select(pl.all().round())),
+        "10,000 rows, with `time=`": partial(indep_test, pair.with_row_index("t"), time="t"),
+        "all pairs of 10,000 x 20, with `time=`": partial(
+            polvine.network, wide_table.with_row_index("t"), given=[], time="t", threads=THREADS
+        ),
+    }
+    for name, call in calls.items():
+        new, paper = timed(partial(call, test="adaptive"), partial(call, test="cvm"), rounds=rounds)
+        rows.append([name, shown(new), shown(paper), f"{new / paper:.2f}"])
+    return markdown(["nothing given", "adaptive", "Cramér-von Mises", "ratio"], rows)
+
+
 def scaling(settings: Settings) -> str:
     rounds, rows = 3 if settings.quick else 15, []
 
@@ -324,6 +347,7 @@ if __name__ == "__main__":
         "predictions": predictions,
         "models": models,
         "tests": tests,
+        "adaptive": adaptive,
         "scaling": scaling,
         "size": size,
         "wide": wide,

@@ -108,6 +108,7 @@ PLAIN = {
     "sin(6 x) / 2 + e": of_x(500, lambda x, e: np.sin(6 * x) / 2 + e),
     "2 [x > 2.05] + e": of_x(1_000, lambda x, e: 2 * (x > 2.05) + e),
     "a unit circle, noise of sd 0.3": plain(200, _circle),
+    "none: the size": of_x(100, lambda x, e: e),
 }
 CONDITIONAL = {
     "errors correlated 0.1, given 5": given(1_000, 5, _correlated_errors),
@@ -119,6 +120,69 @@ CONDITIONAL = {
     "sin(6 x) + z1 + e / 2, given 3": of_x_and_z(
         1_000, 3, lambda x, z, e: np.sin(6 * x) + z[0] + e / 2
     ),
+    "none: the size, given 3": of_x_and_z(1_000, 3, lambda x, z, e: z[0] + e),
+}
+
+
+def _spiral(rng: Generator, n: int) -> Columns:
+    angle = rng.uniform(0, 4 * np.pi, n)
+    return angle * np.cos(angle) + normal(rng, n), angle * np.sin(angle) + normal(rng, n)
+
+
+def _chessboard(rng: Generator, n: int) -> Columns:
+    """Three squares by three, of which the dark ones have 1.6 times the density."""
+    x, y, chance = rng.random((3, 3 * n))
+    is_dark = (np.floor(3 * x) + np.floor(3 * y)) % 2 == 0
+    kept = np.flatnonzero(is_dark | (chance < 1 / 1.6))[:n]
+    return x[kept], y[kept]
+
+
+def _few_on_a_line(rng: Generator, n: int) -> Columns:
+    x, y = rng.standard_normal((2, n))
+    return x, np.where(rng.random(n) < 0.1, x, y)
+
+
+def _joint_crashes(rng: Generator, n: int) -> Columns:
+    x, y = rng.standard_normal((2, n)) - 3 * (rng.random(n) < 0.01)
+    return x, y
+
+
+def _sign_by_threshold(rng: Generator, z: Floats) -> Columns:
+    x, noise = rng.standard_normal((2, z.shape[1]))
+    return x + z[1], np.where(z[0] > 1, 0.5, -0.1) * x + z[1] + noise
+
+
+def _shared_volatility(rng: Generator, z: Floats) -> Columns:
+    volatility, first, second = rng.standard_normal((3, z.shape[1]))
+    return z[0] + np.exp(0.35 * volatility) * first, z[0] * z[1] + np.exp(
+        0.35 * volatility
+    ) * second
+
+
+def _counts_with_a_frailty(rng: Generator, z: Floats) -> Columns:
+    frailty = rng.gamma(8, 1 / 8, z.shape[1])
+    return rng.poisson(frailty * np.exp(z[0] / 2)), rng.poisson(frailty * np.exp(z[1] / 2))
+
+
+def _logistic_bump(rng: Generator, z: Floats) -> Columns:
+    x = normal(rng, z.shape[1])
+    return x, 1.2 * (np.abs(x) < 0.6) + z[0] + rng.logistic(size=x.size) > 0.5
+
+
+# These were written after the method was fixed, and nothing was tuned on them.
+FRESH_PLAIN = {
+    "a spiral of two turns, noise of sd 1": plain(300, _spiral),
+    "a faint chessboard of 3 x 3": plain(400, _chessboard),
+    "x in a tenth of the rows, else e": plain(400, _few_on_a_line),
+    "both fall by 3 in 1% of the rows": plain(1_000, _joint_crashes),
+    "a W: abs(abs(x) - 1) + e": of_x(150, lambda x, e: np.abs(np.abs(x) - 1) + e),
+}
+FRESH_CONDITIONAL = {
+    "slope 0.5 where z1 > 1, else -0.1, given 3": given(600, 3, _sign_by_threshold),
+    "a hidden common volatility, given 2": given(600, 2, _shared_volatility),
+    "counts with a hidden common factor, given 4": given(600, 4, _counts_with_a_frailty),
+    "binary, likelier where abs(x) < 0.6, given 2": given(400, 2, _logistic_bump),
+    "0.4 x z1 z2 + e, given 3": of_x_and_z(600, 3, lambda x, z, e: 0.4 * x * z[0] * z[1] + e),
 }
 
 

@@ -220,7 +220,7 @@ DEPENDENT = {
 TINY_TO_LARGE = (50, 200, 1_000, 10_000)
 
 if __name__ == "__main__":
-    test, simplifying = polvine.indep_test, polvine.simplifying_test
+    test, simplifying = partial(polvine.indep_test, test="cvm"), polvine.simplifying_test
     main(
         __doc__,
         "calibration.md",

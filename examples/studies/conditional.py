@@ -10,15 +10,17 @@ import numpy as np
 import polars as pl
 from calibration import LEVEL, gaussian, of_model, top_edge
 from cases import Case, Generator
-from causallearn.utils.cit import CIT
 from harness import Settings, main, markdown, percent, repeat
 from models import INDEPENDENCE, bicop, model, names_of, paper_copulas, spearman_of, with_tau
+from peers import causal_learn
 from scipy import stats
 
 import polvine
 
 # The peers see the first of polvine's samples; KCI takes a second for each.
 SAMPLES = {200: 500, 1_000: 1_000, 10_000: 150}
+# A rate far from 5% is noisier, and the power at 200 rows is near 20%.
+POWER_SAMPLES = 5_000
 PEER_SAMPLES = {"fisherz": 1_000, "rcit": 100, "kci": 25}
 WARNING_SIGNS = ("add up", "too little")
 
@@ -26,12 +28,6 @@ WARNING_SIGNS = ("add up", "too little")
 def p_value(data: pl.DataFrame, **options: object) -> float:
     """1 where the conditioning columns fix x or y, so that there is no test."""
     return top_edge(polvine.indep_test, Case(None), data, **options)["p_value"] or 1.0
-
-
-def peer_p_value(data: pl.DataFrame, method: str) -> float:
-    numbers = data.select(pl.exclude(pl.String).cast(float), pl.col(pl.String).rank("dense"))
-    values = numbers.to_numpy().astype(float)
-    return CIT(values, method)(0, 1, list(range(2, values.shape[1])))
 
 
 def signs(settings: Settings) -> str:
@@ -45,7 +41,7 @@ def signs(settings: Settings) -> str:
             for estimator in ("corrected", "classic")
             for table in (data, mirrored)
         ]
-        fisher = [peer_p_value(sample.drop("sample"), "fisherz") for sample in data.iter_slices(n)]
+        fisher = [causal_learn(sample.drop("sample"), "fisherz") for sample in data.iter_slices(n)]
         return [*ours, fisher]
 
     rows = []
@@ -97,14 +93,15 @@ def rejections(named: Mapping[str, Case], settings: Settings) -> str:
             return p_value(data) < LEVEL
 
         for n in sizes:
+            count = POWER_SAMPLES if name in formulas.POWER and n == 200 else SAMPLES[n]
             runs = repeat(
-                f"{name} {n}", settings.samples(SAMPLES[n], rows=n), partial(trial, case, n, kept)
+                f"{name} {n}", settings.samples(count, rows=n), partial(trial, case, n, kept)
             )
             cells.append(percent(runs))
         for peer, count in PEER_SAMPLES.items():
             seen = [data.head(100) for data in kept[:1]] if settings.quick else kept[:count]
             cells.append(
-                f"{100 * np.mean([peer_p_value(data, peer) < LEVEL for data in seen]):.0f}"
+                f"{100 * np.mean([causal_learn(data, peer) < LEVEL for data in seen]):.0f}"
             )
         rows.append([name, *cells])
     return markdown(["x, y =", *(f"n = {n:,}" for n in sizes), "Fisher z", "RCIT", "KCI"], rows)
@@ -168,6 +165,8 @@ if __name__ == "__main__":
             "continuous": partial(rejections, formulas.CONTINUOUS | formulas.POWER),
             "mixed": partial(rejections, formulas.MIXED),
             "others": partial(rejections, formulas.OTHERS),
+            "amounts": partial(rejections, formulas.AMOUNTS),
+            "fresh": partial(rejections, formulas.FRESH),
             "high-trees": high_trees,
         },
     )

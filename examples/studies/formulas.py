@@ -136,6 +136,7 @@ THRESHOLDS = {
     ),
     "z1 z2 z3 + e": trend(lambda z: z.prod(axis=0), 1, normals(3)),
     "2 [z1² + z2² > 1.5] + e": trend(lambda z: 2.0 * (total(z**2) > 1.5), 1, normals(2)),
+    "round(z1 + z2) + e / 2": trend(lambda z: total(z).round(), 0.5, normals(2)),
 }
 
 
@@ -169,7 +170,6 @@ UNSEEN = {
     "2 [z4 < -0.8] + sum of 12 z / 4 + e": trend(
         lambda z: 2 * (z[3] < -0.8) + total(z) / 4, 1, normals(12)
     ),
-    "round(z1 + z2) + e / 2": trend(lambda z: total(z).round(), 0.5, normals(2)),
 }
 
 
@@ -183,5 +183,37 @@ AMOUNTS = {
     "sum of 3 exp(1.5 z) + e": trend(total, 1, lambda r, n: np.exp(1.5 * normals(3)(r, n))),
     "w1 - w2 + 0.3 e, with w = exp(z0 + 0.3 z)": trend(
         lambda z: z[0] - z[1], 0.3, _near_equal_amounts
+    ),
+}
+
+
+def _costs(rng: Generator, z: Floats) -> Floats:
+    has_any = z[0] + normal(rng, z.shape[1]) > 0.5
+    return has_any * rng.gamma(0.7, np.exp(z[1] - z[2] ** 2 / 4))
+
+
+def _prices_and_quantities(rng: Generator, n: int) -> Floats:
+    return np.array([rng.lognormal(0, 0.7, n), rng.geometric(0.25, n), normal(rng, n)])
+
+
+def _season_and_hour(rng: Generator, n: int) -> Floats:
+    return np.array([rng.integers(1, 366, n), rng.integers(24, size=n)])
+
+
+def _temperature(z: Floats) -> Floats:
+    return 2 * np.cos(2 * np.pi * z[0] / 365) + np.cos(2 * np.pi * (z[1] - 15) / 24)
+
+
+# These were written after the adaptive test and the lean fit were fixed.
+FRESH = {
+    "costs: mostly 0, else gamma, from 3 z": twice(normals(3, 0.3), _costs),
+    "price x count / 3 + z + e": trend(lambda z: z[0] * z[1] / 3 + z[2], 1, _prices_and_quantities),
+    "waves in the day and the hour + e": trend(_temperature, 1, _season_and_hour),
+    "z1 + Student noise, 3 df, times sqrt(1 + z2² + z3²)": twice(
+        normals(4),
+        lambda r, z: z[0] + np.sqrt(1 + total(z[1:3] ** 2)) * r.standard_t(3, z.shape[1]),
+    ),
+    "beta, with mean logistic(z1 - z2 z3 / 2)": twice(
+        normals(5), lambda r, z: r.beta(2 * np.exp(z[0] - z[1] * z[2] / 2), 2)
     ),
 }

@@ -26,7 +26,7 @@ def standardised(values: Floats | Ints) -> Floats | None:
     An infinite value counts as the nearest finite one.
     """
     if values.dtype.kind == "i":
-        # Nanoseconds since 1970 would lose their last digits as floats. Unsigned, nothing overflows.
+        # Nanoseconds since 1970 would lose digits as floats. Unsigned, nothing overflows.
         amounts = (values - values.min()).view(np.uint64).astype(float)
     else:
         finite = values[np.isfinite(values)]

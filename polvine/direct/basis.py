@@ -237,7 +237,7 @@ class Basis:
         return self.order[np.linspace(0, n - 1, min(n, count)).astype(np.int64)]
 
     def only_lines(self) -> "Basis":
-        """A copy with only the means of categories, and one or two straight lines in each column."""
+        """A copy with only the categories, and one or two straight lines in each other column."""
         if not len(self.scores):
             return self
         columns = [k for k in range(len(self.scores)) if k not in self._like_their_scores]

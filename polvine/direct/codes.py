@@ -13,8 +13,7 @@ from polvine.direct.cells import FEW_LEVELS, Covariate
 
 # With so many rows for each value, any ordered column may be codes.
 _ROWS_PER_CODE = 8
-# Codes are jagged if their bends exceed a smooth trend's by this, over the root of their levels.
-# That is 2.5 standard deviations.
+# The `_jaggedness` from which levels matter one by one. That is 2.5 standard deviations.
 _JAGGED = 5
 # The levels of all categories together may use up this share of the rows.
 _SHARE_OF_ROWS = 0.55
@@ -90,7 +89,7 @@ def _probes(covariates: Sequence[Covariate], targets: Floats) -> Floats:
 
 
 def _jaggedness(covariate: Covariate, probes: Floats) -> float:
-    """How plainly a probe's means jump about from one level to the next, in the units of _JAGGED."""
+    """How plainly a probe's means jump about from one level to the next: twice a z-value."""
     codes = covariate.codes
     counts = np.bincount(codes)
     # The variance of the means' second differences, where a row has variance 1.
