@@ -103,3 +103,14 @@ def codes_note(edge: Edge, name: str, levels: int, group: int) -> Note:
         "such columns; or cast it to pl.String, which takes it as a category if the rows allow."
     )
     return Note(CODES, message, group)
+
+
+def smoothed_codes_note(edge: Edge, position: int, group: int) -> Note:
+    """The note that a vine has smoothed the edge's conditioning column at this `position`."""
+    message = (
+        f"Column {edge.given[position]!r} acts on edge ({edge.brief()}) as codes or an id would: "
+        "its values matter one by one. Vine conditioning smooths over them, so rho may be off and "
+        "the p-value far too small. Cast it to pl.String, and pass it in given= to indep_test() or "
+        "spearman(), which then take it as a category."
+    )
+    return Note(CODES, message, group)

@@ -6,6 +6,7 @@ few rows, which copies share, and only columns with equal signatures are compare
 
 import math
 from collections import defaultdict
+from collections.abc import Set
 
 import numpy as np
 from scipy.special import gammaln
@@ -25,14 +26,15 @@ _HASH_BASE = 1_000_003
 _ROWS_IN_A_TIED_SIGNATURE = 16
 
 
-def copy_notes(batch: Batch) -> list[Note]:
-    """A note for each group in which some columns are copies of each other."""
+def copy_notes(batch: Batch, harmless: Set[str] = frozenset()) -> list[Note]:
+    """A note for each group with a set of copies that are not all `harmless`."""
     signatures = _signatures(batch)
     in_order = np.sort(signatures, axis=1)
     groups_with_a_repeat, _ = (in_order[:, 1:] == in_order[:, :-1]).nonzero()
     notes = []
     for group in sorted(set(groups_with_a_repeat.tolist())):
-        sets = [f"({quoted(names)})" for names in _sets_of_copies(batch, group, signatures[group])]
+        copies = _sets_of_copies(batch, group, signatures[group])
+        sets = [f"({quoted(names)})" for names in copies if not harmless >= set(names)]
         if sets:
             message = (
                 f"These columns are monotone copies of each other: {listed(sets)}. Edges that "

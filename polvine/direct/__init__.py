@@ -5,6 +5,7 @@ Start at `conditioner.py`, which makes one edge's `Pair`. Its work goes in this 
 | module             | its job                                                            |
 | ------------------ | ------------------------------------------------------------------ |
 | `sides.py`         | turns the edge's two columns into the series that are fitted       |
+| `arrangement.py`   | orders the conditioning columns, and adds near copies' differences |
 | `codes.py`         | takes the order from conditioning columns that act as labels       |
 | `basis.py`         | chooses smooth terms of the conditioning columns                   |
 | `amounts.py`       | gives it straight lines in those columns' own values               |

@@ -1,10 +1,11 @@
 """Straight lines in the columns' own values, or *amounts*.
 
 Ranks lose a plain sum of skewed amounts, and the small difference of two near copies, such as start
-and end dates. What is lost stays in both x and y, and passes for dependence. These lines are the
-only use that a direct test makes of more than ranks.
+and end dates. What is lost stays in both x and y, and passes for dependence. Only these lines, and
+the differences of `arrangement.py`, read more than ranks.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,10 +50,10 @@ def straight_lines(amounts: Sequence[Floats], n: int) -> Floats:
     if len(amounts) < 2:
         return np.array(amounts).reshape(-1, n)
     lines, triangle = np.linalg.qr(np.array(amounts).T)
-    is_new = np.abs(triangle.diagonal()) > _ONLY_ROUNDING * np.sqrt(n)
+    is_new = np.abs(triangle.diagonal()) > _ONLY_ROUNDING * math.sqrt(n)
     if not is_new.all():
-        return straight_lines([amounts[column] for column in np.flatnonzero(is_new)], n)
-    return np.multiply(lines.T, np.sqrt(n), order="C")
+        return straight_lines([amounts[column] for column in np.flatnonzero(is_new).tolist()], n)
+    return np.ascontiguousarray(lines.T) * math.sqrt(n)
 
 
 def straight_indexes(sides: Sequence[Side], lines: Floats, cells: Covariate) -> list[Ranks]:

@@ -89,6 +89,8 @@ class Basis:
         self, covariates: Sequence[Covariate], targets: Floats, effective_rows: int
     ) -> None:
         n = covariates[0].codes.size
+        #: How many independent rows of equal weight would say as much of the terms.
+        self.effective_rows = effective_rows
         self.budget = term_budget(effective_rows)
         #: `too_fine` has the positions of the columns that act as codes, and are not taken so.
         self.covariates, self.too_fine = with_codes_as_categories(covariates, targets)
@@ -98,7 +100,7 @@ class Basis:
             for as_given, as_taken in zip(covariates, self.covariates, strict=True)
             if as_given.scores is not None and as_taken.scores is None
         ]
-        self.cells, crossed = absorbed_cells(self.covariates, self.budget)
+        self.cells, crossed = absorbed_cells(self.covariates, self.budget, effective_rows)
         self._crossed_categories = [
             self.covariates[k] for k in sorted(crossed) if self.covariates[k].scores is None
         ]

@@ -37,6 +37,14 @@ class Covariate(NamedTuple):
     #: Whether it is ordered, but could be labels. See `codes.py`.
     may_be_codes: bool = False
 
+    def reversed(self) -> "Covariate":
+        """The same ordered column, negated."""
+        assert self.scores is not None
+        amounts = None if self.amounts is None else -self.amounts
+        return self._replace(
+            codes=self.levels - 1 - self.codes, scores=-self.scores, amounts=amounts
+        )
+
     def on_rows(self, rows: Ints | slice) -> "Covariate":
         """The column at some rows. Some levels may then have no rows, and it has no amounts."""
         scores = None if self.scores is None else self.scores[rows]
@@ -84,12 +92,14 @@ def less_cell_means(series: Floats, cells: Covariate) -> Floats:
     return np.array([row - (np.bincount(cells.codes, row) / counts)[cells.codes] for row in series])
 
 
-def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covariate, set[int]]:
+def absorbed_cells(
+    covariates: Sequence[Covariate], budget: int, effective_rows: int
+) -> tuple[Covariate, set[int]]:
     """The cells that get a mean each, and the positions of the covariates that make them.
 
     A mean for each cell costs no basis term, so a category may have any number of levels.
     """
-    cells = _all_crossed(covariates, budget)
+    cells = _all_crossed(covariates, budget, effective_rows // _ROWS_PER_CELL)
     if cells is not None:
         return cells, set(range(len(covariates)))
 
@@ -107,7 +117,7 @@ def absorbed_cells(covariates: Sequence[Covariate], budget: int) -> tuple[Covari
     for position in sorted(discrete, key=categories_then_most_levels):
         finer = _crossed(cells, covariates[position])
         is_first_category = not crossed and covariates[position].scores is None
-        cost_little = min(n // _ROWS_PER_CHEAP_CELL, _MOST_SPLITS * cells.levels)
+        cost_little = min(effective_rows // _ROWS_PER_CHEAP_CELL, _MOST_SPLITS * cells.levels)
         most = max(cells.levels, budget // _TERMS_PER_LEVEL, cost_little)
         if is_first_category or finer.levels <= most:
             cells = finer
@@ -120,15 +130,15 @@ def crossed_cells(covariates: Sequence[Covariate], n: int) -> Covariate:
     return reduce(_crossed, covariates, constant_covariate(n))
 
 
-def _all_crossed(covariates: Sequence[Covariate], budget: int) -> Covariate | None:
+def _all_crossed(covariates: Sequence[Covariate], budget: int, most: int) -> Covariate | None:
     """A cell for each combination of all the covariates; None if those are too many."""
     n = covariates[0].codes.size
-    if max(covariate.levels for covariate in covariates) > n // _ROWS_PER_CELL:
+    if max(covariate.levels for covariate in covariates) > most:
         return None
     cells = constant_covariate(n)
     for covariate in covariates:
         cells = _crossed(cells, covariate)
-        if cells.levels > min(n // _ROWS_PER_CELL, _CELLS_PER_TERM * budget):
+        if cells.levels > min(most, _CELLS_PER_TERM * budget):
             return None
     return cells
 

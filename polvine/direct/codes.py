@@ -10,10 +10,11 @@ import numpy as np
 
 from polvine.arrays import Floats, Ints, Ranks
 from polvine.direct.cells import FEW_LEVELS, Covariate
+from polvine.vine.pair import Units, described_units
 
 # With so many rows for each value, any ordered column may be codes.
 _ROWS_PER_CODE = 8
-# The `_jaggedness` from which levels matter one by one. That is 2.5 standard deviations.
+# The `jaggedness` from which levels matter one by one. That is 2.5 standard deviations.
 _JAGGED = 5
 # The levels of all categories together may use up this share of the rows.
 _SHARE_OF_ROWS = 0.55
@@ -31,24 +32,24 @@ class Recoded(NamedTuple):
     too_fine: list[int]
 
 
-def may_be_codes(codes: Ranks, values: Floats | Ints, clusters: Ranks | None) -> bool:
+def may_be_codes(codes: Ranks, values: Floats | Ints, units: Units | None) -> bool:
     """Whether an ordered column could be labels, with more levels than its knots would follow.
 
     With few rows for each, its `values` must look like an id: whole numbers, most of which repeat.
-    But a number that each of the `clusters` has for all its rows looks like that too.
+    A column that describes whole clusters or times counts those, and not their rows. A mean for
+    each of its values would otherwise be one for each cluster, and leave nothing between them.
     """
     sizes = np.bincount(codes)
-    if sizes.size <= FEW_LEVELS:
+    if sizes.size <= FEW_LEVELS or sizes.size == codes.size:
         return False
-    if sizes.size * _ROWS_PER_CODE <= codes.size:
+    described = described_units([codes], units)
+    if described is not None:
+        code_of_unit = np.zeros(described.sizes.size, np.int32)
+        code_of_unit[described.codes] = codes
+        sizes = np.bincount(code_of_unit)
+    if sizes.size * _ROWS_PER_CODE <= sizes.sum():
         return True
-    if np.median(sizes) < 2 or (values != np.floor(values)).any():
-        return False
-    if clusters is None:
-        return True
-    code_of_cluster = np.zeros(clusters.max() + 1, np.int32)
-    code_of_cluster[clusters] = codes
-    return bool((code_of_cluster[clusters] != codes).any())
+    return bool(np.median(sizes) >= 2 and (values == np.floor(values)).all())
 
 
 def with_codes_as_categories(covariates: Sequence[Covariate], targets: Floats) -> Recoded:
@@ -58,10 +59,10 @@ def with_codes_as_categories(covariates: Sequence[Covariate], targets: Floats) -
     if not suspects:
         return recoded
     probes = _probes(covariates, targets)
-    jaggedness = {position: _jaggedness(covariates[position], probes) for position in suspects}
+    evidence = {position: jaggedness(covariates[position].codes, probes) for position in suspects}
     levels = [column.levels for column in covariates if column.scores is None]
-    for position in sorted(suspects, key=lambda position: -round(jaggedness[position], 6)):
-        if jaggedness[position] <= _JAGGED:
+    for position in sorted(suspects, key=lambda position: -round(evidence[position], 6)):
+        if evidence[position] <= _JAGGED:
             break
         with_it = [*levels, covariates[position].levels]
         has_rows = sum(with_it) <= _SHARE_OF_ROWS * targets.shape[1]
@@ -88,9 +89,8 @@ def _probes(covariates: Sequence[Covariate], targets: Floats) -> Floats:
     return np.array([left[0] + left[1], left[0] - left[1]])
 
 
-def _jaggedness(covariate: Covariate, probes: Floats) -> float:
+def jaggedness(codes: Ranks, probes: Floats) -> float:
     """How plainly a probe's means jump about from one level to the next: twice a z-value."""
-    codes = covariate.codes
     counts = np.bincount(codes)
     # The variance of the means' second differences, where a row has variance 1.
     # A second difference weighs three means by 1, -2 and 1, whose squares these are.

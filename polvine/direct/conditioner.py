@@ -16,6 +16,7 @@ from polvine.checks.conditioning import (
 )
 from polvine.checks.notes import Note
 from polvine.direct.amounts import standardised
+from polvine.direct.arrangement import arranged, differences_of_near_copies
 from polvine.direct.basis import Basis
 from polvine.direct.cells import Covariate, constant_covariate, covariate_of
 from polvine.direct.codes import may_be_codes
@@ -30,7 +31,7 @@ from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.kernels.shapes import SCORE
 from polvine.runtime.workers import Workers
 from polvine.vine.batch import Batch
-from polvine.vine.pair import Pair, RankColumn, Residuals, Units, cycle_of
+from polvine.vine.pair import Pair, RankColumn, Residuals, Units, cycle_of, described_units
 from polvine.vine.ranks import restricted
 from polvine.vine.structure.edges import Edge
 from polvine.vine.weighted_ranks import effective_rows
@@ -92,14 +93,17 @@ class Conditioner:
         weights = self._batch.weights_of(self._group, rows)
         units = self._batch.units_of(self._group, rows)
         sides = self._sides(edge, rows, weights)
-        covariates = [self._covariate(name, rows, units) for name in sorted(edge.given)]
-        if not covariates:
-            covariates = [constant_covariate(sides[0].ranks.size)]
+        named = {name: self._covariate(name, rows, units) for name in sorted(edge.given)}
 
         with one_blas_thread():
+            named = arranged(named, np.vstack([side.targets() for side in sides]))
+            covariates = list(named.values()) or [constant_covariate(sides[0].ranks.size)]
+            covariates += differences_of_near_copies(covariates)
             sides = [side.oriented(covariates[0].codes) for side in sides]
             targets = np.vstack([side.targets() for side in sides])
-            basis = _basis_of(edge, covariates, targets, weights)
+            basis = _basis_of(
+                edge, covariates, targets, _effective_rows(covariates, weights, units)
+            )
             fit = fit_of(basis, sides, targets, self._workers)
             projection = fit.projection
             leverage = projection.leverage()
@@ -108,7 +112,7 @@ class Conditioner:
             uses_neighbours = units is None and weights is None
             results, variances = residualised(sides, fit, free, uses_neighbours)
             if edge.given:
-                self._check_fit(edge, basis, free, sides, results)
+                self._check_fit(edge, list(named), basis, free, sides, results)
             corrections = _corrections(variances, projection, leverage, units)
             first, second = results
             shared_spread = None
@@ -174,7 +178,7 @@ class Conditioner:
             values = self._batch.amounts_of(self._group, variable, rows)
             covariate = covariate._replace(
                 amounts=standardised(values),
-                may_be_codes=may_be_codes(covariate.codes, values, _clusters_of(units)),
+                may_be_codes=may_be_codes(covariate.codes, values, units),
             )
         if rows is None:
             self._covariates_on_all_rows[name] = covariate
@@ -183,12 +187,16 @@ class Conditioner:
     def _check_fit(
         self,
         edge: Edge,
+        names: Sequence[str],
         basis: Basis,
         free: Floats,
         sides: Sequence[Side],
         results: Sequence[Residualised],
     ) -> None:
-        """Add a warning if the basis is too small, misses codes, or leaves too little."""
+        """Add a warning if the basis is too small, misses codes, or leaves too little.
+
+        `names` are those of its covariates, in their order.
+        """
         self._notes += small_basis_notes(
             edge,
             free,
@@ -204,22 +212,25 @@ class Conditioner:
             group=self._group,
         )
         for position in basis.too_fine:
-            name, levels = sorted(edge.given)[position], basis.covariates[position].levels
+            name, levels = names[position], basis.covariates[position].levels
             self._notes.append(codes_note(edge, name, levels, self._group))
 
 
-def _clusters_of(units: Units | None) -> Ranks | None:
-    """Each row's cluster, if the call has any."""
-    ways = [] if units is None else units.ways[:2]
-    return next((way.codes for way in ways if not way.is_serial), None)
+def _effective_rows(
+    covariates: Sequence[Covariate], weights: Floats | None, units: Units | None
+) -> int:
+    """How many independent rows of equal weight would say as much of the covariates' effects."""
+    rows = covariates[0].codes.size if weights is None else round(effective_rows(weights))
+    described = described_units([covariate.codes for covariate in covariates], units)
+    return rows if described is None else min(rows, described.sizes.size)
 
 
 def _basis_of(
-    edge: Edge, covariates: Sequence[Covariate], targets: Floats, weights: Floats | None
+    edge: Edge, covariates: Sequence[Covariate], targets: Floats, effective_rows: int
 ) -> Basis:
     """Build the edge's basis, or raise if it leaves too few rows or would take too long."""
     n = targets.shape[1]
-    basis = Basis(covariates, targets, n if weights is None else round(effective_rows(weights)))
+    basis = Basis(covariates, targets, effective_rows)
     terms = basis.size + basis.cells.levels
     if n - terms < _LEAST_FREE_ROWS:
         raise TooFewRowsError(

@@ -94,9 +94,10 @@ def search(
     """
     n = targets.shape[1]
     free_rows = n - projection.size - basis.cells.levels
-    if not len(basis.scores) or free_rows < _FEWEST_FREE_ROWS:
+    spare_rows = min(free_rows, basis.effective_rows - projection.size)
+    if not len(basis.scores) or spare_rows < _FEWEST_FREE_ROWS:
         return []
-    most = min(int(_SHARE_OF_ROWS * free_rows), MOST_ADDED)
+    most = min(int(_SHARE_OF_ROWS * spare_rows), MOST_ADDED)
     surcharge = _PRICE_OF_A_TARGET * max(len(targets) - 2, 0)
     curve_price = _CURVE_PRICE + surcharge
     jump_price = 2 * math.log(n) + _JUMP_PRICE + surcharge

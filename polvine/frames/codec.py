@@ -25,6 +25,8 @@ _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6}
 _MOST_DECIMALS = 12
 # About so many values are tried first, which rules out most numbers of decimals quickly.
 _SAMPLE_FOR_DECIMALS = 100
+# Numbers whose range is a smaller share of their size would lose much of it as floats.
+_CLOSE_TOGETHER = 1e-3
 # The bytes that a value of text or Decimal takes in its column.
 _BYTES_OF_TEXT = 16
 
@@ -279,10 +281,19 @@ def _encoded(column: pl.Series) -> Values:
     if not dtypes.fits_in_int64(physical.dtype):  # A cast to float would tie large integers.
         physical = physical.rank("dense")
         if dtypes.is_numeric(dtype):
-            wide_amounts = column.cast(pl.Float64).to_numpy()
+            wide_amounts = _amounts_of_wide(column)
     missing = column.is_null().to_numpy() if column.null_count() else None
     array = physical.cast(pl.Int64).fill_null(0).to_numpy()
     return Values(array, missing, wide_amounts=wide_amounts)
+
+
+def _amounts_of_wide(column: pl.Series) -> Floats:
+    """Numbers that do not fit in int64, as floats. Those far from 0 are first moved there."""
+    floats = column.cast(pl.Float64).to_numpy()
+    present = floats[~np.isnan(floats)]
+    if present.size and np.ptp(present) < _CLOSE_TOGETHER * np.abs(present).max():
+        return (column - column.sort(nulls_last=True).head(1)).cast(pl.Float64).to_numpy()
+    return floats
 
 
 def _is_rounded(numbers: Floats, places: int) -> bool:

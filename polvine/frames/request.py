@@ -12,6 +12,7 @@ from polvine import dtypes
 from polvine.arrays import Ints
 from polvine.checks.misread import for_pandas, index_and_total_notes
 from polvine.checks.notes import Note, warn_of
+from polvine.checks.unit_columns import FEW_VALUES
 from polvine.errors import PolvineError, quoted
 from polvine.frames.categories import paired_values
 from polvine.frames.cluster_ids import as_category, check_id_can_be_paired, find_cluster_ids
@@ -65,6 +66,16 @@ class Request:
 
     def warn(self) -> None:
         warn_of(self.notes, label=None if self.groups is None else self.groups.label)
+
+    def describes_units(self, name: str) -> bool:
+        """Whether a column of many values has just one for all rows of each cluster or time."""
+        column = self.rows.columns[name].array
+        for units in self.rows.units:
+            both = pl.DataFrame({"unit": units.array, "value": column})
+            count = both["unit"].n_unique()
+            if count < column.size and both.n_unique() == count:
+                return both["value"].n_unique() > FEW_VALUES
+        return False
 
     def check_result_names(self, columns: Sequence[str]) -> None:
         """Refuse a key that could not stand beside these `columns` in a result."""

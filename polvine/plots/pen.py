@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from polvine.arrays import Floats
-from polvine.plots.style import INK, MUTED, NEGATIVE, NO_RHO, POSITIVE, PRUNED, SYMBOLS
+from polvine.plots.style import INK, MUTED, NEGATIVE, NO_RHO, POSITIVE, PRUNED, SIGNLESS, SYMBOLS
 from polvine.plots.tables import LEVEL, Row
 
 #: matplotlib's keywords for a line.
@@ -24,6 +24,8 @@ _LEAST_RANGE = 0.1
 
 _PRUNED: Look = {"color": PRUNED, "linewidth": 0.9}
 _DOTTED: Look = {"linestyle": (0, (0.1, 1.8)), "dash_capstyle": "round"}
+# The sign and the size of such a correlation are noise, and would make the edge look faint.
+_SIGNLESS: Look = {"color": SIGNLESS, "linewidth": 2.2, "linestyle": (0, (3.2, 0.9, 0.7, 0.9))}
 # Where a test has no correlation beside it, as in `compare`, every pair may well be related. So
 # its lines are all solid, and those that it finds stand out.
 _FOUND: Look = {"color": INK, "linewidth": 3.5}
@@ -40,7 +42,9 @@ class Pen:
         self._level = level
         self._unpruned = [row for row in rows if not row.edge.pruned]
         self._has_pruned = len(self._unpruned) < len(rows)
-        self._estimates = [row.estimate for row in self._unpruned if row.estimate is not None]
+        signed = [row for row in self._unpruned if not row.is_signless(level)]
+        self._has_signless = len(signed) < len(self._unpruned)
+        self._estimates = [row.estimate for row in signed if row.estimate is not None]
         self._largest = 1.0
         if fits_range and self._estimates:
             self._largest = max(*map(abs, self._estimates), _LEAST_RANGE)
@@ -70,6 +74,8 @@ class Pen:
             for size in self._sizes_in_legend:
                 width = scale * self._width(size)
                 looks[f"|{symbol}| = {size:.2g}"] = {"color": INK, "linewidth": width}
+        if self._has_signless:
+            looks["related, but not by a trend"] = _SIGNLESS
         if any(row.lacks_estimate for row in self._unpruned):
             looks[NO_RHO] = {"color": MUTED, "linewidth": _WITHOUT_ESTIMATE}
         return looks
@@ -99,6 +105,8 @@ class Pen:
         is_significant = row.is_significant(self._level)
         if row.is_bare_test:
             return _FOUND if is_significant else _NOT_FOUND
+        if row.is_signless(self._level):
+            return _SIGNLESS | {"linewidth": scale * _SIGNLESS["linewidth"]}
         look: Look
         if row.estimate is None:
             look = {"color": MUTED, "linewidth": scale * _WITHOUT_ESTIMATE}

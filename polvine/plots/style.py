@@ -8,7 +8,8 @@ from matplotlib import colormaps
 # Okabe and Ito's colours stay apart under every common colour blindness.
 POSITIVE = "#0072B2"
 NEGATIVE = "#D55E00"
-_DISTINCT = (POSITIVE, NEGATIVE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+SIGNLESS = "#009E73"
+_DISTINCT = (POSITIVE, NEGATIVE, SIGNLESS, "#CC79A7", "#E69F00", "#56B4E9")
 INK = "#222222"
 MUTED = "#8C8C8C"
 PRUNED = "#BFBFBF"

@@ -50,6 +50,12 @@ class Row(NamedTuple):
             return f"{two_decimals(low)} to\n{two_decimals(high)}"
         return "" if self.estimate is None else two_decimals(self.estimate)
 
+    def is_signless(self, level: float = LEVEL) -> bool:
+        """Whether the pair is related although its correlation may well be 0, as in a U shape."""
+        low, high = self.values.get("ci_low"), self.values.get("ci_high")
+        spans_0 = low is not None and high is not None and low < 0 < high
+        return spans_0 and bool(self.is_significant(level))
+
     def is_significant(self, level: float = LEVEL) -> bool | None:
         """By the adjusted p-value; None if the table has none."""
         if "p_adjusted" not in self.values:

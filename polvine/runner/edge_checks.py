@@ -1,5 +1,6 @@
 """Applies the checks that every verb on edges makes, to each batch and then to the whole call."""
 
+import numpy as np
 import polars as pl
 
 from polvine.checks import panels, serial
@@ -8,6 +9,7 @@ from polvine.checks.copies import copy_notes
 from polvine.checks.edges import classic_tie_notes
 from polvine.checks.notes import Note
 from polvine.checks.sample_size import bandwidth_notes, few_rows_notes
+from polvine.checks.unit_columns import unit_column_notes
 from polvine.checks.units import unit_notes
 from polvine.checks.weights import uneven_weight_notes
 from polvine.errors import PolvineError
@@ -35,8 +37,14 @@ def notes_before_the_walk(batch: Batch) -> list[Note]:
 
 
 def notes_after_the_walk(batch: Batch, edges: Reported, recipe: Recipe) -> list[Note]:
-    notes = copy_notes(batch)
+    only_given: set[str] = set()
+    if recipe.is_direct:  # Columns of equal ranks may differ in their amounts, which it reads too.
+        paired = np.union1d(edges.joined("var1"), edges.joined("var2")).tolist()
+        only_given = set(batch.names) - {batch.names[variable] for variable in paired}
+    notes = copy_notes(batch, harmless=only_given)
     notes += unit_notes(batch)
+    if not recipe.is_direct:
+        notes += unit_column_notes(batch, edges)
     if recipe.estimator.keeps_ties:
         notes += classic_tie_notes(batch)
     notes += bandwidth_notes(batch, recipe.bandwidth)

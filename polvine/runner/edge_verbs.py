@@ -78,8 +78,9 @@ class EdgeVerb(NamedTuple):
                 f"{len(pair)}."
             )
         # A call that sets the window asks for the method that has one.
+        suits_direct = len(given) > 1 or any(request.describes_units(name) for name in given)
         default = (
-            self.default_for_several_given if len(given) > 1 and not options.bandwidth else "vine"
+            self.default_for_several_given if suits_direct and not options.bandwidth else "vine"
         )
         edge = Edge(pair[0], pair[1], tuple(sorted(given)))
         if needs_direct or (options.conditioning or default) == "direct":

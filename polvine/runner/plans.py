@@ -56,6 +56,11 @@ class Plan(ABC):
     def hypotheses(self, reported: Ints, candidates: Sequence[Candidates]) -> Ints:
         """How many tests each group's `reported` edges stand for, when p-values are adjusted."""
 
+    @property
+    def is_one_pair(self) -> bool:
+        """Whether it climbs only to report one pair, given the columns that the user has named."""
+        return False
+
     def reports(self, tree: int) -> bool:
         return True
 
@@ -99,6 +104,10 @@ class Selected(Plan):
             partners = np.bincount(clique)[clique] - 1
             comparisons += np.bincount(group, partners, minlength=reported.size)
         return (comparisons // 2).astype(np.int64)
+
+    @property
+    def is_one_pair(self) -> bool:
+        return self.selection.top is not None
 
     def reports(self, tree: int) -> bool:
         return self.selection.top is None or tree == self.selection.top.tree

@@ -23,6 +23,7 @@ from polvine.inference.measures import (
     p_values,
 )
 from polvine.inference.rho import rho_and_influence
+from polvine.runner.code_check import smoothed_codes_notes
 from polvine.runner.direct_reader import DirectReader
 from polvine.runner.measuring import Measuring
 from polvine.runner.plans import Candidates, Plan
@@ -159,6 +160,8 @@ class Walk:
             self._candidates.append(Candidates(tree.columns.group, tree.columns.clique))
             if not self.plan.reports(tree.layer.tree):
                 continue
+            if self.plan.is_one_pair and self._climbs:
+                self.notes += smoothed_codes_notes(tree)
             n = self.batch.sizes[tree.layer.group]
             layers.append(tree.layer)
             sizes.append(n)

@@ -18,7 +18,8 @@ _DESCRIPTIONS = {
         With exactly two columns: report only that pair, given these.""",
     "conditioning": """{"vine", "direct"}, optional
         Tree by tree, or on all of an edge's conditioning columns at once. Default: "direct" where
-        `given` holds several columns or a category, except in `pseudo_obs`; else "vine".""",
+        `given` holds several columns, a category, or a column that describes whole clusters or
+        times, except in `pseudo_obs`; else "vine".""",
     "time": """name or expression, optional
         Orders the rows, which may then depend on their neighbours. Times may repeat. For a
         panel, name its units in `cluster` too.""",

@@ -1,6 +1,7 @@
 """One edge's two columns: what the runner hands to a verb."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -77,6 +78,19 @@ def crossed(first: Units, second: Units) -> Units:
         codes //= cycle_of(first)
     both = units_of(max_ranks(codes * second.sizes.size + second.codes)[0], False)
     return first._replace(others=(second, both))
+
+
+def described_units(columns: Sequence[Ranks], units: Units | None) -> Units | None:
+    """The clusters or times within each of which all the `columns` are constant, if any."""
+    ways = [] if units is None else units.ways[:2]
+    described = [way for way in ways if all(_is_constant_within(way, column) for column in columns)]
+    return min(described, key=lambda way: way.sizes.size, default=None)
+
+
+def _is_constant_within(units: Units, column: Ranks) -> bool:
+    value_of_unit = np.zeros(units.sizes.size, np.int32)
+    value_of_unit[units.codes] = column
+    return bool((value_of_unit[units.codes] == column).all())
 
 
 def cycle_of(units: Units) -> int:

@@ -129,26 +129,32 @@ def test_the_default_is_direct_for_several_columns_or_a_category():
             rho("site", **options)
 
 
-def test_any_edge_of_a_vine_and_every_pair_of_a_network_equal_the_single_test():
+@pytest.mark.parametrize("test", ["cvm", "adaptive"])
+def test_any_edge_of_a_vine_and_every_pair_of_a_network_equal_the_single_test(test):
     data = factors(400, 5)
     tables = [
-        data.vine.indep_test(conditioning="direct"),
-        data.vine.indep_test(conditioning="direct", structure=polvine.cvine(data.columns)),
-        *(data.vine.network(given=given) for given in (None, [], ["v01"], ["v00", "v03"])),
+        data.vine.indep_test(conditioning="direct", test=test),
+        data.vine.indep_test(
+            conditioning="direct", structure=polvine.cvine(data.columns), test=test
+        ),
+        *(
+            data.vine.network(given=given, test=test)
+            for given in (None, [], ["v01"], ["v00", "v03"])
+        ),
     ]
     assert [table.height for table in tables] == [10, 10, 10, 10, 6, 3]
     for table in tables:
         assert table.schema == tables[0].schema
         for edge in table.iter_slices(1):
             _, a, b, given = edge.row(0)[:4]
-            alone = data.vine.indep_test(a, b, given=given, conditioning="direct")
+            alone = data.vine.indep_test(a, b, given=given, conditioning="direct", test=test)
             assert_frame_equal(edge.drop("p_adjusted"), alone.drop("p_adjusted"), rel_tol=1e-8)
 
 
 def test_simulation_and_bootstrap_agree_with_the_formulas():
     data, options = factors(500, 4, seed=1), {"given": ["v02", "v03"]}
     default, simulated = (
-        data.vine.indep_test("v00", "v01", n_sim=k, **options) for k in (None, 20_000)
+        data.vine.indep_test("v00", "v01", n_sim=k, test="cvm", **options) for k in (None, 20_000)
     )
     assert simulated["p_value"][0] == pytest.approx(default["p_value"][0], abs=0.02)
     resampled = data.vine.spearman("v00", "v01", method="symmetric", n_boot=4_000, **options)

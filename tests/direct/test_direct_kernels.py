@@ -53,7 +53,8 @@ def test_splines_are_scipys():
     columns = [covariate_of(max_ranks(v)[0], False) for v in rng.normal(size=(2, 200)).round(1)]
     knots = [np.array([-1.0, 0.2, 0.9]), np.array([0.0])]
     curves, design = splines_of(columns, knots, 200), []
-    for (_, _, t), inner in zip(columns, knots, strict=True):
+    for column, inner in zip(columns, knots, strict=True):
+        t = column.scores
         ends = np.r_[[t.min()] * 2, inner, [t.max()] * 2]
         design += list(BSpline.design_matrix(t, ends, 1).toarray().T)
     design, values = np.array(design), rng.normal(size=(3, 200))

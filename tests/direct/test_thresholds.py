@@ -7,8 +7,6 @@ from polars.testing import assert_frame_equal
 from samples import ignore_warnings
 from scipy import stats
 
-from polvine import PolvineWarning
-
 
 def excess(mean, z, rng):
     """By how many standard errors rho exceeds that of the two errors, which is its truth."""
@@ -88,25 +86,6 @@ def test_rare_events_that_coincide_are_not_fitted_away():
     data = pl.DataFrame({"x": x, "y": rng.random(n) < np.where(x, 0.5, 0.01), "a": a, "b": b})
     found = data.vine.indep_test("x", "y", given=["a", "b"], by=pl.int_range(n) // 1_000)
     assert (found["p_value"] < 0.05).mean() > 0.93
-
-
-def test_a_difference_that_ranks_lose_is_warned_of():
-    rng = np.random.default_rng(0)
-    start, (e, f), duration = (
-        rng.uniform(0, 365, 800),
-        rng.normal(size=(2, 800)),
-        rng.exponential(3, 800),
-    )
-    data = pl.DataFrame(
-        {"x": duration / 3 + e, "y": duration / 3 + f, "start": start, "end": start + duration}
-    )
-    with pytest.warns(PolvineWarning, match="'end' and 'start' are near copies"):
-        data.vine.indep_test("x", "y", given=["start", "end"])
-    mended = data.vine.indep_test("x", "y", given=["start", pl.col("end") - pl.col("start")])
-    assert mended["p_value"].item() > 0.01
-    data.with_columns(x=start / 100 + e, y=start / 100 + f).vine.indep_test(
-        "x", "y", given=["start", "end"]
-    )
 
 
 def test_rows_that_the_fit_uses_up_do_not_swamp_the_variance():

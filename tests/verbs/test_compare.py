@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from samples import KEYS, assert_rate, bicop, factors, frame
 
 from polvine import PolvineError
@@ -47,7 +48,10 @@ def test_compare_reports_one_common_vine_whatever_the_margins(options):
     )
     assert set(table["n", "groups"].rows()) == {(900, 3)}
     moved = data.with_columns(pl.col("v00", "v03") + 100 * pl.col("g")).reverse()
-    assert moved.vine.compare("^v.*$", by="g", **options).equals(table)
+    # Direct conditioning reads the amounts too, whose last bits the shift has cost.
+    is_exact = options.get("conditioning") != "direct"
+    found = moved.vine.compare("^v.*$", by="g", **options)
+    assert_frame_equal(found, table, check_exact=is_exact, rel_tol=1e-6)
 
 
 def test_compare_needs_groups_and_one_vine():

@@ -29,16 +29,18 @@ OWN = {
         "truncate": None,
         "prune": None,
         "confidence": 0.95,
+        "test": None,
     },
-    "spearman": VINE | INTERVALS,
-    "indep_test": VINE | {"confidence": 0.95, "n_sim": None, "adjust": "holm"},
+    "spearman": VINE | INTERVALS | {"details": False},
+    "indep_test": VINE
+    | {"confidence": 0.95, "n_sim": None, "adjust": "holm", "test": None, "details": False},
     "pair_copula": VINE | INTERVALS | {"at": 9},
     "pseudo_obs": VINE,
     "gof_test": VINE
     | {"families": None, "rotations": (0, 90, 180, 270), "fit": "mpl", "n_boot": 1000},
     "simplifying_test": VINE | {"adjust": "holm"},
     "plot_pairs": VINE | {"trees": None, "kind": "scatter", "ax": None},
-    "kendall": VINE | {"confidence": 0.95},
+    "kendall": VINE | {"confidence": 0.95, "details": False},
     "compare": VINE | {"adjust": "holm"},
     "tail_dependence": VINE | {"levels": (0.1, 0.05, 0.01), "corners": ("lower", "upper")},
 }

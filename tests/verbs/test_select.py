@@ -146,7 +146,7 @@ def test_given_agrees_with_the_selected_top_edge(d, digits):
     data = factors(d=d, digits=digits)
     top = data.vine.indep_test().row(-1, named=True)
     edge = data.vine.indep_test(
-        top["var2"], top["var1"], given=top["given"][::-1], conditioning="vine"
+        top["var2"], top["var1"], given=top["given"][::-1], conditioning="vine", test="cvm"
     ).row(0, named=True)
     assert (edge["var1"], edge["var2"], edge["tree"]) == (top["var2"], top["var1"], d - 1)
     assert edge["rho"] == top["rho"]

@@ -21,7 +21,7 @@ from polvine.inference.kernels.adaptive import fit_on_shapes, log_hazard, log_p_
 from polvine.inference.quadratic import law_of, law_of_units
 from polvine.vine.pair import Pair
 
-# The log p-value from which a monotone relation is plain.
+# The log p-value from which a finding is plain.
 _PLAIN = math.log(0.001)
 
 
@@ -70,9 +70,11 @@ def free_rows_of(pair: Pair) -> float:
 def strongest(pair: Pair, trials: Sequence[Trial], all_shares: float, best: Finding) -> Finding:
     """The strongest of the `trials`, unless the `best` of the test's other parts is stronger."""
     free_rows = free_rows_of(pair)
-    fits = [_fit_of(trial, free_rows if trial.has_lost_freedom else pair.n) for trial in trials]
+    fits = [
+        _fit_of(trial, free_rows if trial.has_lost_freedom else float(pair.n)) for trial in trials
+    ]
     at_least = [log_hazard(fit.log_p(), fit.trial.share / all_shares) for fit in fits]
-    monotone, winner = None, None
+    plainest = None
     for position in np.argsort(at_least, kind="stable").tolist():
         if at_least[position] >= best.log_hazard:
             break
@@ -85,14 +87,13 @@ def strongest(pair: Pair, trials: Sequence[Trial], all_shares: float, best: Find
         log_p = float(np.maximum(log_p, _observed_log_p(fit, pair, inflation)))
         if math.isnan(log_p):
             continue
-        if fit.trial.pattern == Pattern.MONOTONE and log_p < _PLAIN:
-            monotone = fit
         hazard = log_hazard(log_p, share)
         if hazard < best.log_hazard:
-            best, winner = Finding(hazard, fit.trial.pattern), fit
-    # A strong monotone relation shows in the other parts too, and their variance may grow less.
-    if monotone is not None and winner is not None and monotone.fit >= winner.fit - 1e-9:
-        return best._replace(pattern=Pattern.MONOTONE)
+            # Strong dependence shows in several parts, and raises their second nulls' variances
+            # unevenly. So among plain findings, the first in this order gives the name.
+            best = Finding(hazard, fit.trial.pattern if plainest is None else plainest)
+            if log_p < _PLAIN:
+                plainest = best.pattern
     return best
 
 
