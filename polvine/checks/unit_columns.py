@@ -70,8 +70,9 @@ def _share_between(ranks: Ranks, units: Units) -> float:
 
 def _note(edge: Edge, given: str, group: int) -> Note:
     message = (
-        f"On edge ({edge.brief()}), {given!r} has one value for a whole cluster or time, and one of "
-        "the pair varies mostly between those. Vine conditioning then takes too much out, so rho "
-        "may be far too close to 0. Pass conditioning='direct' to indep_test() or spearman()."
+        f"On edge ({edge.brief()}), {given!r} has one value for a whole cluster or time, and one "
+        "of the pair varies mostly between those. Vine conditioning then takes too much out, so "
+        "rho may be far too close to 0. Pass conditioning='direct' to indep_test() or "
+        "spearman()."
     )
     return Note(UNIT_COLUMNS, message, group, edge.tree)

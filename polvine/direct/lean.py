@@ -43,8 +43,10 @@ _FAR_FROM_SLIGHT = 10.0
 # The z-values of a `_Misfit` that are a sign of one.
 _SIGN_OF_SHARING = 1.5
 _SIGN_OF_OVERSTATING = 1.0
-# This one serves where less is at stake: for a misfit that hides dependence, or lies in the spread.
+# This one serves where less is at stake: for a misfit that hides dependence, or lies in the spread,
+# or adds to a dependence that has the next z-value under the whole fit too.
 _PLAIN = 2.0
+_RELATED_ANYWAY = 3.5
 
 
 class _Misfit(NamedTuple):
@@ -57,6 +59,8 @@ class _Misfit(NamedTuple):
     overstating: float
     #: The z-value of the gain in their sum or difference, where a shared misfit is twice as plain.
     sharing: float
+    #: The size of the z-value of their correlation, in what the whole fit leaves.
+    dependence: float
 
 
 def lean_fit(
@@ -150,7 +154,10 @@ def _will_do(lean: Projection, whole: Projection, sides: Sequence[Side]) -> bool
     of_first, of_second = np.split(lean.residuals, [sides[0].target_count])
     for x, y in product(of_first, of_second):
         misfit = _misfit(np.array([x, y]), whole, free, further_leverage)
-        matters = misfit.overstating > _SIGN_OF_OVERSTATING or misfit.overstating < -_PLAIN
+        could_be_the_cause = (
+            misfit.dependence < _RELATED_ANYWAY and misfit.overstating > _SIGN_OF_OVERSTATING
+        )
+        matters = could_be_the_cause or abs(misfit.overstating) > _PLAIN
         if misfit.gain_ratio > _PAYS_FOR_ITSELF or (matters and misfit.sharing > _SIGN_OF_SHARING):
             return False
 
@@ -173,7 +180,7 @@ def _misfit(pair: Floats, whole: Projection, free: Floats, further_leverage: Flo
     """`pair` has two residuals of the lean fit, in which each row keeps the share `free`."""
     spreads = pair.std(axis=1, keepdims=True)
     if spreads.min() < 1e-7:  # Nothing is left of one, so nothing can be shared.
-        return _Misfit(gain_ratio=0.0, overstating=0.0, sharing=0.0)
+        return _Misfit(gain_ratio=0.0, overstating=0.0, sharing=0.0, dependence=0.0)
     before = pair / spreads
     after = before.copy()
     whole.residualise(after)
@@ -187,7 +194,8 @@ def _misfit(pair: Floats, whole: Projection, free: Floats, further_leverage: Flo
 
     terms = further_leverage.sum()
     rows_left = max(free.sum() - terms, 1.0)
-    more_alike = (_fisher_z(gains) - _fisher_z(left)) / math.sqrt(1 / terms + 1 / rows_left)
+    noise_of_z = math.sqrt((1 / terms + 1 / rows_left) * _beyond_normal(after))
+    more_alike = (_fisher_z(gains) - _fisher_z(left)) / noise_of_z
     along = np.array([1.0, math.copysign(1, more_alike)])
     # A gain's share of the squares has a beta law, with about this variance over its mean^2.
     noise = math.sqrt(2 / terms * rows_left / (terms + rows_left))
@@ -195,7 +203,14 @@ def _misfit(pair: Floats, whole: Projection, free: Floats, further_leverage: Flo
         gain_ratio=float((gains.diagonal() / by_chance.diagonal()).max()),
         overstating=more_alike * math.copysign(1, total[0, 1]),
         sharing=float(along @ gains @ along / (along @ by_chance @ along) - 1) / noise,
+        dependence=abs(_fisher_z(left)) * math.sqrt(rows_left),
     )
+
+
+def _beyond_normal(pair: Floats) -> float:
+    """The variance of two residuals' products, over what it is for normal ones; at least 1."""
+    x, y = pair / (pair.std(axis=1, keepdims=True) + 1e-9)
+    return max(float(np.mean((x * y) ** 2) / (1 + 2 * np.mean(x * y) ** 2)), 1.0)
 
 
 def _fisher_z(products: Floats) -> float:

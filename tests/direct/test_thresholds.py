@@ -67,8 +67,9 @@ def test_bins_take_out_most_of_an_effect_that_is_too_rough_for_the_knots(monkeyp
 
 def test_dependence_is_found_beside_a_jump_whatever_its_sign_and_the_order_of_rows():
     a, b, e, f = np.random.default_rng(0).normal(size=(4, 4_000))
+    b = b.round(1)
     rough = 2 * (a + b > 0) + np.sin(30 * a)
-    data = pl.DataFrame({"x": rough + e, "y": rough + 0.2 * e + f, "a": a, "b": b.round(1)})
+    data = pl.DataFrame({"x": rough + e, "y": rough + 0.2 * e + f, "a": a, "b": b})
     found, negated, shuffled = (
         table.vine.indep_test("x", "y", given=["a", "b"])
         for table in (data, data.with_columns(-pl.col("x")), data.reverse())

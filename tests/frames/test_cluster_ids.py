@@ -45,8 +45,9 @@ def test_what_a_cluster_shares_is_taken_out(spelling, cluster):
 
 def test_other_columns_of_whole_clusters_stay_numbers():
     data = people().with_columns(budget=ID.sqrt())
-    for given, cluster in [("budget", "id"), ("id", ID // 2)]:
-        assert data.vine.spearman("x", "y", given=given, cluster=cluster)["rho"].item() > 0.25
+    assert data.vine.spearman("x", "y", given="budget", cluster="id")["rho"].item() > 0.25
+    with pytest.warns(ColumnsWarning, match="'id' acts on edge .* as codes or an id would"):
+        assert data.vine.spearman("x", "y", given="id", cluster=ID // 2)["rho"].item() > 0.25
 
 
 def test_a_network_is_given_the_id_and_says_that_it_cannot_test_it():

@@ -76,10 +76,12 @@ def test_levels_that_last_need_their_argument(argument):
 def test_rare_levels_that_meet_do_no_harm(given):
     data = people().with_columns(pl.col("b").shuffle(0))
     data = data.with_columns(data[name].scatter([0], "rare") for name in "ab")
-    with_rare, without = (
-        table.vine.indep_test("a", "b", given=given) for table in (data, data[1:])
-    )
-    assert with_rare["p_value"].item() == pytest.approx(without["p_value"].item(), abs=0.1)
+    p_values = [
+        data[k:].vine.indep_test("a", "b", given=given)["p_value"].item() for k in range(11)
+    ]
+    # The row with the rare levels moves the p-value no more than an ordinary row can.
+    of_rare, *of_ordinary = np.abs(np.diff(p_values))
+    assert of_rare < max(of_ordinary)
 
 
 @pytest.mark.parametrize("options", [{}, {"given": []}, {"cluster": "t"}])

@@ -64,9 +64,9 @@ def test_the_standard_error_is_the_jackknifes():
 @pytest.mark.parametrize("given", [[], ["a", "b"]])
 def test_a_sample_that_favours_one_corner_is_put_right(given, options):
     data = surveyed(100)
-    plain = data.filter(sample=0).vine.indep_test("x", "y", given=given)
+    plain = data.filter(pl.col("sample") < 10).vine.spearman("x", "y", given=given, by="sample")
     found = data.vine.indep_test("x", "y", given=given, weights="w", by="sample", **options)
-    assert plain["rho"].item() > 0.15 and abs(found["rho"].mean()) < 0.02
+    assert plain["rho"].mean() > 0.15 and abs(found["rho"].mean()) < 0.02
     assert_rate(found["p_value"].to_numpy() < 0.05, 0.05)
 
 
