@@ -6,7 +6,7 @@ Start at `conditioner.py`, which makes one edge's `Pair`. Its work goes in this 
 | ------------------ | ------------------------------------------------------------------ |
 | `sides.py`         | turns the edge's two columns into the series that are fitted       |
 | `arrangement.py`   | orders the conditioning columns, and adds near copies' differences |
-| `codes.py`         | takes the order from conditioning columns that act as labels       |
+| `codes.py`         | adds a category for each conditioning column that acts as labels   |
 | `basis.py`         | chooses smooth terms of the conditioning columns                   |
 | `amounts.py`       | gives it straight lines in those columns' own values               |
 | `projection.py`    | fits the terms by least squares                                    |

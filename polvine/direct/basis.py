@@ -46,6 +46,8 @@ _MOST_TENTHS_FOR_KNOTS = 7
 _LIKE_THE_SCORES = 0.95
 # The slopes within cells leave so many terms for distances.
 _KEPT_FOR_DISTANCES = 8
+# Codes count as a category only if that leaves so many rows beside the budget of terms.
+_LEFT_BY_CODES = 20
 # The centres of the distances are chosen among so many times as many rows.
 _ROWS_PER_CENTRE = 3
 
@@ -93,19 +95,15 @@ class Basis:
         self.effective_rows = effective_rows
         self.budget = term_budget(effective_rows)
         #: `too_fine` has the positions of the columns that act as codes, and are not taken so.
-        self.covariates, self.too_fine = with_codes_as_categories(covariates, targets)
-        #: The scores of the columns that are taken as categories, although they have an order.
-        self.code_scores = [
-            as_given.scores
-            for as_given, as_taken in zip(covariates, self.covariates, strict=True)
-            if as_given.scores is not None and as_taken.scores is None
-        ]
+        self.covariates, self.too_fine = with_codes_as_categories(
+            covariates, targets, most_levels=n - self.budget - _LEFT_BY_CODES
+        )
         self.cells, crossed = absorbed_cells(self.covariates, self.budget, effective_rows)
         self._crossed_categories = [
             self.covariates[k] for k in sorted(crossed) if self.covariates[k].scores is None
         ]
         # Cells that cross every column leave nothing for terms to do.
-        modelled = [] if len(crossed) == len(covariates) else self.covariates
+        modelled = [] if len(crossed) == len(self.covariates) else self.covariates
         ordered = [column for column in modelled if column.scores is not None]
         #: The ordered columns' scores: shape (columns, n).
         self.scores: Floats = np.array([column.scores for column in ordered]).reshape(-1, n)
@@ -192,7 +190,11 @@ class Basis:
         """Give some columns a slope in each cell: half as many as fit. Returns the terms used."""
         self._sloped: list[int] = []
         if self.cells.levels > 1:
-            smooth = [column for column in self.ranking[:telling] if ordered[column].levels > 2]
+            smooth = [
+                column
+                for column in self.ranking[:telling]
+                if ordered[column].levels > 2 and not ordered[column].has_means
+            ]
             fitting = max(room - _KEPT_FOR_DISTANCES, 0) // self.cells.levels
             self._sloped = smooth[: max(fitting // 2, min(fitting, 1))]
         return len(self._sloped) * self.cells.levels

@@ -36,6 +36,8 @@ class Covariate(NamedTuple):
     amounts: Floats | None = None
     #: Whether it is ordered, but could be labels. See `codes.py`.
     may_be_codes: bool = False
+    #: Whether a category gives each of its levels a mean, so that it needs no curve.
+    has_means: bool = False
 
     def reversed(self) -> "Covariate":
         """The same ordered column, negated."""

@@ -16,6 +16,8 @@ from polvine.vine.pair import Units, described_units
 _ROWS_PER_CODE = 8
 # The `jaggedness` from which levels matter one by one. That is 2.5 standard deviations.
 _JAGGED = 5
+#: A warning needs plainer evidence than that: 4 standard deviations.
+PLAINLY_JAGGED = 8
 # The levels of all categories together may use up this share of the rows.
 _SHARE_OF_ROWS = 0.55
 # Beside the largest category, each level is a term, and time grows with the square of the terms.
@@ -25,7 +27,7 @@ _RIDGE = 1e-3
 
 
 class Recoded(NamedTuple):
-    """The conditioning columns, with codes taken as categories."""
+    """The conditioning columns, and after them a category for each one that acts as codes."""
 
     covariates: list[Covariate]
     #: The positions of those that act as codes, but have too many levels to be taken so.
@@ -52,12 +54,19 @@ def may_be_codes(codes: Ranks, values: Floats | Ints, units: Units | None) -> bo
     return bool(np.median(sizes) >= 2 and (values == np.floor(values)).all())
 
 
-def with_codes_as_categories(covariates: Sequence[Covariate], targets: Floats) -> Recoded:
-    """Take the order from the covariates whose levels' means jump about in the `targets`."""
+def with_codes_as_categories(
+    covariates: Sequence[Covariate], targets: Floats, most_levels: int
+) -> Recoded:
+    """Add a category for each covariate whose levels' means jump about in the `targets`.
+
+    The ordered column stays too. A single step can make ages look like codes, and they may still
+    interact smoothly with other columns. All categories together may have at most so many levels.
+    """
     recoded = Recoded(list(covariates), too_fine=[])
     suspects = [position for position, column in enumerate(covariates) if column.may_be_codes]
     if not suspects:
         return recoded
+    n = targets.shape[1]
     probes = _probes(covariates, targets)
     evidence = {position: jaggedness(covariates[position].codes, probes) for position in suspects}
     levels = [column.levels for column in covariates if column.scores is None]
@@ -65,11 +74,13 @@ def with_codes_as_categories(covariates: Sequence[Covariate], targets: Floats) -
         if evidence[position] <= _JAGGED:
             break
         with_it = [*levels, covariates[position].levels]
-        has_rows = sum(with_it) <= _SHARE_OF_ROWS * targets.shape[1]
+        has_rows = sum(with_it) <= min(_SHARE_OF_ROWS * n, most_levels)
         if has_rows and sum(with_it) - max(with_it) <= _MOST_DUMMIES:
-            recoded.covariates[position] = covariates[position]._replace(scores=None, amounts=None)
+            column = covariates[position]
+            recoded.covariates[position] = column._replace(amounts=None, has_means=True)
+            recoded.covariates.append(Covariate(column.codes, column.levels, scores=None))
             levels = with_it
-        else:
+        elif evidence[position] > PLAINLY_JAGGED:
             recoded.too_fine.append(position)
     return recoded
 

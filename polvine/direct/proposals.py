@@ -92,8 +92,7 @@ class Proposer:
         self._index_scores = [_normal_scores(index) for index in indexes]
         self._index_scores += [mid_scores(ranks).astype(np.float32) for ranks in known]
 
-        # A jump can make ages look like codes, and they may still jump elsewhere for each sex.
-        columns = [*scores, *self._index_scores, *basis.code_scores]
+        columns = [*scores, *self._index_scores]
         self._bins: Ranks = np.empty((len(columns), scores.shape[1]), np.int32)
         for bins, column in zip(self._bins, columns, strict=True):
             bins[:] = (column - column.min()) * (_BINS_BY_ROOT_N * self._root_n)

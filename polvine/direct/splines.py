@@ -78,7 +78,7 @@ def knots_of(ordered: Sequence[Covariate], acting: Ints, budget: int) -> list[Fl
     usual = _USUAL_KNOTS if len(ordered) > 1 else _KNOTS_OF_A_LONE_COLUMN
     most = max(int(_KNOTS_BY_CUBE_ROOT * ordered[0].codes.size ** (1 / 3)), usual)
     return [
-        _inner_knots(column, min(count, most))
+        np.zeros(0) if column.has_means else _inner_knots(column, min(count, most))
         for column, count in zip(ordered, counts, strict=True)
     ]
 

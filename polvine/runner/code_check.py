@@ -5,13 +5,10 @@ import numpy as np
 from polvine.checks.conditioning import smoothed_codes_note
 from polvine.checks.notes import Note
 from polvine.direct.cells import covariate_of
-from polvine.direct.codes import jaggedness, may_be_codes
+from polvine.direct.codes import PLAINLY_JAGGED, jaggedness, may_be_codes
 from polvine.vine.columns import Tree
 from polvine.vine.pair import LEAST_OVERLAP, described_units
 from polvine.vine.ranks import restricted
-
-# A warning needs plainer evidence than taking a column as a category does: 4 standard deviations.
-_PLAINLY_JAGGED = 8
 
 
 def smoothed_codes_notes(tree: Tree) -> list[Note]:
@@ -40,4 +37,4 @@ def _acts_as_codes(tree: Tree, index: int, variable: int) -> bool:
     if described_units([codes], batch.units_of(group, rows)) is not None:
         return False
     x, y = (columns.rank_column(column, rows).ranks.astype(float) for column in (first, second))
-    return jaggedness(codes, np.array([x + y, x - y])) > _PLAINLY_JAGGED
+    return jaggedness(codes, np.array([x + y, x - y])) > PLAINLY_JAGGED
