@@ -93,17 +93,17 @@ class Conditioner:
         weights = self._batch.weights_of(self._group, rows)
         units = self._batch.units_of(self._group, rows)
         sides = self._sides(edge, rows, weights)
-        named = {name: self._covariate(name, rows, units) for name in sorted(edge.given)}
 
         with one_blas_thread():
+            named = {name: self._covariate(name, rows, units) for name in sorted(edge.given)}
             named = arranged(named, np.vstack([side.targets() for side in sides]))
             covariates = list(named.values()) or [constant_covariate(sides[0].ranks.size)]
             covariates += differences_of_near_copies(covariates)
             sides = [side.oriented(covariates[0].codes) for side in sides]
             targets = np.vstack([side.targets() for side in sides])
-            basis = _basis_of(
-                edge, covariates, targets, _effective_rows(covariates, weights, units)
-            )
+            independent_rows = _effective_rows(covariates, weights, units)
+            basis = _basis_of(edge, covariates, targets, independent_rows)
+
             fit = fit_of(basis, sides, targets, self._workers)
             projection = fit.projection
             leverage = projection.leverage()

@@ -80,6 +80,7 @@ class Projection:
         self._cell_weights = np.where(totals > 0, totals, 1.0)
         self._cells = totals.size
         self._added = np.zeros((0, self._n), np.float32) if added is None else added
+        self._leverage: Floats | None = None
 
         is_kept = self._n <= _MOST_KEPT
         self._blocks = Blocks(self._n, self._cells, is_kept, workers)
@@ -144,6 +145,7 @@ class Projection:
         self._whitener = np.block([[self._whitener, above], [below, corner]])
         self._term_means = np.vstack([self._term_means, trial.cell_means[chosen]])
         self._added = np.vstack([self._added, terms])
+        self._leverage = None
 
         # Residuals have nothing of the earlier terms.
         with_earlier = np.zeros((earlier, len(self.residuals)))
@@ -162,7 +164,12 @@ class Projection:
             self.add(trial, np.array(chosen, np.int64))
 
     def leverage(self) -> Floats:
-        """The weight of each row in its fitted value."""
+        """The weight of each row in its fitted value. Nobody may write to it."""
+        if self._leverage is None:
+            self._leverage = self._computed_leverage()
+        return self._leverage
+
+    def _computed_leverage(self) -> Floats:
         leverage = self._leverage_of_cells()
         effective = self._n if self.weights is None else effective_rows(self.weights)
         if effective >= _ROWS_FOR_EVEN_LEVERAGE * self.size:

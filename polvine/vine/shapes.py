@@ -1,5 +1,6 @@
 """The shapes of a column, for the adaptive test. `runtime/kernels/shapes.py` defines them."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,10 @@ class Shapes(NamedTuple):
     def between(self, start: int, stop: int) -> "Shapes":
         """Only those rows of the table, less any that are all 0."""
         table = self.table[start:stop]
-        return self._replace(table=table[table.any(axis=1)])
+        # Nearly always, a shape's first value tells that it is not all 0.
+        if not table[:, 0].all():
+            table = table[table.any(axis=1)]
+        return Shapes(self.bins, self.counts, table)
 
     def by_row(self) -> Floats:
         """The shapes at every data row: shape (shapes, n)."""
@@ -36,7 +40,13 @@ def shapes_of(ranks: Ranks, weights: Floats | None = None, wanted: int = SHAPES)
     """The first so many shapes of a column with these highest `ranks`."""
     bins = bins_by_rank(np.bincount(ranks).astype(np.int32)).take(ranks)
     counts = np.bincount(bins, weights).astype(float)
-    return Shapes(bins, counts, shape_table(counts, wanted))
+    return Shapes(bins, counts, _remembered_table(counts.tobytes(), wanted))
+
+
+@lru_cache(maxsize=8)
+def _remembered_table(counts: bytes, wanted: int) -> Floats:
+    """All untied columns of one length have the same table. Nobody may write to it."""
+    return shape_table(np.frombuffer(counts).copy(), wanted)
 
 
 def level_shapes(ranks: Ranks, weights: Floats | None = None) -> Shapes:

@@ -43,6 +43,8 @@ class _Column(NamedTuple):
 
     #: Its broad shapes, with the conditioning columns taken out.
     broad: Shapes
+    #: The same at every row: shape (BROAD, n).
+    targets: Floats
     #: All its shapes. Under direct conditioning they are the data column's, since the noise of a
     #: fit would blur fine waves. The other column's residual makes the product's mean 0 by itself.
     fine: Shapes
@@ -59,7 +61,7 @@ def ordered_trials(pair: Pair, free_rows: float) -> list[Trial]:
         for column, other in ways:
             trials += _trials_of(part, part.share / len(ways), column, other, pair)
     first, second = columns
-    scores = first.broad.table[SCORE] * second.broad.table[SCORE]
+    scores = first.targets[SCORE] * second.targets[SCORE]
     return trials + varying_trials(pair, [scores], free_rows)
 
 
@@ -67,7 +69,9 @@ def _trials_of(
     part: Part, share: float, column: _Column, other: _Column, pair: Pair
 ) -> list[Trial]:
     """The trials of one `part`, with the shapes of `column` and a target of the `other`."""
-    target = other.broad.table[part.target]
+    target = other.targets[part.target]
+    if not other.broad.table[part.target].any():
+        return []
     is_direct = pair.residuals is not None
     trials = []
     if part.stop <= BROAD:
@@ -81,7 +85,7 @@ def _trials_of(
             target = target * np.sqrt(pair.weights)  # A residual has only the other root.
         shapes = column.fine.between(part.start, part.stop)
         trials.append(Trial(part.pattern, share, shapes, target, has_lost_freedom=not is_direct))
-    usable = [trial for trial in trials if len(trial.shapes.table) and target.any()]
+    usable = [trial for trial in trials if len(trial.shapes.table)]
     return [trial._replace(share=share / len(usable)) for trial in usable]
 
 
@@ -116,29 +120,36 @@ def _conditioning_shapes(pair: Pair) -> Iterator[tuple[int, Shapes]]:
 
 
 def _columns_of(pair: Pair) -> tuple[_Column, _Column]:
+    assert pair.data is not None
     if pair.residuals is None:
         return _column_of_vine(pair.first), _column_of_vine(pair.second)
-    assert pair.data is not None
     first, second = (
-        _Column(series_as_shapes(features.T), pair.data.shapes(column.variable, pair.rows))
+        _column_of_series(features.T, pair.data.shapes(column.variable, pair.rows))
         for features, column in zip(pair.residuals.features, (pair.first, pair.second), strict=True)
     )
     return first, second
 
 
+def _column_of_series(series: Floats, fine: Shapes) -> _Column:
+    broad = series_as_shapes(series)
+    return _Column(broad, broad.table, fine)
+
+
 def _column_of_vine(column: RankColumn) -> _Column:
     """A data column, or one that has been conditioned tree by tree."""
-    fine = shapes_of(column.highest)
-    broad = fine.table[:BROAD].take(fine.bins, axis=1)
-    if column.heavy_ties is not None and column.depth > 0:
-        highest, broken = column.heavy_ties
-        # Shapes beyond those that the data column has would only show how its ties were broken.
-        distinct = np.count_nonzero(np.bincount(highest))
-        if is_exact(column):
-            features = broad.T.copy()
-            remove_tie_noise(features, highest, broken)
-            broad = features.T - features.mean(axis=0)[:, None]
-            broad[distinct - 1 :] = 0.0
-        if distinct <= BROAD + 1:
-            fine = fine.between(0, 0)
-    return _Column(series_as_shapes(broad), fine)
+    shapes = shapes_of(column.highest)
+    broad = shapes._replace(table=shapes.table[:BROAD])
+    if column.heavy_ties is None or column.depth == 0:
+        return _Column(broad, broad.by_row(), fine=shapes)
+
+    # Shapes beyond those that the data column has would only show how its ties were broken.
+    highest, broken = column.heavy_ties
+    distinct = np.count_nonzero(np.bincount(highest))
+    fine = shapes if distinct > BROAD + 1 else shapes.between(0, 0)
+    if not is_exact(column):
+        return _Column(broad, broad.by_row(), fine)
+    features = broad.by_row().T.copy()
+    remove_tie_noise(features, highest, broken)
+    features -= features.mean(axis=0)
+    features[:, distinct - 1 :] = 0.0
+    return _column_of_series(features.T, fine)

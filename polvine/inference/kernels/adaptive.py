@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from polvine.arrays import Floats, Floats2D, Ints2D, Ranks
-from polvine.runtime.jit import helper, kernel
+from polvine.runtime.jit import helper, kernel, summing
 from polvine.runtime.kernels.products import dot
 from polvine.runtime.kernels.shapes import BROAD, SHAPES, bins_by_rank, shape_table
 
@@ -113,7 +113,7 @@ def log_hazard(log_p: float, share: float) -> float:
     return math.log(-math.log1p(-min(math.exp(log_p), _LARGEST_FIT)) / share)
 
 
-@helper
+@summing
 def _higher_moments(values: Floats, counts: Floats) -> tuple[float, float]:
     """The skewness and the excess kurtosis of centred `values`, which so many rows have each."""
     rows = squares = cubes = fourth_powers = 0.0
