@@ -131,6 +131,7 @@ class Basis:
         spent += self._lay_out_pairs(screening, self.budget - spent)
         spent += self._lay_out_slopes(ordered, telling, self.budget - spent)
         spent += self._lay_out_distances(modelled, self.budget - spent)
+        self.covariates = [column._replace(amounts=None) for column in self.covariates]
         #: The number of terms.
         self.size = spent + self.dummies
         #: How many of them `block` has. A spline has one hat more than it counts as terms.

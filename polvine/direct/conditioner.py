@@ -25,7 +25,7 @@ from polvine.direct.fitting import fit_of
 from polvine.direct.null_variance import spread_in_common
 from polvine.direct.projection import Projection
 from polvine.direct.sides import Side
-from polvine.direct.weighted_pairs import WeightedPairs
+from polvine.direct.weighted_pairs import MOST_SHARED, WeightedPairs
 from polvine.errors import PolvineError
 from polvine.runtime.blas import one_blas_thread
 from polvine.runtime.kernels.shapes import SCORE
@@ -95,14 +95,12 @@ class Conditioner:
         sides = self._sides(edge, rows, weights)
 
         with one_blas_thread():
-            named = {name: self._covariate(name, rows, units) for name in sorted(edge.given)}
-            named = arranged(named, np.vstack([side.targets() for side in sides]))
-            covariates = list(named.values()) or [constant_covariate(sides[0].ranks.size)]
-            covariates += differences_of_near_copies(covariates)
+            names, covariates = self._covariates(edge, rows, sides, units)
             sides = [side.oriented(covariates[0].codes) for side in sides]
             targets = np.vstack([side.targets() for side in sides])
             independent_rows = _effective_rows(covariates, weights, units)
             basis = _basis_of(edge, covariates, targets, independent_rows)
+            del covariates  # The basis keeps what it needs of them, which spares their amounts.
 
             fit = fit_of(basis, sides, targets, self._workers)
             projection = fit.projection
@@ -112,7 +110,7 @@ class Conditioner:
             uses_neighbours = units is None and weights is None
             results, variances = residualised(sides, fit, free, uses_neighbours)
             if edge.given:
-                self._check_fit(edge, list(named), basis, free, sides, results)
+                self._check_fit(edge, names, basis, free, sides, results)
             corrections = _corrections(variances, projection, leverage, units)
             first, second = results
             shared_spread = None
@@ -166,8 +164,17 @@ class Conditioner:
             self._notes += pooled_levels_notes(name, ranks, levels, self._group)
         return Side(ranks, levels=levels, weights=weights, is_adaptive=self._is_adaptive)
 
+    def _covariates(
+        self, edge: Edge, rows: Ints | None, sides: Sequence[Side], units: Units | None
+    ) -> tuple[list[str], list[Covariate]]:
+        """The conditioning columns' names, and their covariates. Any made from those come last."""
+        named = {name: self._covariate(name, rows, units) for name in sorted(edge.given)}
+        named = arranged(named, np.vstack([side.targets() for side in sides]))
+        covariates = list(named.values()) or [constant_covariate(sides[0].ranks.size)]
+        return list(named), covariates + differences_of_near_copies(covariates)
+
     def _covariate(self, name: str, rows: Ints | None, units: Units | None) -> Covariate:
-        """One conditioning column on some `rows`. One on all rows is kept for other edges."""
+        """One conditioning column on some `rows`. One on all rows may be kept for other edges."""
         if rows is None and name in self._covariates_on_all_rows:
             return self._covariates_on_all_rows[name]
         variable = self._variable[name]
@@ -180,7 +187,7 @@ class Conditioner:
                 amounts=standardised(values),
                 may_be_codes=may_be_codes(covariate.codes, values, units),
             )
-        if rows is None:
+        if rows is None and self._ranks.size <= MOST_SHARED:
             self._covariates_on_all_rows[name] = covariate
         return covariate
 

@@ -5,7 +5,8 @@ An *index* is a combination of conditioning columns; see `indexes.py`. `kernels/
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,20 @@ _MOST_LEVELS = 10
 Term = Singles | Flags
 
 
+class Curve:
+    """A term that is computed only at the rows that are asked for.
+
+    Most curves are tried on part of the rows, and dropped. At all rows they would fill the memory.
+    """
+
+    def __init__(self, formula: Callable[..., Singles], *series: Term) -> None:
+        self._formula = formula
+        self._series = series
+
+    def __getitem__(self, rows: Rows) -> Singles:
+        return self._formula(*(values[rows] for values in self._series))
+
+
 class Jump(NamedTuple):
     """A step in a column or an index, perhaps only within some rows."""
 
@@ -51,7 +66,7 @@ class Jump(NamedTuple):
 class Proposals(NamedTuple):
     """What one round of the search tries. Every array has all the rows."""
 
-    curves: list[Term]
+    curves: list[Term | Curve]
     jumps: list[Jump]
     #: Sets of rows, within each of which more jumps are sought.
     subsets: list[Flags]
@@ -100,11 +115,9 @@ class Proposer:
 
     def first_round(self) -> Proposals:
         """A spline in each index, and the subsets that are searched before any jump is known."""
-        curves: list[Term] = list(self._index_scores)
-        # Each hinge bends the fit towards the nearer end of the index.
-        signs = np.where(_KNOTS < 0, np.float32(-1), np.float32(1))[:, None]
+        curves: list[Term | Curve] = list(self._index_scores)
         for index in self._index_scores:
-            curves.extend(np.maximum(signs * (index - _KNOTS[:, None]), 0))
+            curves.extend(Curve(partial(_hinge, knot), index) for knot in _KNOTS)
         return Proposals(curves, jumps=[], subsets=_first_subsets(self._basis))
 
     def round_after(self, found: Sequence[tuple[Jump, Floats]], residuals: Floats) -> Proposals:
@@ -117,7 +130,9 @@ class Proposer:
         for jump, heights in found:
             above = jump.rows_above
             proposals.subsets.extend([above, ~above])
-            proposals.curves.extend(above * index for index in self._index_scores)
+            proposals.curves.extend(
+                Curve(np.multiply, above, index) for index in self._index_scores
+            )
             if jump.within is not None:
                 proposals.subsets.extend([jump.across > 0, jump.across <= 0])
             elif len(self._basis.scores) > 1:
@@ -145,6 +160,11 @@ class Proposer:
             Jump(self._bins[cut.column].astype(np.float32) - np.float32(cut.place), cut.within)
             for cut in cuts[:_CUTS_PER_ROUND]
         ]
+
+
+def _hinge(knot: np.float32, index: Singles) -> Singles:
+    """It bends the fit towards the nearer end of the index."""
+    return np.maximum(knot - index if knot < 0 else index - knot, 0)
 
 
 def _cell_effects(cells: Covariate, rows: Rows, targets: Floats) -> Floats:

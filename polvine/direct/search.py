@@ -19,7 +19,7 @@ from polvine.arrays import Floats, Ranks, Singles
 from polvine.direct.basis import Basis
 from polvine.direct.indexes import Rows
 from polvine.direct.projection import MOST_ADDED, NOTHING_NEW, Projection, Trial
-from polvine.direct.proposals import Proposer, Term
+from polvine.direct.proposals import Curve, Proposer, Term
 from polvine.direct.selection import Candidates, forward_selection
 from polvine.direct.spikes import damping
 from polvine.runtime.workers import Workers
@@ -109,7 +109,7 @@ def search(
     for _ in range(_ROUNDS):
         plainest = proposer.plainest_jumps(residuals, proposals.subsets, _PROMISING * jump_price)
         jumps = proposals.jumps + plainest
-        terms: list[Term] = [*(jump.rows_above for jump in jumps), *proposals.curves]
+        terms: list[Term | Curve] = [*(jump.rows_above for jump in jumps), *proposals.curves]
         if not terms:
             break
         prices = np.repeat([jump_price, curve_price], [len(jumps), len(proposals.curves)])
@@ -118,7 +118,7 @@ def search(
         chosen = forward_selection(trial_fit, most - len(kept))
         if chosen:
             projection.add(trial, np.array(chosen, np.int64))
-        kept += [terms[term] for term in chosen]
+        kept += [terms[term][:] for term in chosen]
 
         found = [(jumps[term], trial_fit.slopes[term]) for term in chosen if term < len(jumps)]
         if not found or len(kept) == most:

@@ -12,9 +12,8 @@ from polvine.vine.pair import Pair, RankColumn, Residuals
 from polvine.vine.structure.edges import Edge
 from polvine.vine.weighted_ranks import effective_rows
 
-# Above so many values in a group, a column's residuals are not kept for other edges, to spare
-# memory.
-_MOST_SHARED = 2**22
+#: Above so many values in a group, nothing of a column is kept for other edges, to spare memory.
+MOST_SHARED = 2**22
 
 
 class _Weighting(NamedTuple):
@@ -43,7 +42,7 @@ class WeightedPairs:
         self._batch = batch
         self._group = group
         self._is_adaptive = is_adaptive
-        self._keeps_columns = values <= _MOST_SHARED
+        self._keeps_columns = values <= MOST_SHARED
         self._kept: dict[str, _Centred] = {}
 
     def pair(self, edge: Edge, rows: Ints | None, first: Ranks, second: Ranks) -> Pair | None:
