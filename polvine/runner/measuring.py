@@ -23,14 +23,24 @@ _MEASURES_PER_PASS = 4
 
 
 class Measuring:
-    """Its `tasks` fill in `table`, with one row an edge, and correct each edge's `n` for gaps."""
+    """Its `tasks` fill in `table`, with one row an edge, and correct each edge's `n` for gaps.
+
+    If it `advances`, each edge moves the progress bar.
+    """
 
     def __init__(
-        self, tree: Tree, n: Ints, measure: Measure, reader: Reader, workers: Workers
+        self,
+        tree: Tree,
+        n: Ints,
+        measure: Measure,
+        reader: Reader,
+        workers: Workers,
+        advances: bool,
     ) -> None:
         self.table = np.full((tree.size, len(measure.fields)), np.nan)
         self._tree, self._n, self._measure = tree, n, measure
         self._reader, self._workers = reader, workers
+        self._advances = advances
 
     def tasks(self) -> list[Task]:
         is_plain = self._reader.plain_edges(self._tree, self._measure)
@@ -55,6 +65,8 @@ class Measuring:
     def _singly(self, edges: Iterable[int]) -> None:
         for index in edges:
             pair = self._reader.pair(self._tree, index, self._n)
+            if self._advances:
+                self._workers.advance(1)
             if pair is None:
                 continue
             self.table[index] = numbers = self._measure.of_pair(pair)
@@ -69,3 +81,5 @@ class Measuring:
             tree.first[edges], tree.second[edges], self._n[edges], columns.start, columns.accuracy
         )
         self.table[edges] = of_plain(columns.ranks, spans, freedom, self._workers.scratch)
+        if self._advances:
+            self._workers.advance(len(spans))

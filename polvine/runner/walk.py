@@ -110,11 +110,11 @@ class Walk:
         tables = []
 
         def visit(tree: Tree, n: Ints) -> list[Task]:
-            measuring = Measuring(tree, n, measure, self._reader, self.workers)
+            measuring = Measuring(tree, n, measure, self._reader, self.workers, advances=True)
             tables.append(measuring.table)
             return measuring.tasks()
 
-        edges = self._visit_trees(visit, shows_progress=True)
+        edges = self._visit_trees(visit)
         numbers = named_numbers(measure.fields, edges.in_order(np.concatenate(tables)))
         self._check_bias(numbers["estimate"])
         return edges, numbers
@@ -135,6 +135,8 @@ class Walk:
             if pair is not None:
                 results[place] = function(pair)
                 rhos[place] = self._rho_for_bias(pair)
+            if advances and not in_turn:
+                self.workers.advance(1)
 
         def visit(tree: Tree, n: Ints) -> list[Task]:
             start = len(results)
@@ -147,11 +149,11 @@ class Walk:
                 task()
             return []
 
-        edges = self._visit_trees(visit, shows_progress=advances and not in_turn)
+        edges = self._visit_trees(visit)
         self._check_bias(edges.in_order(np.array(rhos)))
         return edges, [results[place] for place in edges.in_order(np.arange(len(results)))]
 
-    def _visit_trees(self, visit: Visit, shows_progress: bool) -> Reported:
+    def _visit_trees(self, visit: Visit) -> Reported:
         schedule = Schedule(self.workers)
         cost_of_a_row = _DIRECT_COST if self._recipe.is_direct else 1
         layers: list[Layer] = []
@@ -169,7 +171,7 @@ class Walk:
             self._second_accuracy.append(tree.columns.accuracy[tree.second])
             # The tree is read while the passes of the next one run.
             work = int(n.sum()) * cost_of_a_row
-            schedule.postpone(visit(tree, n), work, progress=tree.size if shows_progress else 0)
+            schedule.postpone(visit(tree, n), work)
             if not self._climbs:
                 schedule.run()
         schedule.run()
@@ -180,7 +182,7 @@ class Walk:
         """The tests that prune a selection, which is always made tree by tree."""
         measure = independence_measure(self.estimator, self._recipe.test)
         n = self.batch.sizes[tree.layer.group]
-        measuring = Measuring(tree, n, measure, self._vine_reader, self.workers)
+        measuring = Measuring(tree, n, measure, self._vine_reader, self.workers, advances=False)
         self.workers.run(measuring.tasks(), int(n.sum()))
         return p_values(named_numbers(measure.fields, measuring.table), n, self.estimator)
 

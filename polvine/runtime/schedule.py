@@ -12,17 +12,14 @@ class Schedule:
         self.workers = workers
         self._tasks: list[Task] = []
         self._rows = 0
-        self._progress = 0
 
-    def postpone(self, tasks: Sequence[Task], rows: int, progress: int) -> None:
-        """Keep `tasks` for the next `run`. They handle about `rows` rows, and move the bar."""
+    def postpone(self, tasks: Sequence[Task], rows: int) -> None:
+        """Keep `tasks` for the next `run`. They handle about `rows` rows."""
         self._tasks += tasks
         self._rows += rows
-        self._progress += progress
 
     def run(self, tasks: Sequence[Task] = (), rows: int = 0) -> None:
         """Do `tasks`, and all that have been postponed."""
         # One thread starts on the postponed tasks, and the others on the new ones.
         self.workers.run([*self._tasks[:1], *tasks, *self._tasks[1:]], self._rows + rows)
-        self.workers.advance(self._progress)
-        self._tasks, self._rows, self._progress = [], 0, 0
+        self._tasks, self._rows = [], 0

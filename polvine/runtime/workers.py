@@ -3,6 +3,7 @@
 import math
 import operator
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
@@ -48,6 +49,7 @@ class Workers:
         self._executor, self._progress = executor, progress
         self._pool: Threads | None = None
         self._bar: Any = None
+        self._bar_lock = threading.Lock()
         self.scratch = Scratch()
 
     def __enter__(self) -> Self:
@@ -135,9 +137,10 @@ class Workers:
             )
 
     def advance(self, edges: float) -> None:
-        """Report finished work, from the calling thread."""
+        """Report finished work, from any thread."""
         if self._bar is not None:
-            self._bar.update(min(edges, self._bar.total - self._bar.n))
+            with self._bar_lock:
+                self._bar.update(min(edges, self._bar.total - self._bar.n))
 
     def _threads(self) -> Threads:
         if self._pool is None:

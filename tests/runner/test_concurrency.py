@@ -82,6 +82,14 @@ def test_results_keep_their_order_beyond_the_limit_on_pending_tasks():
         assert list(workers.spread(abs, range(0, -1_000, -1))) == list(range(1_000))
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_progress_bar_moves_with_each_edge_of_a_network(threads, monkeypatch):
+    steps = []
+    monkeypatch.setattr(Workers, "advance", lambda self, edges: steps.append(edges))
+    factors(300, 4).vine.network(threads=threads)
+    assert steps == [1] * 6
+
+
 def test_the_progress_bar_moves_with_the_simulated_null(monkeypatch):
     steps = []
     monkeypatch.setattr(Workers, "advance", lambda self, edges: steps.append(edges))
