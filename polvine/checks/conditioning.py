@@ -65,7 +65,7 @@ def small_basis_notes(
 ) -> list[Note]:
     """A note if a fit leaves few rows, or has few terms for its ordered conditioning columns.
 
-    `free` is each row's 1 - leverage, and `spare_terms` what dummies leave of the budget of terms.
+    `free` is each row's 1 - leverage, and `spare_terms` the room for terms beside the dummies.
     """
     is_short_of_terms = spare_terms < _TERMS_PER_COLUMN * ordered_columns
     if not (free.sum() < _ENOUGH_FREE_ROWS or is_short_of_terms):

@@ -207,7 +207,8 @@ class Conditioner:
         self._notes += small_basis_notes(
             edge,
             free,
-            spare_terms=basis.budget - basis.dummies,
+            # Dummies lie beyond the budget, and crowd other terms only where rows are few.
+            spare_terms=min(basis.budget, free.size // 3 - basis.dummies),
             ordered_columns=len(basis.scores),
             group=self._group,
         )

@@ -171,6 +171,14 @@ def test_codes_that_the_rows_cannot_carry_are_named():
         edge_of(with_ids(100, 600, columns=4))
 
 
+@pytest.mark.slow
+def test_many_dummies_among_many_rows_get_no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        edge = edge_of(with_ids(400, 8_000, columns=2)).row(0, named=True)
+    assert edge["ci_low"] < 0 < edge["ci_high"]
+
+
 def test_codes_that_a_vine_smooths_are_named_and_the_remedy_works():
     data = with_ids(300, 1_200)
     with pytest.warns(ColumnsWarning, match="'z0' acts .* Cast it to pl.String"):
