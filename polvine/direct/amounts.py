@@ -53,7 +53,7 @@ def straight_lines(amounts: Sequence[Floats], n: int) -> Floats:
     is_new = np.abs(triangle.diagonal()) > _ONLY_ROUNDING * math.sqrt(n)
     if not is_new.all():
         return straight_lines([amounts[column] for column in np.flatnonzero(is_new).tolist()], n)
-    return np.ascontiguousarray(lines.T) * math.sqrt(n)
+    return np.asarray(np.ascontiguousarray(lines.T) * math.sqrt(n))
 
 
 def straight_indexes(sides: Sequence[Side], lines: Floats, cells: Covariate) -> list[Ranks]:

@@ -164,7 +164,7 @@ class Proposer:
 
 def _hinge(knot: np.float32, index: Singles) -> Singles:
     """It bends the fit towards the nearer end of the index."""
-    return np.maximum(knot - index if knot < 0 else index - knot, 0)
+    return np.asarray(np.maximum(knot - index if knot < 0 else index - knot, 0))
 
 
 def _cell_effects(cells: Covariate, rows: Rows, targets: Floats) -> Floats:
